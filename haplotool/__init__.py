@@ -1,0 +1,1 @@
+"""Read-based variant phasing."""

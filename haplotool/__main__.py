@@ -1,0 +1,5 @@
+"""`python -m haplotool`."""
+
+from haplotool.cli.app import main
+
+main()

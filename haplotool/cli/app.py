@@ -1,0 +1,116 @@
+"""The entry point: finds the command, and turns failures into messages and exit codes."""
+
+import importlib
+import importlib.util
+import logging
+import os
+import signal
+import sys
+from types import FrameType
+from typing import Annotated, NoReturn
+
+import typer
+
+from haplotool.core.errors import HaplotoolError, UsageError
+from haplotool.core.version import __version__
+
+# Each is a module of this package, with a function of the same name.
+COMMANDS = (
+    "phase", "haplotag", "split", "stats", "compare", "unphase", "explain", "report", "extract", "assemble", "infer",
+    "warmup",
+)  # fmt: skip
+
+EXIT_BAD_INPUT = 1
+EXIT_BAD_USAGE = 2
+EXIT_BY_SIGNAL = 128  # plus the signal's number, as shells report it
+
+log = logging.getLogger("haplotool")
+
+
+class Stopped(BaseException):
+    """A signal asked the process to end. Raised so that unfinished output is removed on the way out."""
+
+
+class _Messages(logging.Handler):
+    """Plain lines on standard error, wherever a progress bar has moved that to."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "" if record.levelno <= logging.INFO else f"haplotool: {record.levelname.lower()}: "
+        print(prefix + record.getMessage(), file=sys.stderr, flush=True)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"haplotool {__version__}")
+        raise typer.Exit
+
+
+def _top_level(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Phase variants from reads, and say how sure each call is.
+
+    Example: haplotool phase calls.vcf.gz reads.bam -r ref.fa -o phased.vcf.gz
+    """
+
+
+def build_app(only: str | None = None) -> typer.Typer:
+    """The application. A run of one command loads `only` that one."""
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
+    )
+    app.callback()(_top_level)
+    for name in [only] if only in COMMANDS else COMMANDS:
+        if importlib.util.find_spec(f"haplotool.cli.{name}"):
+            app.command()(getattr(importlib.import_module(f"haplotool.cli.{name}"), str(name)))
+    return app
+
+
+def _stop(number: int, frame: FrameType | None) -> NoReturn:
+    raise Stopped(number)
+
+
+def _run(arguments: list[str]) -> int:
+    try:
+        try:
+            build_app(arguments[0] if arguments else None)(arguments, prog_name="haplotool")
+        finally:
+            sys.stdout.flush()
+    except SystemExit as done:
+        # typer turns a closed pipe into exit 1.
+        closed = isinstance(done.__context__, BrokenPipeError)
+        return EXIT_BY_SIGNAL + signal.SIGPIPE if closed else int(done.code or 0)
+    except BrokenPipeError:
+        return EXIT_BY_SIGNAL + signal.SIGPIPE
+    except Stopped as stopped:
+        log.error("stopped by %s.", signal.Signals(stopped.args[0]).name)
+        return EXIT_BY_SIGNAL + int(stopped.args[0])
+    except HaplotoolError as error:
+        log.error("%s", error)
+        return EXIT_BAD_USAGE if isinstance(error, UsageError) else EXIT_BAD_INPUT
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        log.error("%s%s. Check the path, its permissions and the free space.", place, error.strerror or error)
+        return EXIT_BAD_INPUT
+    except MemoryError:
+        log.error("out of memory. Give the job more, or work on one --region at a time.")
+        return EXIT_BAD_INPUT
+    return 0
+
+
+def main() -> NoReturn:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin while ours have work
+    log.addHandler(_Messages())
+    log.setLevel(logging.INFO)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _stop)
+    status = _run(sys.argv[1:])
+    sys.stderr.flush()
+    # Every file is closed by now. A normal exit would wait for abandoned threads and spend 0.1 s unloading numba.
+    os._exit(status)

@@ -1,0 +1,71 @@
+"""Progress and closing tables on standard error: drawn on a terminal, plain lines elsewhere."""
+
+import contextlib
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+
+from haplotool.core.progress import Progress
+
+PLAIN_LINES = 100  # enough for a genome's chromosomes; thousands of scaffolds would flood a log
+
+
+@contextlib.contextmanager
+def show_progress() -> Iterator[Progress]:
+    with _bars() if sys.stderr.isatty() else _lines() as progress:
+        yield progress
+
+
+@contextlib.contextmanager
+def _lines() -> Iterator[Progress]:
+    finished: set[str] = set()
+
+    def report(label: str, fraction: float) -> None:
+        if fraction >= 1 and label not in finished and len(finished) < PLAIN_LINES:
+            finished.add(label)
+            sys.stderr.write(f"{label}: done\n")
+
+    yield report
+
+
+@contextlib.contextmanager
+def _bars() -> Iterator[Progress]:
+    from rich import progress
+    from rich.console import Console
+
+    columns = (
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
+    )
+    tasks: dict[str, progress.TaskID] = {}
+    lock = threading.Lock()
+    console = Console(stderr=True, markup=False, highlight=False, emoji=False)
+    with progress.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bars:
+
+        def report(label: str, fraction: float) -> None:
+            with lock:
+                if label not in tasks:
+                    tasks[label] = bars.add_task(label, total=1)
+                bars.update(tasks[label], completed=fraction)
+                if fraction >= 1:
+                    bars.remove_task(tasks.pop(label))
+
+        yield report
+
+
+def show_summary(rows: Sequence[tuple[str, str]]) -> None:
+    """A closing table of names and values."""
+    width = max(len(name) for name, _ in rows)
+    if not sys.stderr.isatty():
+        sys.stderr.write("".join(f"{name:<{width}}  {value}\n" for name, value in rows))
+        return
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=None, show_header=False, pad_edge=False)
+    for name, value in rows:
+        table.add_row(Text(name, style="dim"), Text(value))
+    Console(stderr=True).print(table)

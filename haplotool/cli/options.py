@@ -1,0 +1,38 @@
+"""Arguments and options that several commands share. Paths stay strings, so that `-` and URLs arrive as typed."""
+
+import shlex
+import sys
+from typing import Annotated
+
+import typer
+
+Vcf = Annotated[str, typer.Argument(metavar="VCF", help="VCF or BCF; - is standard input.", show_default=False)]
+Output = Annotated[
+    str, typer.Option("-o", "--output", metavar="FILE", help="The suffix picks the format; - is standard output.")
+]
+Reference = Annotated[
+    str | None, typer.Option("-r", "--reference", metavar="FASTA", help="The genome that the reads are aligned to.")
+]
+Threads = Annotated[
+    int | None, typer.Option("-t", "--threads", metavar="N", help="Default: the CPUs that this process may use.")
+]
+Regions = Annotated[
+    list[str] | None,
+    typer.Option("--region", "--regions", metavar="CHR[:FROM-TO]", help="Read and write only this. Repeatable."),
+]
+Samples = Annotated[list[str] | None, typer.Option("--sample", metavar="NAME", help="Only this sample. Repeatable.")]
+IgnoreReadGroups = Annotated[
+    bool, typer.Option("--ignore-read-groups", help="Take every read to be from the one sample.")
+]
+MappingQuality = Annotated[
+    int, typer.Option("--mapping-quality", "--mapq", metavar="Q", help="Skip alignments below this.")
+]
+OnlySnvs = Annotated[bool, typer.Option("--only-snvs", help="Use single-base substitutions only.")]
+IncludeFiltered = Annotated[bool, typer.Option("--include-filtered", help="Also use records whose FILTER is not PASS.")]
+Seed = Annotated[int, typer.Option("--seed", metavar="N", min=0, help="Seed of the random numbers.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]
+
+
+def command_line() -> str:
+    """This run's command, for the header of its output."""
+    return shlex.join(["haplotool", *sys.argv[1:]])

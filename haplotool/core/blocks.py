@@ -1,0 +1,37 @@
+"""Independent blocks: the connected components of sites joined by fragments."""
+
+import numpy as np
+
+from haplotool.core.arrays import Array
+from haplotool.core.jit import kernel, leaf
+
+
+@leaf
+def find_root(parents: Array, site: int) -> int:
+    while parents[site] != site:
+        parents[site] = parents[parents[site]]
+        site = parents[site]
+    return site
+
+
+@leaf
+def join(parents: Array, one: int, other: int) -> None:
+    """Unite two sets of a union-find forest. The root of a set is its smallest member."""
+    one, other = find_root(parents, one), find_root(parents, other)
+    parents[max(one, other)] = min(one, other)
+
+
+@kernel
+def _label(offsets: Array, columns: Array, parents: Array) -> None:
+    for row in range(len(offsets) - 1):
+        for entry in range(offsets[row] + 1, offsets[row + 1]):
+            join(parents, np.int64(columns[entry - 1]), np.int64(columns[entry]))
+    for site in range(len(parents)):
+        parents[site] = find_root(parents, site)
+
+
+def find_blocks(offsets: Array, columns: Array, n_sites: int) -> Array:
+    """For each site, the first site of its block. Blocks interleave where fragments have gaps."""
+    labels = np.arange(n_sites, dtype=np.int64)
+    _label(offsets, columns, labels)
+    return labels

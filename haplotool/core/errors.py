@@ -1,0 +1,21 @@
+"""The errors that a user can put right. Anything else that is raised is a bug."""
+
+from os import PathLike
+
+
+class HaplotoolError(Exception):
+    """An expected failure, whose message gives the cause and the remedy."""
+
+
+class InputError(HaplotoolError):
+    """A file cannot be read or written as asked."""
+
+    def __init__(self, path: str | PathLike[str], cause: str, remedy: str, line: int | None = None) -> None:
+        place = "standard input" if str(path) == "-" else str(path)
+        if line is not None:
+            place += f", line {line}"
+        super().__init__(f"{place}: {cause}. {remedy}")
+
+
+class UsageError(HaplotoolError):
+    """The options are out of range or do not go together."""

@@ -1,0 +1,69 @@
+"""How many threads to use, and a pool of them."""
+
+import contextlib
+import math
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+from typing import Self, TypeVar
+
+from haplotool.core.errors import UsageError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+MAX_THREADS = 1024
+
+
+def available_cpus() -> int:
+    """The CPUs that this process may use, given its affinity and its control group's quota."""
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return max(1, min([allowed, *cgroup_quotas(Path("/sys/fs/cgroup"), Path("/proc/self/cgroup"))]))
+
+
+def cgroup_quotas(root: Path, membership: Path) -> Iterator[int]:
+    """The CPU quota of this process's control group and of each one above it, in version 1 or 2."""
+    groups = [Path("/")]
+    with contextlib.suppress(OSError):
+        groups += [Path(line.split(":", 2)[-1]) for line in membership.read_text().splitlines()]
+    for group in {str(folder).lstrip("/") for leaf in groups for folder in (leaf, *leaf.parents)}:
+        legacy = root / "cpu" / group
+        for files in ([root / group / "cpu.max"], [legacy / "cpu.cfs_quota_us", legacy / "cpu.cfs_period_us"]):
+            with contextlib.suppress(OSError, ValueError):  # absent, or "max"
+                quota, period = map(int, " ".join(file.read_text() for file in files).split())
+                if quota > 0:
+                    yield math.ceil(quota / period)
+
+
+class Workers:
+    """Threads for work that releases the GIL. With one thread, everything runs in the caller's."""
+
+    def __init__(self, threads: int | None = None) -> None:
+        self.threads = available_cpus() if threads is None else threads
+        if not 1 <= self.threads <= MAX_THREADS:
+            raise UsageError(f"--threads must be between 1 and {MAX_THREADS}, not {threads}.")
+        self._pool = ThreadPoolExecutor(self.threads) if self.threads > 1 else None
+
+    def map(
+        self, function: Callable[[Item], Result], items: Iterable[Item], ahead: int | None = None
+    ) -> Iterator[Result]:
+        """Results in order, with at most `ahead` items begun and not yet handed over."""
+        if self._pool is None:
+            yield from map(function, items)
+            return
+        pending: deque[Future[Result]] = deque()
+        for item in items:
+            pending.append(self._pool.submit(function, item))
+            if len(pending) >= (ahead or 4 * self.threads):
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: object, *_: object) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(wait=failure is None, cancel_futures=True)

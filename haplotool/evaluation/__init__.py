@@ -1,0 +1,1 @@
+"""Describing, comparing and explaining phased calls."""

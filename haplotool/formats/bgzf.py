@@ -1,0 +1,45 @@
+"""BGZF, the blocked gzip of BAM, BCF and .vcf.gz: recognising it, and writing it with libdeflate."""
+
+import os
+import struct
+import zlib
+
+import deflate
+
+from haplotool.formats.inputs import FilePath
+
+GZIP_MAGIC = b"\x1f\x8b"
+BLOCK_HEADER = bytes.fromhex("1f8b08040000000000ff060042430200")  # the block's size, less one, follows
+END_OF_FILE = BLOCK_HEADER + bytes.fromhex("1b0003000000000000000000")
+MAX_BLOCK_BYTES = 1 << 16
+PAYLOAD_BYTES = 0xFF00  # leaves room for data that does not compress
+
+
+def is_bgzf(head: bytes) -> bool:
+    return head[:4] == BLOCK_HEADER[:4] and head[12:14] == b"BC"
+
+
+def is_complete(path: FilePath) -> bool:
+    """Whether a BGZF file ends in its end-of-file marker."""
+    with open(path, "rb") as file:
+        file.seek(max(0, os.path.getsize(path) - len(END_OF_FILE)))
+        return file.read() == END_OF_FILE
+
+
+def peek(head: bytes) -> bytes:
+    """The first bytes of a file's content, whether or not it is compressed; none if they are corrupt."""
+    try:
+        return zlib.decompressobj(31).decompress(head, 16) if head.startswith(GZIP_MAGIC) else head[:16]
+    except zlib.error:
+        return b""
+
+
+def compress(data: bytes | memoryview, level: int = 6) -> bytes:
+    """Whole blocks. A file is any number of these results, then END_OF_FILE."""
+    view, parts = memoryview(data), []
+    for start in range(0, len(view), PAYLOAD_BYTES):
+        payload = view[start : start + PAYLOAD_BYTES]
+        packed = deflate.deflate_compress(payload, level)
+        size, trailer = len(BLOCK_HEADER) + 2 + len(packed) + 8, (deflate.crc32(payload), len(payload))
+        parts += [BLOCK_HEADER, struct.pack("<H", size - 1), packed, struct.pack("<II", *trailer)]
+    return b"".join(parts)

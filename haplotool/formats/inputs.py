@@ -1,0 +1,53 @@
+"""Opening input files, whether they are files, pipes or standard input."""
+
+import os
+import re
+import shutil
+import sys
+from typing import BinaryIO
+
+from haplotool.core.errors import InputError
+
+FilePath = str | os.PathLike[str]
+
+_URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*://")
+
+
+def refuse_url(path: FilePath) -> None:
+    if _URL.match(os.fspath(path)):
+        raise InputError(path, "this is a URL, and haplotool never uses the network", "Give a local file.")
+
+
+def open_input(path: FilePath) -> BinaryIO:
+    """A binary stream; `-` is standard input."""
+    refuse_url(path)
+    try:
+        if os.fspath(path) == "-":
+            return open(sys.stdin.fileno(), "rb", closefd=False)
+        return open(path, "rb")
+    except OSError as error:
+        raise InputError(path, f"cannot be opened ({error.strerror})", "Check the path and its permissions.") from None
+
+
+def is_regular(path: FilePath) -> bool:
+    """Whether the input can be opened again and read at any offset."""
+    return os.fspath(path) != "-" and os.path.isfile(path)
+
+
+def spool(head: bytes, rest: BinaryIO, target: FilePath) -> None:
+    """Save a stream, of which `head` was already read, for a reader that needs a real file."""
+    try:
+        with open(target, "wb") as copy:
+            copy.write(head)
+            shutil.copyfileobj(rest, copy, 1 << 20)
+    except OSError as error:
+        cause = f"cannot hold a copy of the piped input ({error.strerror})"
+        raise InputError(target, cause, "Set TMPDIR to a folder with more room, or give a file.") from None
+
+
+def decode(text: bytes) -> str:
+    """A name from a file, in UTF-8 or else Latin-1."""
+    try:
+        return text.decode()
+    except UnicodeDecodeError:
+        return text.decode("latin-1")

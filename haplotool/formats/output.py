@@ -1,0 +1,89 @@
+"""Output that appears whole or not at all."""
+
+import contextlib
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+from haplotool.core.errors import InputError
+from haplotool.formats.inputs import FilePath, refuse_url
+
+INDEX_SUFFIXES = (".tbi", ".csi", ".bai", ".crai")
+
+
+def is_stream(path: FilePath) -> bool:
+    """Whether the output is written in place, as standard output, devices and FIFOs are."""
+    name = os.fspath(path)
+    if name in ("-", "/dev/stdout", "/dev/stderr") or name.startswith(("/dev/fd/", "/proc/self/fd/")):
+        return True
+    return os.path.exists(name) and not os.path.isfile(name) and not os.path.isdir(name)
+
+
+def check_outputs(outputs: Iterable[FilePath | None], inputs: Iterable[FilePath | None]) -> None:
+    """Refuse, before any work, outputs that cannot be written or would replace an input or each other."""
+    sources = [path for path in inputs if path is not None and os.path.isfile(path)]
+    taken: set[str] = set()
+    for path in outputs:
+        if path is None or is_stream(path):
+            continue
+        refuse_url(path)
+        target = os.path.realpath(path)
+        folder = os.path.dirname(target)
+        if os.path.isdir(target):
+            raise InputError(path, "the output is a folder", "Give a file name.")
+        if not os.path.isdir(folder):
+            raise InputError(path, "the output's folder does not exist", "Create it first.")
+        if not os.access(folder, os.W_OK | os.X_OK):
+            raise InputError(path, "the output's folder is not writable", "Write somewhere else.")
+        if os.path.exists(target) and any(os.path.samefile(target, source) for source in sources):
+            raise InputError(path, "the output is also an input", "Write to another name.")
+        if target in taken:
+            raise InputError(path, "two outputs have this name", "Give each its own.")
+        taken.add(target)
+
+
+@contextlib.contextmanager
+def staged(path: FilePath) -> Iterator[Path]:
+    """A draft beside `path`, which takes its place on success, along with any index made of the draft."""
+    target = Path(os.path.realpath(path))
+    with naming_write_errors(path), tempfile.TemporaryDirectory(prefix=".haplotool-", dir=target.parent) as aside:
+        draft = Path(aside, target.name)
+        yield draft
+        if target.exists():
+            shutil.copymode(target, draft)
+        for suffix in INDEX_SUFFIXES:
+            Path(f"{path}{suffix}").unlink(missing_ok=True)
+        draft.replace(target)
+        for suffix in INDEX_SUFFIXES:
+            if os.path.exists(f"{draft}{suffix}"):
+                shutil.move(f"{draft}{suffix}", f"{path}{suffix}")
+
+
+@contextlib.contextmanager
+def open_output(path: FilePath) -> Iterator[BinaryIO]:
+    """A binary stream to `path`, staged unless that is a stream itself; `-` is standard output."""
+    if not is_stream(path):
+        with staged(path) as draft, open(draft, "wb") as file:
+            yield file
+    elif os.fspath(path) in ("-", "/dev/stdout"):
+        with naming_write_errors("standard output"):
+            yield sys.stdout.buffer
+            sys.stdout.buffer.flush()
+    else:
+        with naming_write_errors(path), open(path, "ab") as file:
+            yield file
+
+
+@contextlib.contextmanager
+def naming_write_errors(path: FilePath) -> Iterator[None]:
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        cause = f"cannot be written ({error.strerror or error})"
+        raise InputError(path, cause, "Free some space, or write somewhere else.") from None

@@ -1,0 +1,46 @@
+"""Regions as users write them: `chr1`, `chr1:1000-2000`, `chr1:1,000-`, or several with commas between."""
+
+import re
+from collections.abc import Container, Iterable
+
+from haplotool.core.errors import UsageError
+
+CONTIG_END = 1 << 62
+
+Span = tuple[int, int]  # 0-based, half open
+Regions = dict[str, list[Span]]  # by contig; sorted, and apart
+
+_RANGE = re.compile(r"(.+):([\d,]+)(-([\d,]*))?")
+_LIST_COMMA = re.compile(r"(:\d{1,3}(?:,\d{3})+(?![\d:])|-\d{1,3}(?:,\d{3})+(?![\d:]))|,")
+
+
+def parse_regions(texts: Iterable[str], contigs: Container[str] = ()) -> Regions:
+    """A text that is one of `contigs` names all of it, even if it holds a colon."""
+    regions: Regions = {}
+    for text in texts:
+        listed = [text] if text in contigs else _LIST_COMMA.sub(lambda found: found[1] or "\n", text).split("\n")
+        for one in listed:
+            contig, span = (one, (0, CONTIG_END)) if one in contigs else _parse(one)
+            regions.setdefault(contig, []).append(span)
+    return {contig: merge_spans(spans) for contig, spans in regions.items()}
+
+
+def merge_spans(spans: Iterable[Span]) -> list[Span]:
+    merged: list[Span] = []
+    for start, end in sorted(spans):
+        if merged and start <= merged[-1][1]:
+            merged[-1] = (merged[-1][0], max(end, merged[-1][1]))
+        else:
+            merged.append((start, end))
+    return merged
+
+
+def _parse(text: str) -> tuple[str, Span]:
+    if text and ":" not in text:
+        return text, (0, CONTIG_END)
+    if found := _RANGE.fullmatch(text):
+        first = int("0" + found[2].replace(",", ""))
+        last = first if not found[3] else int("0" + found[4].replace(",", "")) if found[4] else CONTIG_END
+        if 0 <= first <= last <= CONTIG_END:
+            return found[1], (max(first - 1, 0), last)
+    raise UsageError(f"{text!r} is not a region. Write chr1 or chr1:1000-2000, with the smaller position first.")

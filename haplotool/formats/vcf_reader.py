@@ -1,0 +1,201 @@
+"""VCF and BCF as checked lines of text, so that whatever we do not change comes out as it went in."""
+
+import codecs
+import contextlib
+import logging
+import os
+import tempfile
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from itertools import chain, groupby
+from typing import NamedTuple, Self
+
+from haplotool.core.errors import InputError
+from haplotool.formats import bgzf
+from haplotool.formats.bcf import BCF_MAGIC, bcf_as_text
+from haplotool.formats.inputs import FilePath, decode, is_regular, open_input, spool
+from haplotool.formats.regions import CONTIG_END, Regions, Span, parse_regions
+from haplotool.formats.text_blocks import inflated, truncated, whole_lines
+from haplotool.formats.vcf_header import FORMAT, VcfHeader, listing
+
+log = logging.getLogger(__name__)
+
+_SORT_IT = "Sort it with `bcftools sort`."
+
+
+class Chunk(NamedTuple):
+    """Consecutive records of one contig."""
+
+    contig: str
+    lines: list[bytes]  # without line ends; each has at least the header's columns
+    positions: list[int]  # POS, from 1
+
+
+class VcfReader:
+    """One pass over a VCF or BCF. Blank lines and a byte-order mark are dropped."""
+
+    def __init__(self, path: FilePath) -> None:
+        self.path = path
+        self._cleanup = contextlib.ExitStack()
+        self._line: int | None = 0  # lines read so far; unknown after a jump
+        self._last: tuple[bytes, int] = (b"", 0)  # the latest contig and position
+        self._contigs_seen: set[bytes] = set()
+        with contextlib.ExitStack() as on_failure:
+            on_failure.push(self._cleanup)
+            self._blocks = whole_lines(path, self._open())
+            self.header = self._read_header()
+            on_failure.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
+
+    def chunks(self, regions: Sequence[str] = ()) -> Iterator[Chunk]:
+        """All records, or those whose POS is in one of the regions, in the file's order."""
+        if not regions:
+            yield from self._parse(self._blocks)
+            return
+        wanted = parse_regions(regions, self.header.contigs)
+        for chunk in self._near(wanted):
+            for start, end in wanted.get(chunk.contig, ()):
+                first = bisect_right(chunk.positions, start) if start else 0
+                last = bisect_right(chunk.positions, end)
+                if first < last:
+                    yield Chunk(chunk.contig, chunk.lines[first:last], chunk.positions[first:last])
+        self.check_contigs(list(wanted))
+
+    def check_contigs(self, names: Sequence[str]) -> None:
+        """After reading, object to requested contigs that the file does not know."""
+        known = {*self.header.contigs, *map(decode, self._contigs_seen)}
+        if unknown := set(names) - known:
+            cause = f"there is no contig {listing(unknown)}"
+            if self.header.contigs and unknown == set(names):
+                raise InputError(self.path, cause, f"Choose from {listing(known)}.")
+            log.warning("%s: %s.", self.path, cause)
+
+    def _open(self) -> Iterator[bytes]:
+        stream = self._cleanup.enter_context(open_input(self.path))
+        head = stream.read(bgzf.MAX_BLOCK_BYTES)
+        self._is_bgzf = bgzf.is_bgzf(head)
+        start = bgzf.peek(head)
+        self._is_bcf = start.startswith(BCF_MAGIC)
+        if start.startswith((b"BAM\1", b"CRAM", b"@HD\t", b"@SQ\t")):
+            raise InputError(self.path, "this holds alignments, not variants", "Give the VCF first, then the reads.")
+        if not self._is_bcf:
+            return inflated(self.path, stream, head)
+        self._line, file = None, self.path
+        if not is_regular(file):
+            file = os.path.join(self._cleanup.enter_context(tempfile.TemporaryDirectory()), "piped.bcf")
+            spool(head, stream, file)
+        if self._is_bgzf and not bgzf.is_complete(file):
+            raise truncated(self.path)
+        return bcf_as_text(self.path, file)
+
+    def _read_header(self) -> VcfHeader:
+        meta: list[bytes] = []
+        number = 0
+        for block in self._blocks:
+            at = len(codecs.BOM_UTF8) if not number and block.startswith(codecs.BOM_UTF8) else 0
+            while at < len(block):
+                end = block.index(b"\n", at)
+                raw, at, number = block[at:end], end + 1, number + 1
+                line = raw.rstrip(b"\r")
+                if line.startswith(b"#CHROM"):
+                    if line.count(b"\t") < FORMAT - 1:
+                        raise InputError(self.path, "the #CHROM line has too few columns", "Use tabs.", number)
+                    self._blocks = chain([block[at:]], self._blocks)
+                    self._line = None if self._is_bcf else number
+                    return VcfHeader(tuple(meta), line, b"\n" if line == raw else b"\r\n")
+                if line.startswith(b"#"):
+                    meta.append(line)
+                elif line.strip():
+                    remedy = "Give a VCF or BCF with its header."
+                    raise InputError(self.path, "this is not a VCF: no #CHROM line comes first", remedy, number)
+        cause = "the header has no #CHROM line" if meta else "the file is empty"
+        raise InputError(self.path, cause, "Check that the step that made it finished.")
+
+    def _near(self, wanted: Regions) -> Iterator[Chunk]:
+        """At least the wanted records: by the index if there is one that is up to date, else all of them."""
+        from haplotool.formats.binning_index import BinningIndex, find_index
+
+        found = find_index(self.path, (".tbi", ".csi")) if self._is_bgzf and is_regular(self.path) else None
+        if found is None or int(os.path.getmtime(found)) < int(os.path.getmtime(self.path)):
+            yield from self._parse(self._blocks)
+            return
+        if not bgzf.is_complete(self.path):
+            raise truncated(self.path)
+        index = BinningIndex(found)
+        names = (index.names or list(self.header.contigs))[: len(index)]
+        for number, contig in enumerate(names):
+            if contig in wanted and (places := index.contig(number)):
+                span = (wanted[contig][0][0], wanted[contig][-1][1])
+                offset = int(places.floor_offsets[places.floor_positions <= span[0]][-1])
+                yield from self._jump(contig, span, offset)
+        self._contigs_seen.update(name.encode() for name in names)
+
+    def _jump(self, contig: str, span: Span, offset: int) -> Iterator[Chunk]:
+        self._line, self._last, self._contigs_seen = None, (b"", 0), set()
+        with open_input(self.path) as stream:
+            if self._is_bcf:
+                name = f"{{{contig}}}" if ":" in contig else contig
+                pieces = bcf_as_text(self.path, self.path, f"{name}:{span[0] + 1}-{min(span[1], CONTIG_END >> 1)}")
+            else:
+                stream.seek(offset >> 16)
+                pieces = inflated(self.path, stream)
+                pieces = chain([next(pieces, b"")[offset & 0xFFFF :]], pieces)
+            for number, chunk in enumerate(self._parse(whole_lines(self.path, pieces))):
+                if chunk.contig != contig and number == 0:
+                    raise InputError(self.path, "its index is from another file", "Run `bcftools index -f` on it.")
+                if chunk.contig != contig or chunk.positions[0] > span[1]:
+                    return
+                yield chunk
+
+    def _parse(self, blocks: Iterator[bytes]) -> Iterator[Chunk]:
+        tabs = self.header.columns.rstrip(b"\t").count(b"\t")
+        for block in blocks:
+            raw = (block.replace(b"\r\n", b"\n") if b"\r" in block else block).split(b"\n")[:-1]
+            lines = [line for line in raw if line and not line.isspace()]
+            if lines and min([line.count(b"\t") for line in lines]) < tabs:
+                raise self._short_line(raw, next(line for line in lines if line.count(b"\t") < tabs), tabs)
+            at = 0
+            for contig, run in groupby([line[: line.find(b"\t")] for line in lines]):
+                start, at = at, at + len(list(run))
+                yield Chunk(decode(contig), lines[start:at], self._positions(contig, lines[start:at], raw))
+            if self._line is not None:
+                self._line += len(raw)
+
+    def _positions(self, contig: bytes, lines: list[bytes], raw: list[bytes]) -> list[int]:
+        if contig.startswith(b"#"):
+            raise self._stray_header(raw, lines[0])
+        texts = [line.split(b"\t", 2)[1] for line in lines]
+        if not all(map(bytes.isdigit, texts)) or max(map(len, texts)) > 18:
+            bad = next(line for line, text in zip(lines, texts, strict=True) if not text.isdigit() or len(text) > 18)
+            raise self._error(raw, bad, "POS is not a position", "Correct or remove the record.")
+        positions = list(map(int, texts))
+        if contig != self._last[0] and contig in self._contigs_seen:
+            raise self._error(raw, lines[0], f"the VCF is not sorted: {decode(contig)} comes in two parts", _SORT_IT)
+        steps = [self._last[1] if contig == self._last[0] else 0, *positions]
+        if steps != sorted(steps):
+            at = next(at for at, position in enumerate(positions) if position < steps[at])
+            cause = f"the VCF is not sorted: {decode(contig)}:{positions[at]} follows {steps[at]}"
+            raise self._error(raw, lines[at], cause, _SORT_IT)
+        self._contigs_seen.add(contig)
+        self._last = (contig, positions[-1])
+        return positions
+
+    def _short_line(self, raw: list[bytes], line: bytes, tabs: int) -> InputError:
+        if line.startswith(b"#"):
+            return self._stray_header(raw, line)
+        found = line.count(b"\t") + 1
+        cause = f"too few columns ({found}, where the header has {tabs + 1})"
+        return self._error(raw, line, cause, "Check that the file is complete and separated by tabs.")
+
+    def _stray_header(self, raw: list[bytes], line: bytes) -> InputError:
+        cause = "a second #CHROM line or header comes among the records"
+        return self._error(raw, line, cause, "Join VCFs with `bcftools concat`, not `cat`.")
+
+    def _error(self, raw: list[bytes], line: bytes, cause: str, remedy: str) -> InputError:
+        at = next(at for at, other in enumerate(raw) if other is line)
+        return InputError(self.path, cause, remedy, None if self._line is None else self._line + at + 1)

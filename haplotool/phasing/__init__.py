@@ -1,0 +1,1 @@
+"""From a fragment matrix to phased calls, and the pipeline around that."""

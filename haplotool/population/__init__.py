@@ -1,0 +1,1 @@
+"""Haplotype inference from a cohort's genotypes."""

@@ -1,0 +1,1 @@
+"""Assigning reads to haplotypes."""
