@@ -1,0 +1,81 @@
+"""Cutting many lines into fields at once with numpy, so that Python sees each distinct value, not each line."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from haplotool.core.arrays import Array, offsets_of
+
+_WORD = 8  # bytes
+_PACKED_BYTES = _WORD - 1  # the last byte holds the length
+_COMPARED_BYTES = 64  # longer spans are quicker to slice than to compare word by word
+_MASKS = np.array([(1 << 8 * length) - 1 for length in range(_WORD)], np.int64)
+
+
+@dataclass(frozen=True)
+class Spans:
+    """Stretches of one text."""
+
+    text: bytes  # ends in a word of padding
+    starts: Array
+    ends: Array
+
+    @classmethod
+    def of_lines(cls, lines: Sequence[bytes]) -> Self:
+        offsets = offsets_of(np.fromiter(map(len, lines), np.int64, len(lines)))
+        return cls(b"".join([*lines, bytes(_WORD)]), offsets[:-1], offsets[1:])
+
+    def split(self, separator: bytes) -> "Fields":
+        marks = np.append(np.flatnonzero(np.frombuffer(self.text, np.uint8) == ord(separator)), len(self.text))
+        return Fields(self, marks, np.searchsorted(marks, self.starts))
+
+    def distinct(self) -> tuple[list[bytes], Array]:
+        """The different texts, and which of them each span holds."""
+        short = self.ends - self.starts <= _PACKED_BYTES
+        codes = np.empty(len(short), np.int64)
+        keys, codes[short] = np.unique(self._take(short)._packed(0), return_inverse=True)
+        texts = [word[: word[-1]] for word in (key.to_bytes(_WORD, "little") for key in keys.tolist())]
+
+        long = self._take(~short)
+        fresh = ~long._repeats()
+        bounds = zip(long.starts[fresh].tolist(), long.ends[fresh].tolist(), strict=True)
+        pieces = [self.text[start:end] for start, end in bounds]
+        numbers = {piece: number for number, piece in enumerate(dict.fromkeys(pieces), len(texts))}
+        codes[~short] = np.array([numbers[piece] for piece in pieces], np.int64)[np.cumsum(fresh) - 1]
+        return [*texts, *numbers], codes
+
+    def _take(self, rows: Array) -> "Spans":
+        return Spans(self.text, self.starts[rows], self.ends[rows])
+
+    def _packed(self, offset: int) -> Array:
+        """Up to _PACKED_BYTES of each span from an offset, and their count, as one integer."""
+        starts = np.minimum(self.starts + offset, self.ends)
+        lengths = np.minimum(self.ends - starts, _PACKED_BYTES)
+        words = np.ndarray(len(self.text) - _WORD + 1, "<i8", self.text, strides=(1,))
+        return words[starts] & _MASKS[lengths] | lengths << 8 * _PACKED_BYTES
+
+    def _repeats(self) -> Array:
+        """Which spans are known to equal the one before, as most of a FORMAT column do."""
+        lengths = self.ends - self.starts
+        same = (np.diff(lengths, prepend=-1) == 0) & (lengths <= _COMPARED_BYTES)
+        for offset in range(0, lengths[same].max(initial=0), _PACKED_BYTES):
+            same[1:] &= np.diff(self._packed(offset)) == 0
+        return same
+
+
+@dataclass(frozen=True)
+class Fields:
+    """Spans that are split at a separator."""
+
+    whole: Spans
+    marks: Array  # where the separators of the text are, and last its end
+    first_marks: Array  # the first of those in or after each span
+
+    def field(self, place: int | Array, count: int = 1) -> Spans:
+        """`count` fields of each span from this place on; empty where the span has too few."""
+        after = self.first_marks + place
+        starts = np.where(place == 0, self.whole.starts, self.marks.take(after - 1, mode="clip") + 1)
+        ends = np.minimum(self.marks.take(after + count - 1, mode="clip"), self.whole.ends)
+        return Spans(self.whole.text, np.minimum(starts, ends), ends)
