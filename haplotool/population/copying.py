@@ -1,0 +1,128 @@
+"""One sample's haplotypes as mosaics of other samples' haplotypes: the copying model of Li and Stephens (2003)."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.extending import intrinsic
+
+from haplotool.core.arrays import Array
+from haplotool.core.jit import kernel, leaf
+from haplotool.formats.vcf_calls import MISSING_ALLELE
+
+
+class Model(NamedTuple):
+    jump: np.float32  # the chance of moving to a random template between two sites
+    mismatch: np.float32  # the likelihood of an allele that differs from the template's, against 1 for the same
+
+
+class Workspace(NamedTuple):
+    """Room for one sample. A call is open if it is heterozygous or missing."""
+
+    copied: Array  # int8 [site, template]
+    belief: Array  # float32 [2, template]: which template each haplotype copies, given the sites passed
+    ahead: Array  # float32 [open call, 2, template]: the same, given the sites after that call
+
+    @classmethod
+    def of_size(cls, sites: int, open_calls: int, templates: int) -> "Workspace":
+        belief, ahead = np.empty((2, templates), np.float32), np.empty((open_calls, 2, templates), np.float32)
+        return cls(np.empty((sites, templates), np.int8), belief, ahead)
+
+
+@intrinsic
+def _add(context: Any, left: Any, right: Any) -> Any:
+    """A sum that the compiler may reorder, without which a loop that totals floats cannot be vectorised."""
+    return left(left, left), lambda context, builder, signature, values: builder.fadd(*values, flags=("reassoc", "nsz"))
+
+
+@kernel
+def rephase(
+    phased: Array, missing: Array, sample: int, templates: Array, draws: Array, model: Model, space: Workspace
+) -> None:
+    """Decide one sample's open calls again, from left to right, each given those before and the old phase after.
+
+    `phased` is [site, haplotype], two to a sample, and `templates` are columns of it. `missing` flags the sample's
+    missing calls. `draws` holds a number in [0, 1] for each site; 0.5 takes the likelier order of a call's alleles.
+    """
+    copied, belief, ahead = space
+    left, right, waiting = 2 * sample, 2 * sample + 1, 0
+    belief.fill(1 / len(templates))
+    for site in range(len(phased) - 1, -1, -1):
+        for template in range(len(templates)):
+            copied[site, template] = phased[site, templates[template]]
+        if missing[site] or phased[site, left] != phased[site, right]:
+            for side in range(2):
+                for template in range(len(templates)):
+                    ahead[waiting, side, template] = belief[side, template]
+            waiting += 1
+        for side in range(2):
+            _advance(belief[side], copied[site], MISSING_ALLELE if missing[site] else phased[site, left + side], model)
+    belief.fill(1 / len(templates))
+    for site in range(len(phased)):
+        first, second = phased[site, left], phased[site, right]
+        if missing[site]:
+            waiting -= 1
+            phased[site, left], phased[site, right] = _likeliest_alleles(belief, ahead[waiting], copied[site])
+        elif first != second:
+            waiting -= 1
+            kept = _likelihood(belief, ahead[waiting], copied[site], first, second, model)
+            swapped = _likelihood(belief, ahead[waiting], copied[site], second, first, model)
+            if swapped > draws[site] * (kept + swapped):
+                phased[site, left], phased[site, right] = second, first
+        for side in range(2):
+            _advance(belief[side], copied[site], MISSING_ALLELE if missing[site] else phased[site, left + side], model)
+
+
+@leaf
+def _advance(belief: Array, alleles: Array, allele: int, model: Model) -> None:
+    """Take in one site, and step to the next. No template has a missing allele, so that one tells nothing."""
+    total, own = np.float32(0), np.int8(allele)
+    for template in range(len(belief)):
+        belief[template] *= np.float32(1) if alleles[template] == own else model.mismatch
+        total = _add(total, belief[template])
+    scale, floor = np.float32((1 - model.jump) / total), np.float32(model.jump / len(belief))
+    for template in range(len(belief)):
+        belief[template] = belief[template] * scale + floor
+
+
+@leaf
+def _likelihood(belief: Array, ahead: Array, alleles: Array, first: int, second: int, model: Model) -> float:
+    """Of `first` on the left haplotype and `second` on the right, whichever way round the two then go on."""
+    total = 0.0
+    for side in range(2):
+        left = _joint(belief[0], ahead[side], alleles, first, model.mismatch)
+        total += left * _joint(belief[1], ahead[1 - side], alleles, second, model.mismatch)
+    return total
+
+
+@leaf
+def _joint(before: Array, after: Array, alleles: Array, allele: int, mismatch: np.float32) -> float:
+    total, own = np.float32(0), np.int8(allele)
+    for template in range(len(before)):
+        fit = np.float32(1) if alleles[template] == own else mismatch
+        total = _add(total, before[template] * after[template] * fit)
+    return float(total)
+
+
+@leaf
+def _likeliest_alleles(belief: Array, ahead: Array, alleles: Array) -> tuple[int, int]:
+    """For a missing call: each haplotype's likeliest allele, once the two are matched with what lies ahead."""
+    any_allele = np.float32(1)
+    straight = crossed = 1.0
+    for side in range(2):
+        straight *= _joint(belief[side], ahead[side], alleles, 0, any_allele)
+        crossed *= _joint(belief[side], ahead[1 - side], alleles, 0, any_allele)
+    turn = int(crossed > straight)
+    return _likeliest(belief[0], ahead[turn], alleles), _likeliest(belief[1], ahead[1 - turn], alleles)
+
+
+@leaf
+def _likeliest(before: Array, after: Array, alleles: Array) -> int:
+    highest = np.int64(0)
+    for template in range(len(alleles)):
+        highest = max(highest, np.int64(alleles[template]))
+    best, most = 0, 0.0
+    for allele in range(highest + 1):
+        weight = _joint(before, after, alleles, allele, np.float32(0))
+        if weight > most:
+            best, most = allele, weight
+    return best
