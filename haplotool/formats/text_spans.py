@@ -75,7 +75,7 @@ class Fields:
 
     def field(self, place: int | Array, count: int = 1) -> Spans:
         """`count` fields of each span from this place on; empty where the span has too few."""
-        after = self.first_marks + place
+        after: Array = np.add(self.first_marks, place)
         starts = np.where(place == 0, self.whole.starts, self.marks.take(after - 1, mode="clip") + 1)
         ends = np.minimum(self.marks.take(after + count - 1, mode="clip"), self.whole.ends)
         return Spans(self.whole.text, np.minimum(starts, ends), ends)

@@ -1,0 +1,95 @@
+"""One sample's calls, contig by contig, under WhatsHap's rule of which records count."""
+
+import logging
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import groupby
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from haplotool.core.arrays import Array
+from haplotool.formats.phased_calls import UNPHASED, ChunkTable, PhasedCalls, join_calls
+from haplotool.formats.vcf_reader import Chunk, VcfReader
+
+log = logging.getLogger(__name__)
+
+_ANY_OTHER_ALLELE = (b"<NON_REF>", b"<*>")  # a gVCF lists one of these in every record
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which records count."""
+
+    only_snvs: bool = False
+    all_records: bool = False  # also those with several ALTs, and those at the position of an earlier one
+    chromosomes: tuple[str, ...] = ()  # none means all
+
+
+class ContigCalls(NamedTuple):
+    name: str
+    variants: int  # the records that count, whatever their genotype
+    calls: PhasedCalls  # the heterozygous ones
+    snvs: Array  # which of those are SNVs
+    skipped_heterozygous: int  # calls that only `all_records` would count
+    skipped_phased: int
+
+
+def choose_sample(reader: VcfReader, name: str | None) -> str:
+    """The named sample, or else the first."""
+    samples = reader.header.samples
+    chosen = samples[reader.header.sample_numbers([] if name is None else [name], reader.path)[0]]
+    if name is None and len(samples) > 1:
+        log.info("Using %s, the first of %d samples; --sample picks another.", chosen, len(samples))
+    return chosen
+
+
+def read_contigs(reader: VcfReader, sample: str, selection: Selection) -> Iterator[ContigCalls]:
+    number, found = reader.header.samples.index(sample), 0
+    for name, chunks in groupby(reader.chunks(selection.chromosomes), attrgetter("contig")):
+        contig = _read_contig(name, chunks, number, selection)
+        found += len(contig.snvs) + contig.skipped_heterozygous
+        yield contig
+    if not found:
+        log.warning("%s: %s has no diploid heterozygous call here.", reader.path, sample)
+
+
+def _read_contig(name: str, chunks: Iterable[Chunk], sample: int, selection: Selection) -> ContigCalls:
+    parts, snvs = [], []
+    records = variants = skipped = skipped_phased = 0
+    last_position = -1
+    for chunk in chunks:
+        table = ChunkTable(chunk)
+        is_snv, alts = _kinds(table)
+        wanted = (alts > 0) & is_snv if selection.only_snvs else alts > 0
+        counted = wanted if selection.all_records else _first_at_position(table, wanted & (alts == 1), last_position)
+        last_position = table.positions[counted].max(initial=last_position)
+        calls = table.calls(sample, records)
+        rows = calls.records - records
+        parts.append(calls.take(counted[rows]))
+        snvs.append(is_snv[rows[counted[rows]]])
+        left_out = calls.labels[(wanted & ~counted)[rows]]
+        skipped += len(left_out)
+        skipped_phased += int(np.count_nonzero(left_out != UNPHASED))
+        variants += int(counted.sum())
+        records += len(counted)
+    return ContigCalls(name, variants, join_calls(parts), np.concatenate(snvs), skipped, skipped_phased)
+
+
+def _kinds(table: ChunkTable) -> tuple[Array, Array]:
+    """Whether each record is an SNV, and how many ALTs it has."""
+    is_snv = [_is_snv(alleles) for alleles in table.variants]
+    alts = [len(alleles) - 1 for alleles in table.variants]
+    return np.array(is_snv)[table.variant_numbers], np.array(alts)[table.variant_numbers]
+
+
+def _is_snv(alleles: list[bytes]) -> bool:
+    spelled = [allele for allele in alleles if allele not in _ANY_OTHER_ALLELE]
+    return len(spelled) > 1 and all(len(allele) == 1 for allele in spelled)
+
+
+def _first_at_position(table: ChunkTable, eligible: Array, last_position: int) -> Array:
+    first = eligible.copy()
+    first[eligible] = np.diff(table.positions[eligible], prepend=last_position) > 0
+    return first

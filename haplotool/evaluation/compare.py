@@ -1,0 +1,187 @@
+"""Comparing phasings of one sample, by WhatsHap's definitions."""
+
+import contextlib
+import logging
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from haplotool.core.arrays import Array
+from haplotool.core.errors import InputError, UsageError
+from haplotool.evaluation.agreement import Errors, count_errors, joint_blocks
+from haplotool.evaluation.callset import ContigCalls, Selection, choose_sample, read_contigs
+from haplotool.evaluation.stats import Lengths, SampleStats, contig_blocks
+from haplotool.formats.inputs import FilePath
+from haplotool.formats.vcf_header import listing
+from haplotool.formats.vcf_reader import VcfReader
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class CompareOptions:
+    sample: str | None = None
+    ignore_sample_name: bool = False
+    names: tuple[str, ...] = ()  # of the data sets; by default file0, file1...
+    selection: Selection = Selection()  # noqa: RUF009 (frozen)
+
+
+class Dataset(NamedTuple):
+    name: str
+    path: FilePath
+    sample: str
+    lengths: Lengths
+    contigs: dict[str, ContigCalls]
+
+    def stats(self) -> SampleStats:
+        return SampleStats(self.path, self.sample, list(map(contig_blocks, self.contigs.values())), self.lengths)
+
+
+class ContigComparison(NamedTuple):
+    """Two phasings of a contig."""
+
+    contig: str
+    errors: Errors
+    largest: Errors  # within the joint block with the most calls
+    largest_positions: Array
+    largest_agrees: Array  # for each of those, under the better of the two ways to match the haplotypes
+    pairs: Array  # (2, pairs): the left and right call of each assessed pair, as rows of the second phasing
+    pair_positions: Array  # (2, pairs)
+    switched: Array  # (pairs,)
+
+
+class PairComparison(NamedTuple):
+    truth: Dataset
+    query: Dataset
+    contigs: list[ContigComparison]
+
+    def total(self) -> Errors:
+        return Errors(*map(sum, zip(*(contig.errors for contig in self.contigs), strict=True)))
+
+
+@dataclass(frozen=True)
+class Comparison:
+    options: CompareOptions
+    datasets: list[Dataset]
+    contigs: list[str]  # those that all have, in the first one's order
+    pairs: list[PairComparison]  # every two of the data sets
+
+
+def compare_phasings(paths: Sequence[FilePath], options: CompareOptions | None = None) -> Comparison:
+    """Compare every two of the VCFs. The measures are symmetric, but by custom the truth comes first."""
+    options = options or CompareOptions()
+    names = options.names or [f"file{number}" for number in range(len(paths))]
+    if len(paths) < 2:
+        raise UsageError("A comparison needs at least two VCFs: the truth, then the phasing to assess.")
+    if len(names) != len(paths):
+        raise UsageError(f"--names gives {len(names)} for {len(paths)} VCFs. Give one name each, with commas between.")
+    with contextlib.ExitStack() as stack:
+        readers = open_readers(paths, stack)
+        samples = _choose_samples(readers, options)
+        datasets = [read_dataset(*each, options.selection) for each in zip(names, readers, samples, strict=True)]
+    datasets[1:] = [match_contigs(dataset, datasets[0]) for dataset in datasets[1:]]
+    contigs = shared_contigs(datasets)
+    return Comparison(options, datasets, contigs, [compare_pair(*two, contigs) for two in combinations(datasets, 2)])
+
+
+def open_readers(paths: Sequence[FilePath], stack: contextlib.ExitStack) -> list[VcfReader]:
+    if [os.fspath(path) for path in paths].count("-") > 1:
+        raise UsageError("Only one VCF can come from standard input. Give the others as files.")
+    return [stack.enter_context(VcfReader(path)) for path in paths]
+
+
+def read_dataset(name: str, reader: VcfReader, sample: str, selection: Selection) -> Dataset:
+    contigs = {contig.name: contig for contig in read_contigs(reader, sample, selection)}
+    return Dataset(name, reader.path, sample, reader.header.contigs, contigs)
+
+
+def _choose_samples(readers: Sequence[VcfReader], options: CompareOptions) -> list[str]:
+    for reader in readers:
+        reader.header.sample_numbers([], reader.path)
+    if options.ignore_sample_name:
+        return [_only_or_named(reader, options.sample) for reader in readers]
+    if options.sample is not None:
+        return [choose_sample(reader, options.sample) for reader in readers]
+    shared = set(readers[0].header.samples)
+    for reader in readers[1:]:
+        if shared.isdisjoint(reader.header.samples):
+            cause = f"it has the sample {listing(reader.header.samples)}, where {readers[0].path} has {listing(shared)}"
+            raise InputError(reader.path, cause, "If they are the same individual, add --ignore-sample-name.")
+        shared.intersection_update(reader.header.samples)
+    if len(shared) > 1:
+        raise InputError(readers[-1].path, f"the VCFs share the samples {listing(shared)}", "Pick one with --sample.")
+    return [shared.pop()] * len(readers)
+
+
+def _only_or_named(reader: VcfReader, sample: str | None) -> str:
+    samples = reader.header.samples
+    if len(samples) > 1 and sample is None:
+        raise InputError(reader.path, f"it has the samples {listing(samples)}", "Pick one with --sample.")
+    return choose_sample(reader, sample if len(samples) > 1 else None)
+
+
+def match_contigs(dataset: Dataset, model: Dataset) -> Dataset:
+    """`dataset` under the contig names of `model`, if they differ by `chr`. Different builds are refused."""
+    if dataset.contigs.keys().isdisjoint(model.contigs):
+        spelling = _without_chr(model.contigs)
+        renamed = {name: spelling[bare] for bare, name in _without_chr(dataset.contigs).items() if bare in spelling}
+        if renamed:
+            log.info(
+                "%s: contigs are matched with those of %s, as %s with %s.",
+                dataset.path,
+                model.path,
+                *min(renamed.items()),
+            )
+            contigs = {
+                renamed.get(name, name): contig._replace(name=renamed.get(name, name))
+                for name, contig in dataset.contigs.items()
+            }
+            lengths = {renamed.get(name, name): length for name, length in dataset.lengths.items()}
+            dataset = dataset._replace(contigs=contigs, lengths=lengths)
+    for name in filter(model.contigs.__contains__, dataset.contigs):
+        ours, theirs = dataset.lengths.get(name), model.lengths.get(name)
+        if ours and theirs and ours != theirs:
+            cause = f"the builds differ: {name} has {ours} bases here and {theirs} in {model.path}"
+            raise InputError(dataset.path, cause, "Compare calls made on one reference.")
+    return dataset
+
+
+def _without_chr(names: Iterable[str]) -> dict[str, str]:
+    return {name.removeprefix("chr"): name for name in names}
+
+
+def shared_contigs(datasets: Sequence[Dataset]) -> list[str]:
+    first = datasets[0]
+    shared = list(first.contigs)
+    for dataset in datasets[1:]:
+        if shared and dataset.contigs and dataset.contigs.keys().isdisjoint(shared):
+            cause = f"no contig is shared: it has {listing(dataset.contigs)}, where {first.path} has {listing(shared)}"
+            raise InputError(dataset.path, cause, "Check whether the builds differ.")
+        shared = [name for name in shared if name in dataset.contigs]
+    return shared
+
+
+def compare_pair(truth: Dataset, query: Dataset, contigs: Sequence[str]) -> PairComparison:
+    return PairComparison(truth, query, [_compare_contig(truth.contigs[name], query.contigs[name]) for name in contigs])
+
+
+def _compare_contig(truth: ContigCalls, query: ContigCalls) -> ContigComparison:
+    joint = joint_blocks([truth.calls, query.calls])
+    differs, rows = joint.sides[0] != joint.sides[1], joint.rows[1]
+    largest = joint.blocks == np.bincount(joint.blocks, minlength=1).argmax()
+    left = joint.pairs
+    pairs = np.array([rows[left], rows[left + 1]])
+    return ContigComparison(
+        contig=truth.name,
+        errors=count_errors(differs, joint.blocks),
+        largest=count_errors(differs[largest], joint.blocks[largest]),
+        largest_positions=query.calls.positions[rows[largest]],
+        largest_agrees=differs[largest] == (2 * differs[largest].sum() >= largest.sum()),
+        pairs=pairs,
+        pair_positions=query.calls.positions[pairs],
+        switched=differs[left] != differs[left + 1],
+    )

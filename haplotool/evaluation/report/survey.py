@@ -1,0 +1,135 @@
+"""Everything that the report shows, measured from its inputs."""
+
+import contextlib
+import functools
+import logging
+import operator
+from collections import Counter
+from dataclasses import dataclass
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+
+from haplotool.core.arrays import Array
+from haplotool.evaluation.blocks import lay_out
+from haplotool.evaluation.calibration import Band, calibration, pair_chances
+from haplotool.evaluation.callset import ContigCalls, Selection, choose_sample
+from haplotool.evaluation.compare import (
+    Dataset,
+    PairComparison,
+    compare_pair,
+    match_contigs,
+    open_readers,
+    read_dataset,
+    shared_contigs,
+)
+from haplotool.evaluation.stats import SampleStats
+from haplotool.formats.inputs import FilePath
+from haplotool.formats.summary_reader import RunSummary, read_summary
+from haplotool.formats.vcf_reader import VcfReader
+
+log = logging.getLogger(__name__)
+
+VARIANT_TYPES = ("SNV", "insertion", "deletion", "two ALT alleles", "structural", "other")
+STRUCTURAL_BASES = 50  # the usual border between indels and structural variants
+_NO_SEQUENCE = (b"*", b"<*>", b"<NON_REF>")
+_EVERY_RECORD = Selection(all_records=True)
+
+
+@dataclass(frozen=True)
+class ReportOptions:
+    sample: str | None = None  # by default the first
+    summary: FilePath | None = None  # the JSON of `phase --summary`
+    truth: FilePath | None = None
+
+
+class TypeCount(NamedTuple):
+    name: str
+    heterozygous: int
+    phased: int
+
+
+@dataclass(frozen=True)
+class Survey:
+    stats: SampleStats
+    extents: dict[str, int]  # each contig's length, or else the position of its last call
+    types: list[TypeCount]
+    site_qualities: Array  # of the phased calls that have one
+    link_qualities: Array
+    summary: RunSummary | None
+    comparison: PairComparison | None
+    bands: list[Band]  # none without both a truth and qualities
+
+
+def survey(path: FilePath, options: ReportOptions) -> Survey:
+    with contextlib.ExitStack() as stack:
+        reader, *others = open_readers([path] if options.truth is None else [path, options.truth], stack)
+        sample = choose_sample(reader, options.sample)
+        summary = None if options.summary is None else read_summary(options.summary, sample)
+        query = read_dataset("query", reader, sample, _EVERY_RECORD)
+        comparison = _compare(others[0], query) if others else None
+    contigs = list(query.contigs.values())
+    linked = [lay_out(contig.calls).linked for contig in contigs]
+    phased = [contig.calls.take(mask) for contig, mask in zip(contigs, linked, strict=True)]
+    site = _known([calls.site_qualities for calls in phased])
+    link = _known([calls.link_qualities for calls in phased])
+    if summary and summary.phased not in (None, found := sum(len(calls.positions) for calls in phased)):
+        log.warning("%s counts %d phased calls, and %s has %d.", options.summary, summary.phased, path, found)
+    return Survey(
+        stats=query.stats(),
+        extents={
+            name: int(contig.calls.positions.max(initial=query.lengths.get(name) or 1))
+            for name, contig in query.contigs.items()
+        },
+        types=_count_types(contigs, linked),
+        site_qualities=site,
+        link_qualities=link,
+        summary=summary,
+        comparison=comparison,
+        bands=_bands(comparison) if comparison and comparison.contigs and len(site) and len(link) else [],
+    )
+
+
+def _compare(reader: VcfReader, query: Dataset) -> PairComparison:
+    sample = choose_sample(reader, query.sample if len(reader.header.samples) > 1 else None)
+    if sample != query.sample:
+        log.warning("%s: taking its only sample, %s, as the truth for %s.", reader.path, sample, query.sample)
+    truth = match_contigs(read_dataset("truth", reader, sample, _EVERY_RECORD), query)
+    return compare_pair(truth, query, shared_contigs([query, truth]))
+
+
+def _known(qualities: list[Array]) -> Array:
+    joined = np.concatenate([np.empty(0, np.float32), *qualities])
+    return joined[~np.isnan(joined)]
+
+
+def _bands(comparison: PairComparison) -> list[Band]:
+    chances = [pair_chances(comparison.query.contigs[each.contig].calls, each.pairs) for each in comparison.contigs]
+    return calibration(np.concatenate(chances), np.concatenate([each.switched for each in comparison.contigs]))
+
+
+def _count_types(contigs: list[ContigCalls], linked: list[Array]) -> list[TypeCount]:
+    heterozygous: Counter[str] = Counter()
+    phased: Counter[str] = Counter()
+    for contig, mask in zip(contigs, linked, strict=True):
+        calls = contig.calls
+        types = list(map(variant_type, calls.references.tolist(), calls.first.tolist(), calls.second.tolist()))
+        heterozygous.update(types)
+        phased.update(compress(types, mask.tolist()))
+    return [TypeCount(name, heterozygous[name], phased[name]) for name in VARIANT_TYPES if heterozygous[name]]
+
+
+@functools.lru_cache(maxsize=4096)
+def variant_type(reference: bytes, first: bytes, second: bytes) -> str:
+    if reference not in (first, second):
+        return "two ALT alleles"
+    alt = second if first == reference else first
+    growth = len(alt) - len(reference)
+    if alt in _NO_SEQUENCE:
+        return "other"
+    if not alt.isalpha() or abs(growth) >= STRUCTURAL_BASES:
+        return "structural"
+    if growth:
+        return "insertion" if growth > 0 else "deletion"
+    return "SNV" if sum(map(operator.ne, alt, reference)) == 1 else "other"

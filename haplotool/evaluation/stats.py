@@ -1,0 +1,131 @@
+"""How much of a sample is phased, and in what blocks, by WhatsHap's definitions."""
+
+import logging
+import math
+import statistics
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from haplotool.evaluation.blocks import Block, lay_out, n50
+from haplotool.evaluation.callset import ContigCalls, Selection, choose_sample, read_contigs
+from haplotool.formats.inputs import FilePath
+from haplotool.formats.vcf_header import listing
+from haplotool.formats.vcf_reader import VcfReader
+
+log = logging.getLogger(__name__)
+
+Lengths = Mapping[str, int | None]
+
+
+class Statistics(NamedTuple):
+    """A row of `stats --tsv`. Other programs rely on the names and order up to `block_n50`, which are WhatsHap's."""
+
+    variants: int
+    phased: int
+    unphased: int
+    singletons: int
+    blocks: int
+    variant_per_block_median: float
+    variant_per_block_avg: float
+    variant_per_block_min: int
+    variant_per_block_max: int
+    variant_per_block_sum: int
+    bp_per_block_median: float
+    bp_per_block_avg: float
+    bp_per_block_min: int
+    bp_per_block_max: int
+    bp_per_block_sum: int
+    heterozygous_variants: int
+    heterozygous_snvs: int
+    phased_snvs: int
+    phased_fraction: float
+    phased_snvs_fraction: float
+    block_n50: float  # an NG50, over the contigs that have a block
+    block_span_n50: int  # the N50 proper, over the blocks' own lengths
+    skipped_heterozygous: int
+    skipped_phased: int
+
+
+class Counts(NamedTuple):
+    variants: int = 0
+    heterozygous: int = 0
+    heterozygous_snvs: int = 0
+    phased_snvs: int = 0
+    skipped_heterozygous: int = 0
+    skipped_phased: int = 0
+
+
+class ContigBlocks(NamedTuple):
+    """What the statistics need of a contig. See BlockLayout for the lists."""
+
+    name: str
+    counts: Counts
+    blocks: list[Block]
+    pieces: list[Block]
+    runs: list[Block]
+
+
+@dataclass(frozen=True)
+class SampleStats:
+    path: FilePath
+    sample: str
+    contigs: list[ContigBlocks]
+    lengths: Lengths
+
+    def total(self) -> Statistics:
+        return summarize(self.contigs, self.lengths)
+
+    def by_contig(self) -> dict[str, Statistics]:
+        return {contig.name: summarize([contig], self.lengths) for contig in self.contigs}
+
+
+def phasing_stats(
+    path: FilePath, sample: str | None = None, selection: Selection | None = None, lengths: Lengths | None = None
+) -> SampleStats:
+    """The statistics of one sample, by default the first. `lengths` replaces the contig lengths of the header."""
+    with VcfReader(path) as reader:
+        sample = choose_sample(reader, sample)
+        contigs = [contig_blocks(contig) for contig in read_contigs(reader, sample, selection or Selection())]
+    lengths = reader.header.contigs if lengths is None else lengths
+    if unknown := [contig.name for contig in contigs if contig.pieces and lengths.get(contig.name) is None]:
+        log.warning("%s: NG50 needs the length of %s. Give it with --chr-lengths.", path, listing(unknown))
+    return SampleStats(path, sample, contigs, lengths)
+
+
+def contig_blocks(contig: ContigCalls) -> ContigBlocks:
+    layout = lay_out(contig.calls)
+    snvs = (int(contig.snvs.sum()), int(contig.snvs[layout.linked].sum()))
+    counts = Counts(contig.variants, len(contig.snvs), *snvs, contig.skipped_heterozygous, contig.skipped_phased)
+    return ContigBlocks(contig.name, counts, layout.blocks, layout.pieces, layout.runs)
+
+
+def summarize(contigs: Sequence[ContigBlocks], lengths: Lengths) -> Statistics:
+    counts = Counts(*map(sum, zip(*(contig.counts for contig in contigs), strict=True)))
+    sizes = [block.calls for contig in contigs for block in contig.blocks if block.calls > 1]
+    spans = [piece.length for contig in contigs for piece in contig.pieces]
+    singletons = sum(len(contig.blocks) for contig in contigs) - len(sizes)
+    phased = sum(sizes)
+    genome = [lengths.get(contig.name) for contig in contigs if contig.pieces]
+    return Statistics._make(
+        (
+            *(counts.variants, phased, counts.heterozygous - phased - singletons, singletons, len(sizes)),
+            *_distribution(sizes),
+            *_distribution(spans),
+            *(counts.heterozygous, counts.heterozygous_snvs, counts.phased_snvs),
+            fraction(phased, counts.heterozygous) if phased else 0.0,
+            fraction(counts.phased_snvs, counts.heterozygous_snvs) if phased else 0.0,
+            n50(spans, sum(filter(None, genome))) if genome and None not in genome else math.nan,
+            *(n50(spans, sum(spans)), counts.skipped_heterozygous, counts.skipped_phased),
+        )
+    )
+
+
+def fraction(part: float, whole: float) -> float:
+    return part / whole if whole else math.nan
+
+
+def _distribution(values: list[int]) -> tuple[float, float, int, int, int]:
+    if not values:
+        return math.nan, math.nan, 0, 0, 0
+    return statistics.median(values), sum(values) / len(values), min(values), max(values), sum(values)

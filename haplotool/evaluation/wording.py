@@ -1,0 +1,29 @@
+"""Figures and names as people read them, on the terminal and in the report."""
+
+import math
+
+UNKNOWN = "-"
+
+
+def count(value: float) -> str:
+    return UNKNOWN if math.isnan(value) else f"{value:,.0f}"
+
+
+def percent(part: float, whole: float, digits: int = 1) -> str:
+    return f"{part / whole:.{digits}%}" if whole else UNKNOWN
+
+
+def bases(length: float) -> str:
+    """A length to three significant digits."""
+    if math.isnan(length):
+        return UNKNOWN
+    length = float(f"{length:.3g}")
+    size, unit = next(
+        ((size, unit) for size, unit in ((1e9, "Gb"), (1e6, "Mb"), (1e3, "kb")) if length >= size), (1, "bp")
+    )
+    return f"{length / size:g} {unit}"
+
+
+def printable(name: object) -> str:
+    """A name from a file, with no character that a terminal would act on."""
+    return "".join(character if character.isprintable() else "\ufffd" for character in str(name))
