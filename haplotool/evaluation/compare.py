@@ -1,10 +1,9 @@
 """Comparing phasings of one sample, by WhatsHap's definitions."""
 
 import contextlib
-import logging
 import os
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from itertools import combinations
 from typing import NamedTuple
 
@@ -15,11 +14,10 @@ from haplotool.core.errors import InputError, UsageError
 from haplotool.evaluation.agreement import Errors, count_errors, joint_blocks
 from haplotool.evaluation.callset import ContigCalls, Selection, choose_sample, read_contigs
 from haplotool.evaluation.stats import Lengths, SampleStats, contig_blocks
+from haplotool.formats.contig_names import SAME_BUILD, ContigNames
 from haplotool.formats.inputs import FilePath
 from haplotool.formats.vcf_header import listing
 from haplotool.formats.vcf_reader import VcfReader
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -27,7 +25,7 @@ class CompareOptions:
     sample: str | None = None
     ignore_sample_name: bool = False
     names: tuple[str, ...] = ()  # of the data sets; by default file0, file1...
-    selection: Selection = Selection()  # noqa: RUF009 (frozen)
+    selection: Selection = field(default_factory=Selection)
 
 
 class Dataset(NamedTuple):
@@ -125,33 +123,17 @@ def _only_or_named(reader: VcfReader, sample: str | None) -> str:
 
 
 def match_contigs(dataset: Dataset, model: Dataset) -> Dataset:
-    """`dataset` under the contig names of `model`, if they differ by `chr`. Different builds are refused."""
-    if dataset.contigs.keys().isdisjoint(model.contigs):
-        spelling = _without_chr(model.contigs)
-        renamed = {name: spelling[bare] for bare, name in _without_chr(dataset.contigs).items() if bare in spelling}
-        if renamed:
-            log.info(
-                "%s: contigs are matched with those of %s, as %s with %s.",
-                dataset.path,
-                model.path,
-                *min(renamed.items()),
-            )
-            contigs = {
-                renamed.get(name, name): contig._replace(name=renamed.get(name, name))
-                for name, contig in dataset.contigs.items()
-            }
-            lengths = {renamed.get(name, name): length for name, length in dataset.lengths.items()}
-            dataset = dataset._replace(contigs=contigs, lengths=lengths)
-    for name in filter(model.contigs.__contains__, dataset.contigs):
-        ours, theirs = dataset.lengths.get(name), model.lengths.get(name)
-        if ours and theirs and ours != theirs:
-            cause = f"the builds differ: {name} has {ours} bases here and {theirs} in {model.path}"
-            raise InputError(dataset.path, cause, "Compare calls made on one reference.")
-    return dataset
-
-
-def _without_chr(names: Iterable[str]) -> dict[str, str]:
-    return {name.removeprefix("chr"): name for name in names}
+    """`dataset` under the contig names of `model`, where those differ by `chr`. Different builds are refused."""
+    names = ContigNames(model.path, {name: model.lengths.get(name) or 0 for name in model.contigs})
+    contigs, lengths = {}, {}
+    for own, contig in dataset.contigs.items():
+        name = names.find(own, None, dataset.path) or own
+        if name in dataset.contigs:
+            name = own
+        if names.lengths.get(name):  # both lengths are needed to tell builds apart
+            names.find(own, dataset.lengths.get(own), dataset.path)
+        contigs[name], lengths[name] = contig._replace(name=name), dataset.lengths.get(own)
+    return dataset._replace(contigs=contigs, lengths=lengths)
 
 
 def shared_contigs(datasets: Sequence[Dataset]) -> list[str]:
@@ -160,7 +142,7 @@ def shared_contigs(datasets: Sequence[Dataset]) -> list[str]:
     for dataset in datasets[1:]:
         if shared and dataset.contigs and dataset.contigs.keys().isdisjoint(shared):
             cause = f"no contig is shared: it has {listing(dataset.contigs)}, where {first.path} has {listing(shared)}"
-            raise InputError(dataset.path, cause, "Check whether the builds differ.")
+            raise InputError(dataset.path, cause, SAME_BUILD)
         shared = [name for name in shared if name in dataset.contigs]
     return shared
 

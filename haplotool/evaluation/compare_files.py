@@ -28,7 +28,7 @@ def pairwise_rows(comparison: Comparison) -> Iterator[Row]:
             *(contig.errors.blocks, contig.errors.variants),
             *_measures(contig.errors),
             *_measures(contig.largest),
-            *(len(truth.contigs[contig.contig].snvs), int(comparison.options.selection.only_snvs)),
+            *(len(comparison.datasets[0].contigs[contig.contig].snvs), int(comparison.options.selection.only_snvs)),
         )
 
 
