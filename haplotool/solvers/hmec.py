@@ -9,11 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from haplotool.core.arrays import Array
-from haplotool.core.blocks import find_blocks
 from haplotool.core.fragments import FragmentMatrix
 from haplotool.core.jit import kernel, leaf
-from haplotool.solvers.greedy import greedy_sides
-from haplotool.solvers.layout import Spans, transpose
+from haplotool.solvers.components import Components
+from haplotool.solvers.layout import transpose
 from haplotool.solvers.partition import ROUNDING, Assembly, assign, consensus, tally
 
 _MOVED = -np.inf  # the gain of a fragment that this pass has moved
@@ -43,21 +42,17 @@ class Search(NamedTuple):
         return cls(signed, transpose(signed), sides.copy(), balances, np.zeros(count), stale, changed, moves, winners)
 
 
-def solve_hmec(matrix: FragmentMatrix, *, greedy_start: bool = False) -> Assembly:
-    """Haplotypes of low weighted MEC cost. The paper starts with every fragment on one side."""
+def solve_hmec(matrix: FragmentMatrix) -> Assembly:
+    """Haplotypes of low weighted MEC cost, from a start with every fragment on one side."""
     free = np.zeros((3, matrix.n_sites))
-    start = greedy_sides(matrix) if greedy_start else np.zeros(matrix.n_fragments, np.int8)
+    start = np.zeros(matrix.n_fragments, np.int8)
     return assign(matrix, consensus(matrix, improve_sides(matrix, start), free).haplotypes, free)
 
 
 def improve_sides(matrix: FragmentMatrix, sides: Array) -> Array:
     """Make passes over each block until one gains nothing."""
-    spans = Spans.of(matrix)
-    blocks = find_blocks(matrix.offsets, matrix.columns, matrix.n_sites)[spans.firsts]
-    order = np.argsort(blocks, kind="stable")
-    rows = spans.rows[order]
-    edges = np.append(np.flatnonzero(np.diff(blocks[order], prepend=-1)), len(rows))
-    search, block = Search.start(matrix.take_rows(rows), sides[rows]), 0
+    (arranged, rows, _), edges, _ = Components.of(matrix)
+    search, block = Search.start(arranged, sides[rows]), 0
     while block < len(edges) - 1:
         block = _improve_blocks(search, edges, block)
     improved = sides.copy()

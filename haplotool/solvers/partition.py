@@ -69,3 +69,8 @@ def homozygous_costs(matrix: FragmentMatrix, genotype_costs: Array) -> Array:
     """The cost of making each site homozygous, which is the same for every partition."""
     seen = tally(matrix, np.zeros(matrix.n_fragments, np.int8))[0]
     return np.minimum(seen[1] + genotype_costs[BOTH_0], seen[0] + genotype_costs[BOTH_1])
+
+
+def linking_sites(matrix: FragmentMatrix, genotype_costs: Array) -> Array:
+    """Which sites' cost can depend on the partition. The others are best left homozygous whatever it is."""
+    return homozygous_costs(matrix, genotype_costs) > genotype_costs[HETEROZYGOUS]

@@ -18,6 +18,7 @@ from haplotool.solvers.layout import Spans
 from haplotool.solvers.partition import Assembly, consensus, homozygous_costs
 
 MAX_COVERAGE = 25  # the table then takes 256 MB
+MAX_STATES = 1 << 36  # over all columns; the decisions then take 8 GB
 
 _LOW_BITS = 10  # a column's costs are a sum of two tables, so that the inner one stays in the first-level cache
 _WORD_BITS = 64
@@ -64,15 +65,15 @@ def solve_wmlf_gs(matrix: FragmentMatrix, genotype_costs: Array, deadline: Deadl
     spans = Spans.of(matrix)
     coverage = spans.coverage(matrix.n_sites)
     widest = int(coverage.max(initial=0))
-    if widest > MAX_COVERAGE:
+    if not column_states(coverage).sum() <= MAX_STATES:
         raise UsageError(
-            f"P-WMLF/GS takes at most {MAX_COVERAGE} fragments across a site, and here there are {widest}. "
-            "Use another algorithm, or fewer fragments."
+            f"P-WMLF/GS takes at most {MAX_COVERAGE} fragments across a site, and {MAX_STATES:.0e} states in all. "
+            f"Here up to {widest} fragments lie across {matrix.n_sites} sites. Use another algorithm, or less coverage."
         )
     heterozygous = np.array(genotype_costs[HETEROZYGOUS], np.float64)
     problem = _Problem(matrix, spans, homozygous_costs(matrix, genotype_costs), heterozygous)
     table, trail, place = _new_table(widest), _new_trail(spans, coverage), _Place(0, 0, 0, 0)
-    while place.site < matrix.n_sites and not deadline.passed():
+    while place.site < matrix.n_sites and not (place.site and deadline.passed()):
         place = _Place(*_advance(problem, table, trail, place))
 
     width = place.opened - place.closed
@@ -82,6 +83,11 @@ def solve_wmlf_gs(matrix: FragmentMatrix, genotype_costs: Array, deadline: Deadl
     _trace_back(trail, place, state, sides)
     assembly = consensus(matrix, sides, genotype_costs)
     return assembly.proven() if place.site == matrix.n_sites else assembly._replace(bound=float(table.costs[state]))
+
+
+def column_states(coverage: Array) -> Array:
+    """The work at each column, which is inf where there are too many fragments."""
+    return np.where(coverage > MAX_COVERAGE, np.inf, 1 << np.minimum(coverage, MAX_COVERAGE))
 
 
 def _new_table(widest: int) -> _Table:
