@@ -28,20 +28,22 @@ class BlockLayout(NamedTuple):
     blocks: list[Block]  # as they appear, those of one call included
     pieces: list[Block]  # the blocks cut so that none overlaps another, from left to right
     runs: list[Block]  # stretches of phased calls that no call of another block interrupts
-    linked: Array  # for each call, whether its block holds another
+    linked: Array  # see is_linked
 
 
 def lay_out(calls: PhasedCalls) -> BlockLayout:
     numbers, names = calls.blocks()
     labels = ["0" if name == UNLABELLED else decode(name) for name in names]
-    phased = numbers != NO_BLOCK
+    phased, linked = numbers != NO_BLOCK, is_linked(numbers)
     numbers, positions = numbers[phased], calls.positions[phased]
-    sizes = np.bincount(numbers)
-    linked = phased.copy()
-    linked[phased] = sizes[numbers] > 1
     order = np.argsort(numbers, kind="stable")
     blocks = _runs(positions[order], numbers[order], labels)
     return BlockLayout(blocks, _untangle(blocks, positions[order]), _runs(positions, numbers, labels), linked)
+
+
+def is_linked(numbers: Array) -> Array:
+    """From each call's block number, whether that block holds another call."""
+    return (numbers != NO_BLOCK) & (np.bincount(numbers - NO_BLOCK)[numbers - NO_BLOCK] > 1)
 
 
 def _runs(positions: Array, numbers: Array, labels: list[str]) -> list[Block]:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from haplotool.core.arrays import Array
-from haplotool.evaluation.blocks import lay_out
+from haplotool.evaluation.blocks import is_linked
 from haplotool.evaluation.calibration import Band, calibration, pair_chances
 from haplotool.evaluation.callset import ContigCalls, Selection, choose_sample
 from haplotool.evaluation.compare import (
@@ -70,11 +70,10 @@ def survey(path: FilePath, options: ReportOptions) -> Survey:
         query = read_dataset("query", reader, sample, _EVERY_RECORD)
         comparison = _compare(others[0], query) if others else None
     contigs = list(query.contigs.values())
-    linked = [lay_out(contig.calls).linked for contig in contigs]
-    phased = [contig.calls.take(mask) for contig, mask in zip(contigs, linked, strict=True)]
-    site = _known([calls.site_qualities for calls in phased])
-    link = _known([calls.link_qualities for calls in phased])
-    if summary and summary.phased not in (None, found := sum(len(calls.positions) for calls in phased)):
+    linked = [is_linked(contig.calls.blocks()[0]) for contig in contigs]
+    site = _known([contig.calls.site_qualities for contig in contigs], linked)
+    link = _known([contig.calls.link_qualities for contig in contigs], linked)
+    if summary and summary.phased not in (None, found := sum(map(np.count_nonzero, linked))):
         log.warning("%s counts %d phased calls, and %s has %d.", options.summary, summary.phased, path, found)
     return Survey(
         stats=query.stats(),
@@ -99,8 +98,8 @@ def _compare(reader: VcfReader, query: Dataset) -> PairComparison:
     return compare_pair(truth, query, shared_contigs([query, truth]))
 
 
-def _known(qualities: list[Array]) -> Array:
-    joined = np.concatenate([np.empty(0, np.float32), *qualities])
+def _known(qualities: list[Array], linked: list[Array]) -> Array:
+    joined = np.concatenate([np.empty(0, np.float32), *map(np.compress, linked, qualities)])
     return joined[~np.isnan(joined)]
 
 

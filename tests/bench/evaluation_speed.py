@@ -1,0 +1,49 @@
+"""Time `stats` and `compare` beside WhatsHap's, and check that the tables agree.
+
+python -m tests.bench.evaluation_speed TRUTH PHASED_VCF
+"""
+
+import argparse
+import os
+import statistics
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+TOOLS = ("haplotool", "whatshap")
+
+
+def timed(command, environment):
+    """Wall and CPU seconds."""
+    start, before = time.perf_counter(), os.times()
+    subprocess.run(command, check=True, capture_output=True, env=environment)
+    after = os.times()
+    return time.perf_counter() - start, sum(after[2:4]) - sum(before[2:4])
+
+
+def race(arguments, folder, repeats):
+    # Both tools run from compiled bytecode, as after `pip install`; the first run writes it and is not counted.
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(folder / "bytecode")}
+    runs = [[timed([tool, *arguments, folder / tool], environment) for tool in TOOLS] for _ in range(repeats + 1)][1:]
+    ours, theirs = ([line.split("\t") for line in (folder / tool).read_text().splitlines()] for tool in TOOLS)
+    same = [row[: len(theirs[0])] for row in ours] == theirs
+    for clock, name in enumerate(("wall", "CPU")):
+        own, other = (statistics.median(run[tool][clock] for run in runs) for tool in range(len(TOOLS)))
+        print(f"{arguments[0]:8}{name:5} haplotool {own:.2f} s, WhatsHap {other:.2f} s: {other / own:.1f} times")
+    print(f"{arguments[0]:8}the tables {'are equal' if same else 'DIFFER'}")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("truth")
+    parser.add_argument("vcf")
+    parser.add_argument("--repeats", type=int, default=3)
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        race(["stats", options.vcf, "--tsv"], Path(folder), options.repeats)
+        race(["compare", options.truth, options.vcf, "--tsv-pairwise"], Path(folder), options.repeats)
+
+
+if __name__ == "__main__":
+    main()
