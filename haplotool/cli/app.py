@@ -1,5 +1,6 @@
 """The entry point: finds the command, and turns failures into messages and exit codes."""
 
+import gc
 import importlib
 import importlib.util
 import logging
@@ -19,6 +20,9 @@ COMMANDS = (
     "phase", "haplotag", "split", "stats", "compare", "unphase", "explain", "report", "extract", "assemble", "infer",
     "warmup",
 )  # fmt: skip
+
+GIL_SECONDS = 1e-4  # the longest that a kernel's thread waits for one that is parsing text; Python's default is 5 ms
+GARBAGE_OBJECTS = 200_000  # between collections; at the default of 700 they take a tenth of a short run
 
 EXIT_BAD_INPUT = 1
 EXIT_BAD_USAGE = 2
@@ -106,6 +110,8 @@ def _run(arguments: list[str]) -> int:
 
 def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin while ours have work
+    sys.setswitchinterval(GIL_SECONDS)
+    gc.set_threshold(GARBAGE_OBJECTS)
     log.addHandler(_Messages())
     log.setLevel(logging.INFO)
     for number in (signal.SIGINT, signal.SIGTERM):

@@ -1,10 +1,15 @@
 """Arguments and options that several commands share. Paths stay strings, so that `-` and URLs arrive as typed."""
 
+import logging
 import shlex
 import sys
 from typing import Annotated
 
 import typer
+
+from haplotool.core.errors import UsageError
+
+log = logging.getLogger(__name__)
 
 Vcf = Annotated[str, typer.Argument(metavar="VCF", help="VCF or BCF; - is standard input.", show_default=False)]
 Output = Annotated[
@@ -36,3 +41,15 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]
 def command_line() -> str:
     """This run's command, for the header of its output."""
     return shlex.join(["haplotool", *sys.argv[1:]])
+
+
+def refuse_together(one: tuple[str, object], other: tuple[str, object]) -> None:
+    """Each is an option's name and value."""
+    if one[1] and other[1]:
+        raise UsageError(f"{one[0]} and {other[0]} contradict each other. Give one of them.")
+
+
+def check_reference(reference: str | None, no_reference: bool) -> None:
+    refuse_together(("--reference", reference), ("--no-reference", no_reference))
+    if reference is None and not no_reference:
+        log.info("With no --reference, alleles are read from the CIGAR alone, which is less accurate at indels.")

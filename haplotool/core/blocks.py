@@ -3,7 +3,7 @@
 import numpy as np
 
 from haplotool.core.arrays import Array
-from haplotool.core.jit import kernel, leaf
+from haplotool.core.jit import as_int, kernel, leaf
 
 
 @leaf
@@ -25,7 +25,7 @@ def join(parents: Array, one: int, other: int) -> None:
 def _label(offsets: Array, columns: Array, parents: Array) -> None:
     for row in range(len(offsets) - 1):
         for entry in range(offsets[row] + 1, offsets[row + 1]):
-            join(parents, np.int64(columns[entry - 1]), np.int64(columns[entry]))
+            join(parents, as_int(columns[entry - 1]), as_int(columns[entry]))
     for site in range(len(parents)):
         parents[site] = find_root(parents, site)
 

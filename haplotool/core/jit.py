@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 from haplotool.core.kernel_cache import KernelCache
 
@@ -11,6 +12,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Division by zero gives inf, as in numpy; checking for it would keep loops from vectorising.
 _SETTINGS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+# In a kernel, int() keeps a narrow type, and each new argument type compiles a callee again.
+as_int = cast(Callable[[Any], int], np.int64)
 
 
 def kernel(function: Function) -> Function:

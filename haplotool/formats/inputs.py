@@ -4,9 +4,10 @@ import os
 import re
 import shutil
 import sys
+from collections.abc import Iterable
 from typing import BinaryIO
 
-from haplotool.core.errors import InputError
+from haplotool.core.errors import InputError, UsageError
 
 FilePath = str | os.PathLike[str]
 
@@ -16,6 +17,11 @@ _URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]*://")
 def refuse_url(path: FilePath) -> None:
     if _URL.match(os.fspath(path)):
         raise InputError(path, "this is a URL, and haplotool never uses the network", "Give a local file.")
+
+
+def check_inputs(paths: Iterable[FilePath | None]) -> None:
+    if sum(path is not None and os.fspath(path) in ("-", "/dev/stdin") for path in paths) > 1:
+        raise UsageError("Only one input can be standard input. Give the others as files, or with <(...).")
 
 
 def open_input(path: FilePath) -> BinaryIO:

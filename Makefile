@@ -1,0 +1,38 @@
+# Every target sets up what it needs in .venv. Only Python 3.11 or later and make are required.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+export PATH := $(abspath $(BIN)):$(PATH)
+
+.PHONY: demo test lint fuzz bench papers test-data clean
+
+demo: $(VENV)/installed
+	mkdir -p build
+	$(BIN)/haplotool phase test_data/calls.vcf.gz test_data/reads.bam -r test_data/ref.fa -o build/demo.vcf.gz
+	$(BIN)/haplotool compare test_data/truth.vcf.gz build/demo.vcf.gz
+
+test: $(VENV)/installed-test
+	$(BIN)/haplotool warmup
+	$(BIN)/pytest -q -n auto
+
+lint: $(VENV)/installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+test-data: $(VENV)/installed
+	$(BIN)/python -m tests.simulation test_data
+	rm test_data/profile
+
+clean:
+	rm -rf $(VENV) build
+
+$(VENV)/installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/installed-test: $(VENV)/installed
+	$(BIN)/pip install --quiet --editable '.[test]'
+	touch $@

@@ -1,0 +1,36 @@
+"""The result for one sample on one contig."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from haplotool.core.arrays import Array
+
+UNPHASED = -1  # in place of a block
+MAX_QUALITY = 99
+
+# Why a site is not phased, as the summary and the table of unphased calls spell it.
+REASONS = (
+    "phased", "no_reads", "reference_mismatch", "homozygous", "unrelated_to_haplotypes", "no_link", "weak_link",
+    "low_quality", "overlap",
+)  # fmt: skip
+PHASED, NO_READS, REFERENCE_MISMATCH, HOMOZYGOUS, UNRELATED, NO_LINK, WEAK_LINK, LOW_QUALITY, OVERLAP = range(9)
+
+
+class Phasing(NamedTuple):
+    """Arrays with an element per site."""
+
+    first_alleles: Array  # int8: the allele, 0 or 1, of the first haplotype
+    blocks: Array  # int64: the first site of the block, or UNPHASED
+    site_qualities: Array  # PQ
+    link_qualities: Array  # LQ; meaningless at a block's first site
+    reasons: Array  # uint8, into REASONS
+    genotypes: Array  # int8, in the papers' codes: what reads and GenoSpectrum together make of the call
+    heterozygosity: Array  # the probability that the call is truly heterozygous
+
+    def block_spans(self, positions: Array) -> Array:
+        """The distance from the first site of each block to its last."""
+        phased = np.flatnonzero(self.blocks != UNPHASED)
+        spans = np.full(len(self.blocks), -1)
+        spans[self.blocks[phased]] = positions[phased] - positions[self.blocks[phased]]  # the last site wins
+        return spans[spans >= 0]

@@ -1,0 +1,42 @@
+"""One sample's variants on one contig. The heterozygous ones that are to be phased are its sites."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from haplotool.core.arrays import Array, offsets_of
+
+STRUCTURAL_BASES = 50  # from this change in length on, breakpoints are imprecise and reads are judged by length
+
+VARIANT = np.dtype(
+    [
+        ("record", np.int64),  # the record's number within the contig: positions are not unique
+        ("start", np.int64),  # of REF, from 0
+        ("is_site", np.bool_),  # otherwise only context for the sites around it
+        ("numbers", np.int32, 2),  # which of the record's alleles are our 0 and 1; equal if homozygous
+        ("lengths", np.int64, 3),  # of REF, allele 0 and allele 1, even where they are not spelled out
+        ("is_star", np.int8, 2),  # the allele is `*`: lost to a deletion in another record
+        ("penalties", np.float32, 2),  # phred, of being homozygous for allele 0 or 1 and not heterozygous
+    ]
+)
+REF_TEXT = 0  # a variant's texts are REF, allele 0 and allele 1
+
+
+class Variants(NamedTuple):
+    table: Array  # VARIANT, sorted by start
+    text_offsets: Array  # three texts per variant; a symbolic allele or `*` has an empty one
+    texts: bytes
+
+    @property
+    def sites(self) -> Array:
+        """The rows of the table that are the columns of the fragment matrix."""
+        return self.table[self.table["is_site"]]
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Variants"]) -> "Variants":
+        return cls(
+            np.concatenate([np.empty(0, VARIANT), *(part.table for part in parts)]),
+            offsets_of(np.concatenate([np.empty(0, np.int64), *(np.diff(part.text_offsets) for part in parts)])),
+            b"".join(part.texts for part in parts),
+        )

@@ -1,0 +1,36 @@
+"""What we need from the header of a BAM, CRAM or SAM."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from haplotool.formats.inputs import decode
+
+
+@dataclass(frozen=True)
+class AlignmentHeader:
+    lengths: dict[str, int]  # by contig, in the file's order
+    read_groups: dict[bytes, str | None]  # the sample of each ID, if it names one
+    sort_order: str | None
+
+    @cached_property
+    def numbers(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self.lengths)}
+
+    @classmethod
+    def from_pysam(cls, header: Any) -> "AlignmentHeader":
+        """Parsed from the text, because pysam's dictionary refuses headers that samtools accepts."""
+        try:
+            text = str(header).encode()
+        except UnicodeDecodeError as error:
+            text = error.object
+        read_groups: dict[bytes, str | None] = {}
+        sort_order = None
+        for line in text.splitlines():
+            if line.startswith((b"@RG", b"@HD")):
+                tags = {field[:2]: field[3:] for field in line.split(b"\t")[1:]}
+                if line.startswith(b"@HD"):
+                    sort_order = decode(tags.get(b"SO", b"")) or None
+                elif b"ID" in tags:
+                    read_groups[tags[b"ID"]] = decode(tags.get(b"SM", b"")) or None
+        return cls(dict(zip(header.references, header.lengths, strict=True)), read_groups, sort_order)

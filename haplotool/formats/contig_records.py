@@ -1,0 +1,28 @@
+"""One contig's VCF lines, put aside between reading them and writing them."""
+
+import tempfile
+from collections.abc import Iterator
+
+from haplotool.formats.output import naming_write_errors
+
+MEMORY_BYTES = 1 << 25  # beyond this, as with a gVCF or a cohort, the lines wait in a temporary file
+
+
+class ContigRecords:
+    def __init__(self) -> None:
+        self._file = tempfile.SpooledTemporaryFile(MEMORY_BYTES)  # noqa: SIM115 - closed by drain()
+        self._sizes: list[int] = []
+
+    def add(self, lines: list[bytes]) -> None:
+        with naming_write_errors(tempfile.gettempdir()):
+            self._sizes.append(self._file.write(b"\n".join(lines)))
+
+    def drain(self) -> Iterator[tuple[int, list[bytes]]]:
+        """The lines in the lots that they came in, each with the number of its first record. Works once."""
+        with self._file:
+            self._file.seek(0)
+            first = 0
+            for size in self._sizes:
+                lines = self._file.read(size).split(b"\n")
+                yield first, lines
+                first += len(lines)

@@ -1,0 +1,73 @@
+"""Phasing one sample's sites on one contig: blocks, solver, polish, confidence."""
+
+import numpy as np
+
+from haplotool.core.arrays import Array
+from haplotool.core.blocks import find_blocks
+from haplotool.core.evidence import Evidence
+from haplotool.core.genospectrum import HETEROZYGOUS, PL_CAP
+from haplotool.core.phasing import NO_LINK, NO_READS, PHASED, UNPHASED, Phasing
+from haplotool.core.workers import Workers
+from haplotool.phasing.calibration import no_counts
+from haplotool.phasing.confidence import accept, prune, quality_of
+from haplotool.phasing.options import PhaseOptions
+from haplotool.phasing.parts import Part, evidence_of, split_into_parts
+from haplotool.phasing.pileup import kinds_of, pile_up
+from haplotool.phasing.polishing import Model
+from haplotool.phasing.solving import solve
+
+MAX_REGENOTYPED_HETEROZYGOSITY = 0.2  # a genotype changes only on odds of four to one
+
+
+def phase_sites(evidence: Evidence, sites: Array, options: PhaseOptions, workers: Workers) -> Phasing:
+    """`sites` has a VARIANT for each column of the evidence."""
+    if not len(evidence.columns):
+        return _nothing_phased(len(sites))
+    kinds, penalties = kinds_of(sites), sites["penalties"].astype(float)
+    pileup = pile_up(evidence, np.ascontiguousarray(sites["start"]), kinds)
+    depths = np.diff(pileup.offsets)
+    blocks = find_blocks(evidence.offsets, evidence.columns, len(sites))
+    parts = split_into_parts(evidence, blocks, depths)
+    haplotypes, places = np.empty((2, len(sites)), np.int8), np.empty(len(sites), np.int32)
+
+    def solve_part(part: Part) -> None:
+        haplotypes[:, part.sites] = solve(evidence_of(part, evidence, places), penalties[part.sites], options)
+
+    list(workers.map(solve_part, parts))
+    scaled = penalties * options.genotype_weight / PL_CAP
+    model = Model(pileup, kinds, scaled, no_counts(evidence.groups), [part.sites for part in parts], workers)
+    model.start_from(haplotypes, blocks)
+    states = model.beliefs.sites
+    reasons = np.select([depths == 0, np.bincount(blocks)[blocks] == 1], [NO_READS, NO_LINK], PHASED).astype(np.uint8)
+    if options.polish:
+        model.polish()
+        heterozygosity = states["heterozygosity"].copy()
+        changed = (heterozygosity < MAX_REGENOTYPED_HETEROZYGOSITY) & (depths > 0)
+        genotypes = np.where(changed, model.leans_to_1 > 0.5, HETEROZYGOUS)
+        model.on_parts(lambda order: prune(model, order, reasons, options))
+    else:
+        heterozygosity = states["heterozygosity"].copy()
+        genotypes = np.where((heterozygosity == 0) & (depths > 0), haplotypes[0], HETEROZYGOUS)
+        model.on_parts(lambda order: accept(model, order, reasons))
+    return Phasing(
+        states["first_allele"].astype(np.int8),
+        np.where(reasons == PHASED, states["block"], UNPHASED),
+        quality_of(states["flip_odds"]),
+        quality_of(states["switch_odds"]),
+        reasons,
+        genotypes.astype(np.int8),
+        heterozygosity,
+    )
+
+
+def _nothing_phased(n_sites: int) -> Phasing:
+    values = (
+        (0, np.int8),
+        (UNPHASED, int),
+        (0, int),
+        (0, int),
+        (NO_READS, np.uint8),
+        (HETEROZYGOUS, np.int8),
+        (1, float),
+    )
+    return Phasing(*(np.full(n_sites, value, dtype) for value, dtype in values))

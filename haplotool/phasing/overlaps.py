@@ -1,0 +1,48 @@
+"""Two records that change the same base cannot both be on one haplotype."""
+
+import numpy as np
+
+from haplotool.alleles.edits import find_edits
+from haplotool.core.arrays import Array
+from haplotool.core.phasing import OVERLAP, UNPHASED, WEAK_LINK, Phasing
+from haplotool.core.variants import Variants
+
+
+def drop_overlaps(variants: Variants, phasing: Phasing) -> None:
+    """Where the reads put two such changes together all the same, leave the less certain site unphased."""
+    is_site = variants.table["is_site"]
+    starts, ends = (
+        variants.table["start"][is_site],
+        (variants.table["start"] + variants.table["lengths"][:, 0])[is_site],
+    )
+    last = np.searchsorted(starts, ends) - 1
+    crowded = np.flatnonzero((last > np.arange(len(starts))) & (phasing.blocks != UNPHASED))
+    if not len(crowded):
+        return
+    edits = find_edits(variants)[1][is_site]
+    edits["end"][variants.table["is_star"][is_site] != 0] = -2  # `*` only repeats another record's deletion
+    certainty = phasing.heterozygosity * (1 + phasing.site_qualities)
+    for site in crowded.tolist():
+        for other in range(site + 1, last[site] + 1):
+            if phasing.blocks[site] == phasing.blocks[other] != UNPHASED and _clash(edits, phasing, site, other):
+                weaker = site if certainty[site] < certainty[other] else other
+                phasing.blocks[weaker], phasing.reasons[weaker] = UNPHASED, OVERLAP
+    _rename_blocks(phasing)
+
+
+def _clash(edits: Array, phasing: Phasing, site: int, other: int) -> bool:
+    for haplotype in (0, 1):
+        (start, end, *_), (other_start, other_end, *_) = (
+            edits[one, phasing.first_alleles[one] ^ haplotype].item() for one in (site, other)
+        )
+        same_insertion = start == end == other_start == other_end
+        if end >= start and other_end >= other_start and (same_insertion or (start < other_end and other_start < end)):
+            return True
+    return False
+
+
+def _rename_blocks(phasing: Phasing) -> None:
+    phased = np.flatnonzero(phasing.blocks != UNPHASED)
+    _, firsts, inverse, sizes = np.unique(phasing.blocks[phased], True, True, True)
+    phasing.blocks[phased] = np.where(sizes > 1, phased[firsts], UNPHASED)[inverse]
+    phasing.reasons[phased[sizes[inverse] == 1]] = WEAK_LINK

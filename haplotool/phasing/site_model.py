@@ -1,0 +1,149 @@
+"""What a call may truly be, and how common each possibility is, learnt from the contig's own calls.
+
+A heterozygous site shows each haplotype's allele, cleanly or with extra noise of its own. Any other call is
+unrelated to the haplotypes: its reads show allele 1 at a rate that depends on their strand alone. That covers
+homozygous sites, strand-specific errors, and slippage in repeats.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from haplotool.core.arrays import Array
+from haplotool.core.jit import kernel, leaf
+from haplotool.phasing.pileup import N_KINDS, Pileup
+
+# Noise: how often a read from the haplotype with allele 0 shows 1, and the other way round.
+NOISE = np.array([(0.0, 0.0), (0.08, 0.08), (0.25, 0.02), (0.02, 0.25)])
+N_NOISES = len(NOISE)
+GENERIC_NOISE = np.array([(0.96, 0.02, 0.01, 0.01), (0.7, 0.14, 0.08, 0.08), (0.7, 0.14, 0.08, 0.08)])  # by kind
+
+RATES = np.array([0.002, 0.1, 0.3, 0.5, 0.7, 0.9, 0.998])
+N_RATES = len(RATES)
+
+PENALTY_EDGES = np.array([1, 4, 7, 10, 13, 16, 20, 24, 28, 33, 38, 45, 55])  # phred
+N_LEVELS = len(PENALTY_EDGES) + 1
+MIN_DOUBT = 0.003  # callers are wrong this often however sure they are, until the reads show otherwise
+MAX_DOUBT = 0.3  # the call is heterozygous, whatever its likelihoods say
+PRIOR_SITES = 20.0  # the weight of the generic values
+LEARNING_SITES = 30_000
+LEARNING_ROUNDS = 4
+RESCALE_EVERY = 16  # entries; their product stays far from the limits of a float
+
+
+def _generic_rates() -> Array:
+    """For calls that are homozygous for allele 0 and for 1, the prior of each pair of rates on the two strands."""
+    forward, reverse = np.meshgrid(RATES, RATES)
+    weights = (0.03 + 0.3 * (forward == reverse)) * (1 + np.sign((1 - forward - reverse).round(6)))
+    weights[0, 0] = 4.0
+    weights /= weights.sum()
+    return np.array([weights, weights[::-1, ::-1]])
+
+
+GENERIC_RATES = _generic_rates()
+
+
+class Priors(NamedTuple):
+    doubts: Array  # (kinds, 2, levels): the odds, against heterozygous, that the sample has only allele 0 or only 1
+    rates: Array  # (kinds, 2, rates, rates): see GENERIC_RATES
+    noises: Array  # (kinds, noises)
+
+
+class StrandFits(NamedTuple):
+    """The likelihood of each site's entries if they are unrelated to the haplotypes."""
+
+    fits: Array  # (sites, 2, rates): by strand, scaled
+    scales: Array  # (sites,): the logarithm of what was divided out
+
+
+class SiteTerms(NamedTuple):
+    """What a sweep needs to know about each site."""
+
+    noises: Array  # (sites, noises): priors
+    unrelated: Array  # (sites,): log of prior odds times likelihood
+    rates: Array  # (sites, 2): by strand, the expected rate of allele 1 if the site is unrelated
+
+
+def generic_priors() -> Priors:
+    middles = np.r_[0, (PENALTY_EDGES[1:] + PENALTY_EDGES[:-1]) / 2, PENALTY_EDGES[-1]]
+    doubts = np.minimum(10 ** (-middles / 10) + MIN_DOUBT, MAX_DOUBT)
+    return Priors(np.tile(doubts, (N_KINDS, 2, 1)), np.tile(GENERIC_RATES, (N_KINDS, 1, 1, 1)), GENERIC_NOISE)
+
+
+def levels_of(penalties: Array) -> Array:
+    return np.searchsorted(PENALTY_EDGES, penalties, "right")
+
+
+@leaf
+def rescale(values: Array) -> float:
+    """Divide by the greatest value, and return its logarithm."""
+    greatest = 1e-300
+    for value in values:
+        greatest = max(greatest, value)
+    for at in range(len(values)):
+        values[at] = max(values[at] / greatest, 1e-200)
+    return float(np.log(greatest))
+
+
+@kernel
+def fit_strands(pileup: Pileup, ones: Array, sites: Array, result: StrandFits) -> None:
+    for site in sites:
+        fits, scale = result.fits[site], 0.0
+        for rate in range(N_RATES):
+            fits[0, rate] = fits[1, rate] = 1.0
+        for count, entry in enumerate(range(pileup.offsets[site], pileup.offsets[site + 1]), 1):
+            one, strand = ones[pileup.bins[entry]], pileup.strands[entry]
+            for rate in range(N_RATES):
+                fits[strand, rate] *= 1 - one + (2 * one - 1) * RATES[rate]
+            if count % RESCALE_EVERY == 0:
+                scale += rescale(fits[strand])
+        result.scales[site] = scale + rescale(fits[0]) + rescale(fits[1])
+
+
+def _by_side(priors: Priors, kinds: Array, levels: Array, fits: Array) -> tuple[Array, Array]:
+    """(sites, 2) prior odds of having only one allele, and (sites, 2, rates) likelihoods by reverse-strand rate."""
+    doubts = priors.doubts[kinds[:, None], np.arange(2), levels]
+    by_rate = np.empty((len(kinds), 2, N_RATES))
+    for kind in range(N_KINDS):
+        chosen = np.flatnonzero(kinds == kind)
+        by_rate[chosen] = (fits[chosen, 0] @ np.hstack(priors.rates[kind])).reshape(-1, 2, N_RATES)
+    return doubts, by_rate * fits[:, None, 1]
+
+
+def site_terms(priors: Priors, kinds: Array, levels: Array, strands: StrandFits) -> tuple[SiteTerms, Array]:
+    """Also returns, for an unrelated site, the probability that the sample has only allele 1."""
+    doubts, by_rate = _by_side(priors, kinds, levels, strands.fits)
+    sides = doubts * (by_rate @ np.ones(N_RATES)) + 1e-300
+    total = sides[:, 0] + sides[:, 1]
+    rates = (strands.fits @ RATES) / (strands.fits @ np.ones(N_RATES))
+    return SiteTerms(priors.noises[kinds], np.log(total) + strands.scales, rates), sides[:, 1] / total
+
+
+def learn_priors(priors: Priors, kinds: Array, levels: Array, strands: StrandFits, noise_fits: Array) -> Priors:
+    """Rounds of expectation-maximisation, given each site's log-likelihood under each noise."""
+    step = 1 + len(kinds) // LEARNING_SITES
+    kinds, levels, fits = kinds[::step], levels[::step], strands.fits[::step]
+    noise_fits = np.exp((noise_fits[::step] - strands.scales[::step, None]).clip(-300, 300))
+    generic, of_kind = generic_priors(), (kinds == np.arange(N_KINDS)[:, None]).astype(float)
+    cells = ((kinds[:, None] * 2 + np.arange(2)) * N_LEVELS + levels).ravel()
+
+    def by_level(weights: Array) -> Array:
+        return np.bincount(cells, weights.ravel(), generic.doubts.size).reshape(generic.doubts.shape)
+
+    for _ in range(LEARNING_ROUNDS):
+        doubts, by_rate = _by_side(priors, kinds, levels, fits)
+        sides, noises = doubts * (by_rate @ np.ones(N_RATES)), priors.noises[kinds] * noise_fits
+        genuine = noises @ np.ones(N_NOISES)
+        share = 1 / (sides[:, 0] + sides[:, 1] + genuine)
+        rate_counts = priors.rates * [
+            [(fits[:, 0].T * (member * share * doubts[:, side])) @ fits[:, 1] for side in (0, 1)] for member in of_kind
+        ]
+        rate_counts += PRIOR_SITES * generic.rates
+        noise_counts = (of_kind * share) @ noises + PRIOR_SITES * generic.noises
+        priors = Priors(
+            (by_level(sides * share[:, None]) + PRIOR_SITES * generic.doubts)
+            / (by_level(np.repeat(genuine * share, 2)) + PRIOR_SITES),
+            rate_counts / rate_counts.sum((2, 3), keepdims=True),
+            noise_counts / noise_counts.sum(1, keepdims=True),
+        )
+    return priors

@@ -1,0 +1,89 @@
+"""What a run of `phase` did."""
+
+import json
+import platform
+import resource
+import sys
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from haplotool.core.version import __version__
+from haplotool.phasing.options import PhaseOptions
+
+FORMAT_VERSION = 1
+
+
+@dataclass
+class SampleSummary:
+    """One sample's counts."""
+
+    heterozygous: int = 0
+    phased: int = 0
+    regenotyped: int = 0
+    reads_used: int = 0  # alignments that said something about a site
+    block_lengths: list[int] = field(default_factory=list, repr=False)
+    unphased: Counter[str] = field(default_factory=Counter)  # heterozygous calls, by reason
+    copied: Counter[str] = field(default_factory=Counter)  # all other calls, by kind
+    reads_skipped: Counter[str] = field(default_factory=Counter)  # alignments over a site, by reason
+    error_rates: dict[str, dict[str, Any]] = field(default_factory=dict, repr=False)  # by contig and read group
+
+    @property
+    def blocks(self) -> int:
+        return len(self.block_lengths)
+
+    @property
+    def block_n50(self) -> int:
+        """Half of the bases in blocks are in blocks at least this long."""
+        left = sum(self.block_lengths) / 2
+        for length in sorted(self.block_lengths, reverse=True):
+            left -= length
+            if left <= 0:
+                return length
+        return 0
+
+    def _add(self, other: "SampleSummary") -> None:
+        for name, value in vars(other).items():
+            own = getattr(self, name)
+            if isinstance(own, dict):
+                own.update(value)  # counters add up
+            else:
+                own += value
+                setattr(self, name, own)
+
+    def _as_json(self) -> dict[str, Any]:
+        return {
+            **{name: getattr(self, name) for name in ("heterozygous", "phased", "regenotyped", "blocks", "block_n50")},
+            "unphased": dict(self.unphased),
+            "copied": dict(self.copied),
+            "reads": {"used": self.reads_used, "skipped": dict(+self.reads_skipped)},
+            "error_rates": self.error_rates,
+        }
+
+
+@dataclass(frozen=True)
+class PhaseSummary:
+    """The result of `phase`."""
+
+    options: PhaseOptions
+    samples: Mapping[str, SampleSummary]
+    timings: Mapping[str, float]  # seconds: of the run's wall clock, and spent in each stage, which overlap
+    peak_memory_mb: int
+
+    def to_json(self) -> str:
+        """The text of --summary."""
+        libraries = {name: sys.modules[name].__version__ for name in ("numpy", "numba", "pysam") if name in sys.modules}
+        document: dict[str, Any] = {
+            "format_version": FORMAT_VERSION,
+            "versions": {"haplotool": __version__, "python": platform.python_version(), **libraries},
+            "settings": dict(vars(self.options)),
+            "samples": {name: sample._as_json() for name, sample in self.samples.items()},
+            "timings": {name: round(seconds, 3) for name, seconds in self.timings.items()},
+            "peak_memory_mb": self.peak_memory_mb,
+        }
+        return json.dumps(document, indent=2, default=str) + "\n"
+
+
+def peak_memory_mb() -> int:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> (20 if sys.platform == "darwin" else 10)
