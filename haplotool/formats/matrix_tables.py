@@ -18,6 +18,7 @@ from haplotool.formats.inputs import FilePath, decode
 from haplotool.formats.saved_text import read_saved_text
 
 MAX_WEIGHT = 1e100  # so that no sum of weights overflows
+MAX_SITES = 20_000_000  # more than a genome has; each takes memory, whether or not a fragment covers it
 
 _DASHES = str.maketrans("\N{EN DASH}\N{EM DASH}\N{MINUS SIGN}", "---")  # as word processors set a hyphen
 _PADDING = r"""\s"'"""
@@ -57,7 +58,11 @@ def read_matrix(path: FilePath) -> MatrixFile:
     text = read_saved_text(path)
     first = _FIRST_LINE.search(text)
     if first and _is_fragment_line(decode(first[0]).translate(_DASHES)):
-        return MatrixFile(*parse_fragments(path, text))
+        matrix, names = parse_fragments(path, text)
+        if matrix.n_sites > MAX_SITES:
+            cause = f"a fragment reaches site {matrix.n_sites}, and the limit is {MAX_SITES}"
+            raise InputError(path, cause, "Make the fragments from a VCF of one chromosome.")
+        return MatrixFile(matrix, names)
     rows: list[str] = []
     for line in _lines(path, text):
         if stray := _STRAY.search(line.text):
@@ -80,10 +85,11 @@ def read_weights(path: FilePath, matrix: FragmentMatrix) -> FragmentMatrix:
     return matrix._replace(weights=weights)
 
 
-def read_genospectrum(path: FilePath, n_sites: int) -> Array:
+def read_genospectrum(path: FilePath, n_sites: int, *, or_more: bool = False) -> Array:
     """A (3, sites) table of likelihoods."""
     lines = _rows(path, 3, "for the genotypes 0, 1 and 2")
-    return np.array([_numbers(line, n_sites, np.arange(n_sites), "likelihood", 1) for line in lines])
+    width = max(n_sites, len(_cells(lines[0]))) if or_more else n_sites
+    return np.array([_numbers(line, width, np.arange(width), "likelihood", 1) for line in lines])
 
 
 def _is_fragment_line(text: str) -> bool:
@@ -115,10 +121,15 @@ def _rows(path: FilePath, count: int, reason: str) -> list[_Line]:
     raise lines[-1].error(len(lines[-1].text), cause, remedy) if lines else InputError(path, cause, remedy)
 
 
-def _numbers(line: _Line, width: int, needed: Array, kind: str, largest: float) -> Array:
-    """The numbers in the `needed` cells of a row. Between semicolons or tabs, a comma is a decimal point."""
+def _cells(line: _Line) -> list[re.Match[str]]:
+    """Between semicolons or tabs, a comma is a decimal point."""
     has_decimal_commas = ";" in line.text or "\t" in line.text
-    cells = list(re.finditer(f"[^{_PADDING};{'' if has_decimal_commas else ','}]+", line.text))
+    return list(re.finditer(f"[^{_PADDING};{'' if has_decimal_commas else ','}]+", line.text))
+
+
+def _numbers(line: _Line, width: int, needed: Array, kind: str, largest: float) -> Array:
+    """The numbers in the `needed` cells of a row."""
+    cells = _cells(line)
     line.check_width([cell.start() for cell in cells], width, "the matrix has a width of")
     values = np.array([math.nan if cell[0] == "-" else _number(line, cell, kind, largest) for cell in cells])[needed]
     for site in needed[np.isnan(values)]:

@@ -51,14 +51,13 @@ def assemble(
     return _describe(matrix, found.proven() if found.bound >= found.cost * (1 - ROUNDING) else found, costs)
 
 
-def _genotype_codes(genotype: str, n_sites: int) -> Array:
-    codes = [letter for letter in genotype if not letter.isspace() and letter != ","]
+def _genotype_codes(codes: str, n_sites: int) -> Array:
     for site, code in enumerate(codes, 1):
         if code not in "012":
             raise UsageError(f"--genotype has {code!r} for site {site}. Write 0, 1, or 2 for heterozygous.")
     if len(codes) != n_sites:
         raise UsageError(f"--genotype has {len(codes)} sites, but the matrix has {n_sites}. Give one for each.")
-    return np.array(codes, np.int8)
+    return np.array(list(codes), np.int8)
 
 
 def _genospectrum_costs(genospectrum: Array, n_sites: int, weight: float | None) -> Array:
@@ -104,16 +103,24 @@ def _by_removal(matrix: FragmentMatrix, options: AssembleOptions, deadline: Dead
     return solution
 
 
-def _describe(matrix: FragmentMatrix, found: Assembly, costs: Array) -> Solution:
+def _shown_haplotypes(matrix: FragmentMatrix, found: Assembly, costs: Array) -> Array:
+    """The haplotypes, with a hole wherever neither the genotype nor a fragment shows the allele."""
     rows = matrix.entry_rows()
-    entry_sides = found.sides[rows]
-    shown = np.tile(costs.max(axis=0) > costs.min(axis=0), (2, 1))  # by the genotype, or else by a fragment
-    shown[entry_sides, matrix.columns] = True
+    shown = np.tile(costs.max(axis=0) > costs.min(axis=0), (2, 1))
+    shown[found.sides[rows], matrix.columns] = True
     haplotypes = np.where(shown, found.haplotypes, HOLE)
+    # A fragment with no heterozygous site could be on either side, so two of them show both haplotypes.
+    is_bound = np.bincount(rows, (haplotypes.sum(axis=0) == 1)[matrix.columns], matrix.n_fragments) > 0
+    shared = np.bincount(matrix.columns[~is_bound[rows]], minlength=matrix.n_sites) > 1
+    return np.where(shared & ~shown, haplotypes[::-1], haplotypes)
+
+
+def _describe(matrix: FragmentMatrix, found: Assembly, costs: Array) -> Solution:
+    rows, haplotypes = matrix.entry_rows(), _shown_haplotypes(matrix, found, costs)
     first, second = (_LETTERS[haplotype].tobytes().decode() for haplotype in haplotypes)
     heterozygous = haplotypes.sum(axis=0) == 1
     links = without_sites(matrix, ~heterozygous)
-    flipped = haplotypes[entry_sides, matrix.columns] != matrix.alleles
+    flipped = haplotypes[found.sides[rows], matrix.columns] != matrix.alleles
     return Solution(
         haplotypes=(first, second),
         cost=found.cost,

@@ -1,6 +1,7 @@
 """MEC, MEC/GI, WMLF and WMLF/GS, one component at a time, and the choice of an exact algorithm for each."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
 
@@ -43,7 +44,7 @@ def solve_exactly(matrix: FragmentMatrix, genotype_costs: Array, deadline: Deadl
     thin = states <= _THIN_COLUMN * np.diff(components.site_edges)
     order = np.argsort(states, kind="stable")
     jobs = [(components.part(np.flatnonzero(thin)), _with_fallback(solve_wmlf_gs, deadline))]
-    jobs += [(components.part(index), lambda *part: _solve_deep(*part, deadline)) for index in order[~thin[order]]]
+    jobs += [(components.part(index), partial(_solve_deep, deadline=deadline)) for index in order[~thin[order]]]
     return _join(matrix, genotype_costs, jobs)
 
 
@@ -72,8 +73,8 @@ def _with_fallback(program: Callable[[FragmentMatrix, Array, Deadline], Assembly
         found = program(matrix, genotype_costs, deadline)
         if found.optimal:
             return found
-        partial = consensus(matrix, found.sides, genotype_costs)
-        return cheapest(partial, first_answer(matrix, genotype_costs))._replace(bound=found.bound)
+        so_far = consensus(matrix, found.sides, genotype_costs)
+        return cheapest(so_far, first_answer(matrix, genotype_costs))._replace(bound=found.bound)
 
     return solve
 

@@ -41,7 +41,7 @@ def lost_sites(matrix: FragmentMatrix, removed: Array) -> int:
     return int(proper_sites(matrix).sum() - proper_sites(without_fragments(matrix, removed)).sum())
 
 
-def solve_misr(matrix: FragmentMatrix, deadline: Deadline = NEVER) -> Removal:
+def solve_misr_program(matrix: FragmentMatrix, deadline: Deadline = NEVER) -> Removal:
     """Fragments to remove so that the fewest sites stop being proper, as all of them must be at first."""
     best, bound = quick_fragment_removal(matrix), 0
     if lost_sites(matrix, best) and not deadline.passed():
@@ -51,7 +51,7 @@ def solve_misr(matrix: FragmentMatrix, deadline: Deadline = NEVER) -> Removal:
             program.require(np.ones(len(lost)), Term(1, lost), witnesses)
         values, bound = program.minimise(lost, ~proper_sites(without_fragments(matrix, best)), deadline)
         if values is not None:
-            found = restore_fragments(matrix, ~values[placed].any(axis=0))
+            found = restore_fragments(matrix, ~(values[placed[0]] | values[placed[1]]))
             best = min(best, found, key=lambda removal: lost_sites(matrix, removal))
     return Removal(best, lost_sites(matrix, best) <= bound, bound)
 

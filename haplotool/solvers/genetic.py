@@ -27,45 +27,56 @@ def solve_genetically(
     linking = linking_sites(matrix, genotype_costs)
     by_site = transpose(matrix.keep_entries(linking[matrix.columns]))
     homozygous, heterozygous = homozygous_costs(matrix, genotype_costs), np.array(genotype_costs[HETEROZYGOUS])
+    fixed_cost = homozygous[~linking].sum()
     floor = np.minimum(homozygous, heterozygous).sum()
+    worst_cost = matrix.n_fragments * matrix.n_sites * matrix.weights.max(initial=0)
     population = random.integers(0, 2, (POPULATION, matrix.n_fragments), np.uint8)
     best, best_cost = population[0], np.inf
     for _ in range(GENERATIONS + 1):
-        costs = np.full(POPULATION, homozygous[~linking].sum())
+        costs = np.full(POPULATION, fixed_cost)
         _add_costs(by_site, homozygous, heterozygous, np.ascontiguousarray(population.T), costs, np.empty(POPULATION))
         if costs.min() < best_cost:
             best, best_cost = population[costs.argmin()], costs.min()
         if best_cost <= floor or deadline.passed():
             break
-        worst_cost = matrix.n_fragments * matrix.n_sites * matrix.weights.max()
         population = _next_generation(population, 1 - costs / worst_cost, random)
     return consensus(matrix, best, genotype_costs)
 
 
 def _next_generation(population: Array, fitness: Array, random: Generator) -> Array:
-    one, other = random.integers(0, POPULATION, (2, POPULATION - 2 * _COUPLES))
-    survivors = population[np.where(fitness[one] >= fitness[other], one, other)]
+    """Survivors of tournaments between two, and the children of couples drawn by roulette wheel."""
+    draws, length = random.random((4, POPULATION)), population.shape[1]
+    one, other = (POPULATION * draws[:2, 2 * _COUPLES :]).astype(np.int64)
     wheel = np.cumsum(fitness)
-    mothers, fathers = population[wheel[:-1].searchsorted(random.uniform(0, wheel[-1], (2, _COUPLES)))]
-    exchanged = (mothers ^ fathers) & _crossover_masks(population.shape[1], random)
-    children = np.concatenate([survivors, mothers ^ exchanged, fathers ^ exchanged])
-    _mutate(children, random)
+    parents = wheel[:-1].searchsorted(wheel[-1] * draws[0, : 2 * _COUPLES])
+    children = population.take(np.append(parents, np.where(fitness[one] >= fitness[other], one, other)), axis=0)
+    genes = (length * draws[2:]).astype(np.int64)
+    coins = random.bit_generator.random_raw((_COUPLES, length // 8 + 1)).view(np.uint8)
+    _cross(children, coins, (length * draws[1, :_COUPLES]).astype(np.int64))
+    _mutate(children, random.permutation(POPULATION)[: round(MUTATION_RATE * POPULATION)], genes)
     return children
 
 
-def _crossover_masks(length: int, random: Generator) -> Array:
-    """Where each couple exchanges genes: at random places for half of them, and before one point for the rest."""
-    masks = np.unpackbits(random.integers(0, 256, (_COUPLES, length // 8 + 1), np.uint8), axis=1, count=length)
-    masks[::2] = np.arange(length, dtype=np.int32) < random.integers(0, length, (len(masks[::2]), 1), np.int32)
-    return masks
+@kernel
+def _cross(population: Array, coins: Array, cuts: Array) -> None:
+    """Cross neighbouring individuals: every other couple at one point, and the rest uniformly."""
+    for couple in range(len(cuts)):
+        mother, father, tosses, cut = population[2 * couple], population[2 * couple + 1], coins[couple], cuts[couple]
+        for gene in range(len(mother)):
+            exchanged = (mother[gene] ^ father[gene]) & (tosses[gene] if couple & 1 else np.uint8(gene < cut))
+            mother[gene] ^= exchanged
+            father[gene] ^= exchanged
 
 
-def _mutate(population: Array, random: Generator) -> None:
-    """Of the individuals drawn, half have a gene inverted and half have two genes swapped."""
-    drawn = random.permutation(POPULATION)[: round(MUTATION_RATE * POPULATION)].reshape(2, -1)
-    (inverted, swapped), (gene, one, other) = drawn, random.integers(0, population.shape[1], (3, drawn.shape[1]))
-    population[inverted, gene] ^= 1
-    population[swapped, one], population[swapped, other] = population[swapped, other], population[swapped, one]
+@kernel
+def _mutate(population: Array, mutants: Array, genes: Array) -> None:
+    """Invert a gene in every other mutant, and swap two genes in the rest."""
+    for index in range(len(mutants)):
+        mutant, one, other = population[mutants[index]], genes[0, index], genes[1, index]
+        if index & 1:
+            mutant[one] ^= 1
+        else:
+            mutant[one], mutant[other] = mutant[other], mutant[one]
 
 
 @kernel

@@ -51,7 +51,7 @@ class Program:
 
     def minimise(self, hinted: Array, hints: Array, deadline: Deadline) -> Outcome:
         """The best solution found by the deadline. HiGHS completes the `hints` to a first one."""
-        solver = highspy.Highs()
+        solver = new_highs()
         solver.passModel(self._model())
         solver.setSolution(len(hinted), hinted.astype(np.int32), hints.astype(np.float64))
         run_highs(solver, deadline)
@@ -75,10 +75,17 @@ class Program:
         return model
 
 
-def run_highs(solver: highspy.Highs, deadline: Deadline) -> None:
-    """Solve a model whose optimum is a whole number, on another thread, so that this one still hears signals."""
-    for name, value in {**_SETTINGS, "time_limit": deadline.remaining()}.items():
+def new_highs() -> highspy.Highs:
+    """A silent solver for a model whose optimum is a whole number."""
+    solver = highspy.Highs()
+    for name, value in _SETTINGS.items():
         solver.setOptionValue(name, value)
+    return solver
+
+
+def run_highs(solver: highspy.Highs, deadline: Deadline) -> None:
+    """Solve on another thread, so that this one still hears signals."""
+    solver.setOptionValue("time_limit", deadline.remaining())
     solver.HandleUserInterrupt = True
     search = threading.Thread(target=solver.run)
     search.start()

@@ -12,7 +12,7 @@ from haplotool.solvers.feasibility import Removal, quick_site_removal
 from haplotool.solvers.site_conflicts import earlier_conflicts
 
 
-def chain_sites(matrix: FragmentMatrix, deadline: Deadline = NEVER) -> Removal:
+def solve_gapless_msr(matrix: FragmentMatrix, deadline: Deadline = NEVER) -> Removal:
     """The fewest sites to remove. Every site must be proper."""
     # Place i stands for site i - 1, and place 0 for the empty chain.
     lengths, previous, longest_so_far = np.zeros((3, matrix.n_sites + 1), np.int64)

@@ -12,18 +12,18 @@ from haplotool.core.fragments import FragmentMatrix
 from haplotool.solvers.components import Components, Part
 from haplotool.solvers.deadline import Deadline
 from haplotool.solvers.feasibility import Removal, conflicted_sites, is_gapless, proper_sites, two_colour, without_sites
+from haplotool.solvers.fragment_chains import solve_gapless_mfr, solve_gapless_misr
 from haplotool.solvers.fragment_conflicts import MAX_GRAPH_FRAGMENTS
-from haplotool.solvers.fragment_programs import lost_sites, solve_mfr_program, solve_misr
+from haplotool.solvers.fragment_programs import lost_sites, solve_mfr_program, solve_misr_program
 from haplotool.solvers.mfr_branching import branch_on_cycles, list_optima
-from haplotool.solvers.mfr_gapless import chain_fragments
 from haplotool.solvers.models import BRANCH_AND_BOUND, EXACT, GAPLESS
-from haplotool.solvers.msr_gapless import chain_sites
+from haplotool.solvers.msr_gapless import solve_gapless_msr
 from haplotool.solvers.site_programs import emptied_fragments, solve_mifr, solve_msr_program
 
 MAX_LISTED_OPTIMA = 100  # their number is exponential
 
 # The work of branch and bound is its nodes times the fragments of the component.
-_TRY_WORK = 20_000  # before HiGHS takes over: about the time that HiGHS needs to start
+_TRY_WORK = 50_000  # before HiGHS takes over: about what HiGHS needs for an easy instance
 _LISTING_WORK = 1_000_000  # a second or two
 
 
@@ -38,7 +38,8 @@ def remove_fragments(matrix: FragmentMatrix, model: str, algorithm: str, deadlin
 
     def solve(part: Part) -> tuple[Array, Removal, int]:
         if model == "misr":
-            found = solve_misr(part.matrix, deadline)
+            solver = solve_gapless_misr if _takes_gapless(part.matrix, algorithm) else solve_misr_program
+            found = solver(part.matrix, deadline)
             return part.rows, found, lost_sites(part.matrix, found.removed)
         found = _solve_mfr(part.matrix, np.ones(len(part.rows), np.int64), algorithm, deadline)
         return part.rows, found, int(found.removed.sum())
@@ -54,7 +55,7 @@ def remove_sites(matrix: FragmentMatrix, model: str, algorithm: str, deadline: D
         if model == "mifr":
             found = solve_mifr(part.matrix, at_risk[part.rows].astype(np.int64), deadline)
             return part.sites, found, int(at_risk[part.rows][emptied_fragments(part.matrix, found.removed)].sum())
-        solver = chain_sites if _takes_gapless(part.matrix, algorithm) else solve_msr_program
+        solver = solve_gapless_msr if _takes_gapless(part.matrix, algorithm) else solve_msr_program
         found = solver(part.matrix, deadline)
         return part.sites, found, int(found.removed.sum())
 
@@ -121,10 +122,10 @@ def _takes_gapless(matrix: FragmentMatrix, algorithm: str) -> bool:
 
 def _solve_mfr(matrix: FragmentMatrix, costs: Array, algorithm: str, deadline: Deadline) -> Removal:
     if _takes_gapless(matrix, algorithm):
-        return chain_fragments(matrix, costs, deadline)
+        return solve_gapless_mfr(matrix, costs, deadline)
     if algorithm == BRANCH_AND_BOUND:
         return branch_on_cycles(matrix, costs, deadline)
-    if algorithm == EXACT and matrix.n_fragments < min(_TRY_WORK, MAX_GRAPH_FRAGMENTS):
+    if algorithm == EXACT and matrix.n_fragments <= MAX_GRAPH_FRAGMENTS:
         tried = branch_on_cycles(matrix, costs, deadline, _TRY_WORK / matrix.n_fragments)
         if tried.optimal:
             return tried

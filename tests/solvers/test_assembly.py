@@ -106,7 +106,7 @@ def test_removal_against_exhaustive_search(model, kind):
                 assert solution.optima_complete
 
 
-@pytest.mark.parametrize("model", ["mec", "mfr", "msr"])
+@pytest.mark.parametrize("model", ["mec", "mfr", "msr", "misr"])
 @pytest.mark.parametrize("seed", range(3))
 def test_exact_algorithms_agree_beyond_exhaustive_search(model, seed):
     _, table = sequenced(np.random.default_rng(seed), 36, 24, 5, 0.08)
@@ -177,3 +177,15 @@ def test_a_long_list_of_optima_is_cut_short():
 def test_what_does_not_go_together_is_refused(options, keywords, message):
     with pytest.raises(UsageError, match=message):
         assemble(fragments("00-  1-0  -11"), AssembleOptions(**options), **keywords)
+
+
+def test_fragments_that_could_be_on_either_side_show_both_haplotypes():
+    assert assemble(fragments("011  01-"), AssembleOptions("mec")).haplotypes == ("011", "01-")
+
+
+@pytest.mark.parametrize("model", ["mfr", "msr", "misr"])
+def test_the_gapless_methods_heed_the_time_limit(model):
+    _, table = sequenced(np.random.default_rng(0), 60, 20, 5, 0.3)
+    solution = assemble(FragmentMatrix.from_dense(table), AssembleOptions(model, "gapless", time_limit=1e-9))
+    assert not solution.optimal
+    check_removal(solution, model, table)
