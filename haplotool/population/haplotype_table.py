@@ -1,6 +1,8 @@
 """The table of haplotypes with their counts and frequencies."""
 
 import contextlib
+import gzip
+import os
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -22,7 +24,10 @@ def write_haplotype_table(path: FilePath | None) -> Iterator[AddContig]:
     if path is None:
         yield lambda contig, sites, inference: None
         return
-    with open_output(path) as stream:
+    with contextlib.ExitStack() as stack:
+        file = stack.enter_context(open_output(path))
+        compressed = os.fspath(path).endswith(".gz")
+        stream = stack.enter_context(gzip.GzipFile("", "wb", fileobj=file, mtime=0)) if compressed else file
 
         def add(contig: str, sites: Sequence[Site], inference: Inference) -> None:
             # Flushed and named here, so that a full disk stops the run before the VCF takes its place.

@@ -9,7 +9,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from haplotool.core.arrays import Array
-from haplotool.formats.vcf_calls import MISSING_ALLELE, clear_phase, format_keys, parse_genotype, set_call, value_of
+from haplotool.formats.vcf_calls import (
+    MISSING_ALLELE,
+    Genotype,
+    clear_phase,
+    format_keys,
+    parse_genotype,
+    set_call,
+    value_of,
+)
 from haplotool.formats.vcf_header import ALT, FILTER, FIRST_SAMPLE, FORMAT, INFO, POS, REF
 from haplotool.population.cohort import MAX_ALLELE, Cohort
 from haplotool.population.overlaps import Site, find_overlaps
@@ -55,10 +63,10 @@ class ContigSites:
         return None if usable - {0} else "no usable ALT"
 
     def _add_calls(self, fields: list[bytes], usable: set[int]) -> str | None:
-        keys, calls = format_keys(fields[FORMAT]), fields[FIRST_SAMPLE : FIRST_SAMPLE + self.sample_count]
+        calls = fields[FIRST_SAMPLE : FIRST_SAMPLE + self.sample_count]
         coded, unusable = {}, 0
         for call, count in Counter(calls).items():
-            alleles = parse_genotype(value_of(b"GT", keys, call.split(b":"))).alleles
+            alleles = _genotype(fields[FORMAT], call).alleles
             called = set(alleles) - {MISSING_ALLELE}
             fits = len(alleles) == 2 and called <= usable
             coded[call] = _packed(alleles) if fits else _NO_CALL
@@ -93,12 +101,19 @@ def _is_usable(allele: bytes, info: bytes) -> bool:
     return allele.isalpha() or allele == b"*" or (allele.startswith((b"<DEL>", b"<DEL:")) and bool(_SIZE.search(info)))
 
 
+def _genotype(keys: bytes, call: bytes) -> Genotype:
+    return parse_genotype(value_of(b"GT", format_keys(keys), call.split(b":")))
+
+
 @functools.cache
 def _packed(alleles: tuple[int, ...]) -> bytes:
     return np.array(sorted(alleles), np.int8).tobytes()
 
 
 def _without_phase(keys: bytes, call: bytes) -> bytes:
+    """Only a diploid call with both alleles loses its phase; any other is copied."""
+    if not _genotype(keys, call).is_diploid:
+        return call
     fields = [b""] * FORMAT + [keys, call]
     clear_phase(fields, 0)
     return fields[FIRST_SAMPLE]
