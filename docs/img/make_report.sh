@@ -13,4 +13,4 @@ haplotool phase calls.vcf.gz reads.bam -r ref.fa -o phased.vcf.gz --summary summ
 haplotool report phased.vcf.gz --summary summary.json --truth truth.vcf.gz -o report.html
 chromium --headless --no-sandbox --disable-gpu --disable-quic --no-first-run --disable-background-networking \
     --disable-component-update --disable-sync --user-data-dir="$work/browser" --hide-scrollbars \
-    --window-size=1168,1380 --screenshot="$picture" "file://$work/report.html"
+    --window-size=1168,1358 --screenshot="$picture" "file://$work/report.html"

@@ -33,6 +33,7 @@ def compare(
 ) -> None:
     """Count the switches and flips between phasings of one sample.
 
+    \b
     Example: haplotool compare truth.vcf.gz phased.vcf.gz --tsv-pairwise errors.tsv
     """
     from haplotool.cli.tables import comparison_tables, show

@@ -19,6 +19,7 @@ def report(
 ) -> None:
     """Draw a phased VCF's blocks, qualities and errors on one HTML page.
 
+    \b
     Example: haplotool report phased.vcf.gz --summary summary.json -o report.html
     """
     from haplotool.evaluation.report.page import write_report

@@ -35,6 +35,7 @@ def split(
 ) -> None:
     """Write the reads of each haplotype to a file of its own.
 
+    \b
     Example: haplotool split reads.fastq.gz tags.tsv --output-h1 h1.fastq.gz --output-h2 h2.fastq.gz
     """
     from haplotool.tagging.split import SplitOptions, split_reads

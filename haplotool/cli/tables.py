@@ -71,5 +71,5 @@ def comparison_tables(pair: PairComparison) -> Iterator[str | Grid]:
 def _skipped(total: Statistics) -> Iterator[str]:
     if total.skipped_heterozygous:
         calls = f"{count(total.skipped_heterozygous)} ({count(total.skipped_phased)} phased)"
-        yield f"Heterozygous calls left out as multi-allelic or at a repeated position: {calls}."
-        yield "--all-records counts them."
+        yield f"Heterozygous calls left out: {calls}."
+        yield "They are multi-allelic or at a repeated position; --all-records counts them."

@@ -15,7 +15,7 @@ from haplotool.formats.vcf_reader import Chunk, VcfReader
 
 log = logging.getLogger(__name__)
 
-_ANY_OTHER_ALLELE = (b"<NON_REF>", b"<*>")  # a gVCF lists one of these in every record
+_ANY_OTHER_ALLELE = (b"<NON_REF>", b"<*>")  # a gVCF ends the ALTs with one of these in every record
 
 
 @dataclass(frozen=True)
@@ -45,17 +45,19 @@ def choose_sample(reader: VcfReader, name: str | None) -> str:
     return chosen
 
 
-def read_contigs(reader: VcfReader, sample: str, selection: Selection) -> Iterator[ContigCalls]:
+def read_contigs(
+    reader: VcfReader, sample: str, selection: Selection, qualities: bool = False
+) -> Iterator[ContigCalls]:
     number, found = reader.header.samples.index(sample), 0
     for name, chunks in groupby(reader.chunks(selection.chromosomes), attrgetter("contig")):
-        contig = _read_contig(name, chunks, number, selection)
+        contig = _read_contig(name, chunks, number, selection, qualities)
         found += len(contig.snvs) + contig.skipped_heterozygous
         yield contig
     if not found:
         log.warning("%s: %s has no diploid heterozygous call here.", reader.path, sample)
 
 
-def _read_contig(name: str, chunks: Iterable[Chunk], sample: int, selection: Selection) -> ContigCalls:
+def _read_contig(name: str, chunks: Iterable[Chunk], sample: int, selection: Selection, qualities: bool) -> ContigCalls:
     parts, snvs = [], []
     records = variants = skipped = skipped_phased = 0
     last_position = -1
@@ -65,7 +67,7 @@ def _read_contig(name: str, chunks: Iterable[Chunk], sample: int, selection: Sel
         wanted = (alts > 0) & is_snv if selection.only_snvs else alts > 0
         counted = wanted if selection.all_records else _first_at_position(table, wanted & (alts == 1), last_position)
         last_position = table.positions[counted].max(initial=last_position)
-        calls = table.calls(sample, records)
+        calls = table.calls(sample, records, qualities)
         rows = calls.records - records
         parts.append(calls.take(counted[rows]))
         snvs.append(is_snv[rows[counted[rows]]])
@@ -85,8 +87,8 @@ def _kinds(table: ChunkTable) -> tuple[Array, Array]:
 
 
 def _is_snv(alleles: list[bytes]) -> bool:
-    spelled = [allele for allele in alleles if allele not in _ANY_OTHER_ALLELE]
-    return len(spelled) > 1 and all(len(allele) == 1 for allele in spelled)
+    spelled = alleles[:-1] if alleles[-1] in _ANY_OTHER_ALLELE else alleles
+    return len(spelled) > 1 and max(map(len, spelled)) == 1
 
 
 def _first_at_position(table: ChunkTable, eligible: Array, last_position: int) -> Array:

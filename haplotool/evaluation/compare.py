@@ -92,8 +92,8 @@ def open_readers(paths: Sequence[FilePath], stack: contextlib.ExitStack) -> list
     return [stack.enter_context(VcfReader(path)) for path in paths]
 
 
-def read_dataset(name: str, reader: VcfReader, sample: str, selection: Selection) -> Dataset:
-    contigs = {contig.name: contig for contig in read_contigs(reader, sample, selection)}
+def read_dataset(name: str, reader: VcfReader, sample: str, selection: Selection, qualities: bool = False) -> Dataset:
+    contigs = {contig.name: contig for contig in read_contigs(reader, sample, selection, qualities)}
     return Dataset(name, reader.path, sample, reader.header.contigs, contigs)
 
 

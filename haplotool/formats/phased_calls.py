@@ -85,7 +85,8 @@ class ChunkTable:
         places = [[format_keys(text).get(key, _ABSENT) for key in _KEYS] for text in formats]
         self._places = dict(zip(_KEYS, np.array(places, np.int64).reshape(-1, len(_KEYS))[layouts].T, strict=True))
 
-    def calls(self, sample: int, first_record: int = 0) -> PhasedCalls:
+    def calls(self, sample: int, first_record: int = 0, qualities: bool = True) -> PhasedCalls:
+        """Without `qualities`, PQ and LQ are left as NaN, which saves time."""
         values = self._columns.field(FIRST_SAMPLE + sample).split(b":")
         first, second, barred = self._read(values, b"GT", _heterozygous, np.int32).T
         gatk_labels, gatk_swapped = self._read(values, b"HP", _gatk_phase, object).T
@@ -98,7 +99,9 @@ class ChunkTable:
         rows = np.flatnonzero((first != second) & (np.maximum(first, second) < np.diff(offsets)[self.variant_numbers]))
         reference, first, second = offsets[self.variant_numbers[rows]], first[rows], second[rows]
         texts = (alleles[reference], alleles[reference + first], alleles[reference + second])
-        site, link = (self._read(values, key, _quality, np.float32)[rows] for key in (b"PQ", b"LQ"))
+        site = link = np.full(len(rows), np.nan, np.float32)
+        if qualities:
+            site, link = (self._read(values, key, _quality, np.float32)[rows] for key in (b"PQ", b"LQ"))
         return PhasedCalls(rows + first_record, self.positions[rows], *texts, first, second, labels[rows], site, link)
 
     def _read(self, values: Fields, key: bytes, parse: Callable[[bytes], object], kind: type) -> Array:

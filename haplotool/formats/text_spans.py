@@ -35,7 +35,10 @@ class Spans:
         """The different texts, and which of them each span holds."""
         short = self.ends - self.starts <= _PACKED_BYTES
         codes = np.empty(len(short), np.int64)
-        keys, codes[short] = np.unique(self._take(short)._packed(0), return_inverse=True)
+        packed = self._take(short)._packed(0)
+        keys = np.sort(packed)  # with a search among the few distinct ones, far quicker than np.unique's argsort
+        keys = keys[np.diff(keys, prepend=-1) != 0]
+        codes[short] = keys.searchsorted(packed)
         texts = [word[: word[-1]] for word in (key.to_bytes(_WORD, "little") for key in keys.tolist())]
 
         long = self._take(~short)

@@ -67,7 +67,7 @@ def survey(path: FilePath, options: ReportOptions) -> Survey:
         reader, *others = open_readers([path] if options.truth is None else [path, options.truth], stack)
         sample = choose_sample(reader, options.sample)
         summary = None if options.summary is None else read_summary(options.summary, sample)
-        query = read_dataset("query", reader, sample, _EVERY_RECORD)
+        query = read_dataset("query", reader, sample, _EVERY_RECORD, qualities=True)
         comparison = _compare(others[0], query) if others else None
     contigs = list(query.contigs.values())
     linked = [is_linked(contig.calls.blocks()[0]) for contig in contigs]
