@@ -15,6 +15,8 @@ from haplotool.phasing.parts import Part, evidence_of, split_into_parts
 from haplotool.phasing.pileup import kinds_of, pile_up
 from haplotool.phasing.polishing import Model
 from haplotool.phasing.solving import solve
+from haplotool.phasing.site_model import generic_doubts
+from haplotool.phasing.third_haplotype import find_foreign
 
 MAX_REGENOTYPED_HETEROZYGOSITY = 0.2  # a genotype changes only on odds of four to one
 
@@ -24,7 +26,14 @@ def phase_sites(evidence: Evidence, sites: Array, options: PhaseOptions, workers
     if not len(evidence.columns):
         return _nothing_phased(len(sites))
     kinds, penalties = kinds_of(sites), sites["penalties"].astype(float)
+    scaled = penalties * options.genotype_weight / PL_CAP
     pileup = pile_up(evidence, np.ascontiguousarray(sites["start"]), kinds)
+    if (
+        options.polish
+        and (foreign := find_foreign(pileup, kinds, generic_doubts(scaled[:, 0])) & (evidence.groups >= 0)).any()
+    ):
+        evidence = evidence.take_rows(np.flatnonzero(~foreign))
+        pileup = pile_up(evidence, np.ascontiguousarray(sites["start"]), kinds)
     depths = np.diff(pileup.offsets)
     blocks = find_blocks(evidence.offsets, evidence.columns, len(sites))
     parts = split_into_parts(evidence, blocks, depths)
@@ -34,7 +43,6 @@ def phase_sites(evidence: Evidence, sites: Array, options: PhaseOptions, workers
         haplotypes[:, part.sites] = solve(evidence_of(part, evidence, places), penalties[part.sites], options)
 
     list(workers.map(solve_part, parts))
-    scaled = penalties * options.genotype_weight / PL_CAP
     model = Model(pileup, kinds, scaled, no_counts(evidence.groups), [part.sites for part in parts], workers)
     model.start_from(haplotypes, blocks)
     states = model.beliefs.sites

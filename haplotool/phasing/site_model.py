@@ -64,9 +64,14 @@ class SiteTerms(NamedTuple):
     rates: Array  # (sites, 2): by strand, the expected rate of allele 1 if the site is unrelated
 
 
+def generic_doubts(penalties: Array) -> Array:
+    """The prior odds of a homozygous genotype that has this penalty, before anything is learnt."""
+    return np.minimum(10 ** (-np.maximum(penalties, 0) / 10) + MIN_DOUBT, MAX_DOUBT)
+
+
 def generic_priors() -> Priors:
     middles = np.r_[0, (PENALTY_EDGES[1:] + PENALTY_EDGES[:-1]) / 2, PENALTY_EDGES[-1]]
-    doubts = np.minimum(10 ** (-middles / 10) + MIN_DOUBT, MAX_DOUBT)
+    doubts = generic_doubts(middles)
     return Priors(np.tile(doubts, (N_KINDS, 2, 1)), np.tile(GENERIC_RATES, (N_KINDS, 1, 1, 1)), GENERIC_NOISE)
 
 
