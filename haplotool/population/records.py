@@ -102,7 +102,7 @@ def _is_usable(allele: bytes, info: bytes) -> bool:
 
 
 def _genotype(keys: bytes, call: bytes) -> Genotype:
-    return parse_genotype(value_of(b"GT", format_keys(keys), call.split(b":")))
+    return parse_genotype(value_of(b"GT", format_keys(keys), call.strip().split(b":")))
 
 
 @functools.cache
@@ -114,6 +114,6 @@ def _without_phase(keys: bytes, call: bytes) -> bytes:
     """Only a diploid call with both alleles loses its phase; any other is copied."""
     if not _genotype(keys, call).is_diploid:
         return call
-    fields = [b""] * FORMAT + [keys, call]
+    fields = [b""] * FORMAT + [keys, call.strip()]
     clear_phase(fields, 0)
     return fields[FIRST_SAMPLE]

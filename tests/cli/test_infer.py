@@ -195,6 +195,12 @@ def test_text_as_windows_saves_it_is_kept(cohort, tmp_path, monkeypatch):
     assert (tmp_path / "out.vcf").read_bytes().endswith(b"N=\xe9\tGT:PS\t1|0:10\t1/1\t0/0\r\n")
 
 
+def test_a_space_at_the_end_of_a_line_hides_no_allele(cohort):
+    vcf = cohort(["chr1 10 A C GT 0/0 1/1 1|0", "chr1 20 G T GT 1/1 0/0 0/1"])
+    vcf.write_text(vcf.read_text().replace("1|0\n", "1|0 \n").replace("0/1\n", "0/1 \n"))
+    assert inferred(vcf)[0] == ["GT:PS 0/0 1/1 0|1:10", "GT:PS 1/1 0/0 1|0:10"]
+
+
 @pytest.mark.parametrize(("records", "haplotypes"), [([], 0), (["chr1 10 A C GT 0/0 1/1 ./."], 2)])
 def test_no_heterozygous_call_is_a_warning(cohort, tmp_path, caplog, records, haplotypes):
     vcf = cohort(records)

@@ -30,7 +30,7 @@ def conic_value(pairs, owners):
         "b": np.repeat([1.0, -1.0, 0.0], [size, len(resolves), len(rows)]),
         "c": sum(product_of(haplotype, haplotype) for haplotype in range(1, size)),
     }
-    answer = scs.solve(problem, {"z": size, "l": len(resolves), "s": [size]}, verbose=False, eps_abs=1e-4, eps_rel=1e-4)
+    answer = scs.solve(problem, {"z": size, "l": len(resolves), "s": [size]}, verbose=False, eps_abs=1e-6, eps_rel=1e-6)
     assert answer["info"]["status"] == "solved"
     return answer["info"]["pobj"]
 
@@ -44,8 +44,8 @@ def test_low_rank_value_equals_a_general_conic_solvers(seed):
     _, pairs = np.unique(candidates.pairs, return_inverse=True)
     pairs = pairs.reshape(-1, 2) + seed % 2  # with an even seed, the first haplotype is already selected
     relaxation = relax(pairs, candidates.owners, random, NEVER)
-    assert relaxation.value == pytest.approx(conic_value(pairs, candidates.owners), abs=0.02)
-    assert relaxation.value <= len(infer_haplotypes(genotypes).haplotypes) + 0.02
+    assert relaxation.value == pytest.approx(conic_value(pairs, candidates.owners), abs=0.005)
+    assert relaxation.value <= len(infer_haplotypes(genotypes).haplotypes) + 0.005
     halves = (relaxation.vectors + relaxation.vectors[0]) / 2
     assert np.bincount(candidates.owners, (halves[pairs[:, 0]] * halves[pairs[:, 1]]).sum(axis=1)).min() > 0.99
 
