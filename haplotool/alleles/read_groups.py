@@ -48,6 +48,8 @@ def match_samples(
             if not matched:
                 raise InputError(file.name, cause, "If they are the same individual, add --ignore-read-groups.")
             log.warning("%s is not used: %s.", file.name, cause)
+    if matched and (without := [sample for sample in samples if sample not in matched]):
+        log.info("No read group is from %s.", listing(without))
     return matched
 
 

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import logging
+import os
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, Self
 
@@ -19,7 +20,7 @@ from haplotool.core.workers import Workers
 from haplotool.formats.alignments import Alignments
 from haplotool.formats.contig_names import SAME_BUILD, ContigNames
 from haplotool.formats.fasta import Reference
-from haplotool.formats.inputs import FilePath
+from haplotool.formats.inputs import FilePath, is_regular
 from haplotool.formats.vcf_header import listing
 from haplotool.formats.vcf_reader import VcfReader
 
@@ -42,6 +43,16 @@ class Prepared(NamedTuple):
         return extract(self.sources, self.windows, self.error_counts, workers, report, keep_names)
 
 
+def _refuse_repeats(alignments: Sequence[FilePath]) -> None:
+    """Each read would count twice, and every quality would double."""
+    seen = set()
+    for path in filter(is_regular, alignments):
+        status = os.stat(path)
+        if (status.st_dev, status.st_ino) in seen:
+            raise InputError(path, "the same reads are given twice", "Give each file once.")
+        seen.add((status.st_dev, status.st_ino))
+
+
 class ReadSet:
     def __init__(
         self,
@@ -55,12 +66,16 @@ class ReadSet:
         self._vcf = vcf
         self._absent: dict[str, None] = {}  # contigs with sites that no alignment file has
         self._any_shared = False
+        declared = vcf.header.contigs
+        _refuse_repeats(alignments)
         with contextlib.ExitStack() as cleanup:
             self.reference = cleanup.enter_context(Reference(reference)) if reference is not None else None
             self.files = [cleanup.enter_context(Alignments(path, self.reference)) for path in alignments]
             self.samples = match_samples(self.files, samples, ignore_read_groups, min_mapping_quality)
-            self._names = {file: ContigNames(file.name, file.header.lengths) for file in self.files}
-            self._genome = ContigNames(self.reference.name, self.reference.lengths) if self.reference else None
+            self._names = {file: ContigNames(file.name, file.header.lengths, declared) for file in self.files}
+            self._genome = (
+                ContigNames(self.reference.name, self.reference.lengths, declared) if self.reference else None
+            )
             self._check_declared_contigs()
             self._cleanup = cleanup.pop_all()
 

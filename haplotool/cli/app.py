@@ -1,5 +1,6 @@
 """The entry point: finds the command, and turns failures into messages and exit codes."""
 
+import contextlib
 import gc
 import importlib
 import importlib.util
@@ -7,11 +8,12 @@ import logging
 import os
 import signal
 import sys
-from types import FrameType
 from typing import Annotated, NoReturn
 
 import typer
 
+from haplotool.cli.display import say
+from haplotool.cli.signals import StopSignals
 from haplotool.core.errors import HaplotoolError, UsageError
 from haplotool.core.version import __version__
 
@@ -26,13 +28,10 @@ GARBAGE_OBJECTS = 200_000  # between collections; at the default of 700 they tak
 
 EXIT_BAD_INPUT = 1
 EXIT_BAD_USAGE = 2
+EXIT_BUG = 70  # EX_SOFTWARE of sysexits.h
 EXIT_BY_SIGNAL = 128  # plus the signal's number, as shells report it
 
 log = logging.getLogger("haplotool")
-
-
-class Stopped(BaseException):
-    """A signal asked the process to end. Raised so that unfinished output is removed on the way out."""
 
 
 class _Messages(logging.Handler):
@@ -40,7 +39,7 @@ class _Messages(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "" if record.levelno <= logging.INFO else f"haplotool: {record.levelname.lower()}: "
-        print(prefix + record.getMessage(), file=sys.stderr, flush=True)
+        say(prefix + record.getMessage())
 
 
 def _show_version(asked: bool) -> None:
@@ -76,47 +75,61 @@ def build_app(only: str | None = None) -> typer.Typer:
     return app
 
 
-def _stop(number: int, frame: FrameType | None) -> NoReturn:
-    raise Stopped(number)
-
-
 def _run(arguments: list[str]) -> int:
     try:
-        try:
-            build_app(arguments[0] if arguments else None)(arguments, prog_name="haplotool")
-        finally:
-            sys.stdout.flush()
+        build_app(arguments[0] if arguments else None)(arguments, prog_name="haplotool")
     except SystemExit as done:
-        # typer turns a closed pipe into exit 1.
-        closed = isinstance(done.__context__, BrokenPipeError)
-        return EXIT_BY_SIGNAL + signal.SIGPIPE if closed else int(done.code or 0)
-    except BrokenPipeError:
+        if isinstance(done.__context__, BrokenPipeError):  # typer turns a closed pipe into exit 1
+            raise done.__context__ from None
+        sys.stdout.flush()
+        return int(done.code or 0)
+    return 0
+
+
+def _report(error: BaseException, received: signal.Signals | None) -> int:
+    """Say what went wrong, and return the exit code. After a signal, any error is only its echo."""
+    if received:
+        log.error("stopped by %s.", received.name)
+        return EXIT_BY_SIGNAL + received
+    if isinstance(error, BrokenPipeError):
         return EXIT_BY_SIGNAL + signal.SIGPIPE
-    except Stopped as stopped:
-        log.error("stopped by %s.", signal.Signals(stopped.args[0]).name)
-        return EXIT_BY_SIGNAL + int(stopped.args[0])
-    except HaplotoolError as error:
+    if isinstance(error, HaplotoolError):
         log.error("%s", error)
         return EXIT_BAD_USAGE if isinstance(error, UsageError) else EXIT_BAD_INPUT
-    except OSError as error:
+    if isinstance(error, OSError):
         place = f"{error.filename}: " if error.filename else ""
         log.error("%s%s. Check the path, its permissions and the free space.", place, error.strerror or error)
         return EXIT_BAD_INPUT
-    except MemoryError:
+    if isinstance(error, MemoryError):
         log.error("out of memory. Give the job more, or work on one --region at a time.")
         return EXIT_BAD_INPUT
-    return 0
+    sys.excepthook(type(error), error, error.__traceback__)
+    log.error("this is a bug in haplotool. Please report it, with the lines above.")
+    return EXIT_BUG
 
 
 def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin while ours have work
     sys.setswitchinterval(GIL_SECONDS)
     gc.set_threshold(GARBAGE_OBJECTS)
+    _open_standard_streams()
     log.addHandler(_Messages())
     log.setLevel(logging.INFO)
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, _stop)
-    status = _run(sys.argv[1:])
-    sys.stderr.flush()
+    signals = StopSignals()
+    try:
+        status = _run(sys.argv[1:])
+        signals.armed = False
+    except BaseException as error:
+        signals.armed = False
+        status = _report(error, signals.received)
+    with contextlib.suppress(OSError):
+        sys.stderr.flush()
     # Every file is closed by now. A normal exit would wait for abandoned threads and spend 0.1 s unloading numba.
     os._exit(status)
+
+
+def _open_standard_streams() -> None:
+    """Stand in for those that the caller closed (`2>&-`), or the next file opened would take their number."""
+    for name, flags, mode in (("stdin", os.O_RDONLY, "r"), ("stdout", os.O_RDONLY, "w"), ("stderr", os.O_WRONLY, "w")):
+        if getattr(sys, name) is None:  # writing data to a closed standard output must still fail
+            setattr(sys, name, os.fdopen(os.open(os.devnull, flags), mode))

@@ -9,6 +9,20 @@ from haplotool.core.progress import Progress
 
 PLAIN_LINES = 100  # enough for a genome's chromosomes; thousands of scaffolds would flood a log
 
+_CONTROLS = {code: f"\\x{code:02x}" for code in (*range(0x20), *range(0x7F, 0xA0)) if chr(code) not in "\t\n"}
+
+
+def printable(text: str) -> str:
+    """Names come from files, and an escape sequence in one must not reach the terminal."""
+    return text.translate(_CONTROLS)
+
+
+def say(line: str) -> None:
+    """Write a line to standard error. If nobody listens there, the run goes on."""
+    with contextlib.suppress(OSError):
+        sys.stderr.write(printable(line) + "\n")
+        sys.stderr.flush()
+
 
 @contextlib.contextmanager
 def show_progress() -> Iterator[Progress]:
@@ -23,7 +37,7 @@ def _lines() -> Iterator[Progress]:
     def report(label: str, fraction: float) -> None:
         if fraction >= 1 and label not in finished and len(finished) < PLAIN_LINES:
             finished.add(label)
-            sys.stderr.write(f"{label}: done\n")
+            say(f"{label}: done")
 
     yield report
 
@@ -47,7 +61,7 @@ def _bars() -> Iterator[Progress]:
         def report(label: str, fraction: float) -> None:
             with lock:
                 if label not in tasks:
-                    tasks[label] = bars.add_task(label, total=1)
+                    tasks[label] = bars.add_task(printable(label), total=1)
                 bars.update(tasks[label], completed=fraction)
                 if fraction >= 1:
                     bars.remove_task(tasks.pop(label))
@@ -59,7 +73,7 @@ def show_summary(rows: Sequence[tuple[str, str]]) -> None:
     """A closing table of names and values."""
     width = max(len(name) for name, _ in rows)
     if not sys.stderr.isatty():
-        sys.stderr.write("".join(f"{name:<{width}}  {value}\n" for name, value in rows))
+        say("\n".join(f"{name:<{width}}  {value}" for name, value in rows))
         return
     from rich.console import Console
     from rich.table import Table
@@ -67,5 +81,5 @@ def show_summary(rows: Sequence[tuple[str, str]]) -> None:
 
     table = Table(box=None, show_header=False, pad_edge=False)
     for name, value in rows:
-        table.add_row(Text(name, style="dim"), Text(value))
+        table.add_row(Text(name, style="dim"), Text(printable(value)))
     Console(stderr=True).print(table)

@@ -55,7 +55,10 @@ class Workers:
             return
         pending: deque[Future[Result]] = deque()
         for item in items:
-            pending.append(self._pool.submit(function, item))
+            try:
+                pending.append(self._pool.submit(function, item))
+            except RuntimeError as error:
+                raise UsageError(f"A thread cannot be started ({error}). Lower --threads.") from None
             if len(pending) >= (ahead or 4 * self.threads):
                 yield pending.popleft().result()
         while pending:

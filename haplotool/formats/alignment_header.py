@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from haplotool.formats.inputs import decode
+from haplotool.formats.inputs import decode, text_of
 
 
 @dataclass(frozen=True)
@@ -20,17 +20,16 @@ class AlignmentHeader:
     @classmethod
     def from_pysam(cls, header: Any) -> "AlignmentHeader":
         """Parsed from the text, because pysam's dictionary refuses headers that samtools accepts."""
-        try:
-            text = str(header).encode()
-        except UnicodeDecodeError as error:
-            text = error.object
+        lengths = dict(zip(header.references, header.lengths, strict=True))
+        if len(lengths) < header.nreferences:
+            raise ValueError("two contigs have one name")
         read_groups: dict[bytes, str | None] = {}
         sort_order = None
-        for line in text.splitlines():
+        for line in text_of(header).splitlines():
             if line.startswith((b"@RG", b"@HD")):
                 tags = {field[:2]: field[3:] for field in line.split(b"\t")[1:]}
                 if line.startswith(b"@HD"):
                     sort_order = decode(tags.get(b"SO", b"")) or None
                 elif b"ID" in tags:
                     read_groups[tags[b"ID"]] = decode(tags.get(b"SM", b"")) or None
-        return cls(dict(zip(header.references, header.lengths, strict=True)), read_groups, sort_order)
+        return cls(lengths, read_groups, sort_order)

@@ -19,6 +19,10 @@ def is_bgzf(head: bytes) -> bool:
     return head[:4] == BLOCK_HEADER[:4] and head[12:14] == b"BC"
 
 
+def is_plain_gzip(head: bytes) -> bool:
+    return head.startswith(GZIP_MAGIC) and not is_bgzf(head)
+
+
 def is_complete(path: FilePath) -> bool:
     """Whether a BGZF file ends in its end-of-file marker."""
     with open(path, "rb") as file:
@@ -36,7 +40,8 @@ def peek(head: bytes) -> bytes:
 
 def compress(data: bytes | memoryview, level: int = 6) -> bytes:
     """Whole blocks. A file is any number of these results, then END_OF_FILE."""
-    view, parts = memoryview(data), []
+    view = memoryview(data)
+    parts: list[bytes | bytearray] = []
     for start in range(0, len(view), PAYLOAD_BYTES):
         payload = view[start : start + PAYLOAD_BYTES]
         packed = deflate.deflate_compress(payload, level)

@@ -1,9 +1,11 @@
 """The .bai, .tbi and .csi indexes, as maps from positions to virtual file offsets."""
 
+import functools
 import gzip
 import os
 import struct
 import zlib
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +16,10 @@ from haplotool.formats.bgzf import GZIP_MAGIC
 from haplotool.formats.inputs import FilePath, decode
 
 MAX_INDEX_BYTES = 1 << 30  # a deep human genome's index has about 10 MB
+INDEX_FAULTS = (struct.error, ValueError, EOFError, zlib.error, gzip.BadGzipFile)
 _TABIX_SETTINGS_BYTES = 24
+_DECODED_CONTIGS = 4  # kept, since each is asked for several times: more than are phased at once
+_MAKE_IT_AGAIN = "Make it again with `samtools index` or `bcftools index`, or delete it."
 
 
 class ContigIndex(NamedTuple):
@@ -40,6 +45,14 @@ def find_index(path: FilePath, suffixes: tuple[str, ...]) -> str | None:
     return max(own or found, key=os.path.getmtime, default=None)
 
 
+def damaged_index(path: str) -> InputError:
+    return InputError(path, "the index is damaged", _MAKE_IT_AGAIN)
+
+
+def foreign_index(path: str, indexed: FilePath) -> InputError:
+    return InputError(path, f"the index is from another file than {indexed}", _MAKE_IT_AGAIN)
+
+
 class BinningIndex:
     """An index file. Contigs are decoded when asked for."""
 
@@ -47,25 +60,38 @@ class BinningIndex:
         self.path = path
         self.names: list[str] = []  # only indexes of text files hold them
         self._min_shift, self._depth = 14, 5
-        self._starts: list[int] = []
+        self._starts: list[int] = []  # of each contig's bins
+        self._linear_starts: list[int] = []  # of its linear index, which a .csi does without
         try:
-            self._data = _read_whole(path)
+            self._data = read_index(path)
             at, n_contigs = self._read_header()
             for _ in range(n_contigs):
                 self._starts.append(at)
                 at = self._skip_contig(at)
-        except (struct.error, ValueError, EOFError, zlib.error, gzip.BadGzipFile):
-            raise self.damaged("the index is damaged") from None
+        except INDEX_FAULTS:
+            raise damaged_index(path) from None
+        self.contig = functools.lru_cache(_DECODED_CONTIGS)(self._decode)
 
     def __len__(self) -> int:
         return len(self._starts)
 
-    def damaged(self, cause: str) -> InputError:
-        return InputError(self.path, cause, "Make it again with `samtools index` or `bcftools index`, or delete it.")
+    def extent(self) -> tuple[int, int] | None:
+        """The offsets at which the indexed records begin and end; None if there is none."""
+        firsts = sorted(
+            (first, number) for number in range(len(self)) if (first := self._any_offset(number)) is not None
+        )
+        if not firsts:
+            return None
+        earliest, latest = self.contig(firsts[0][1]), self.contig(firsts[-1][1])
+        return (int(earliest.boundaries[0]), int(latest.boundaries[-1])) if earliest and latest else None
 
-    def contig(self, number: int) -> ContigIndex | None:
+    def _any_offset(self, number: int) -> int | None:
+        """The start of one of a contig's records, which is enough to put contigs in the order of the file."""
+        return next((int(chunks[0]) for _, _, chunks in self._bins(number)), None)
+
+    def _decode(self, number: int) -> ContigIndex | None:
         """None if the contig has no records."""
-        bins, at = self._read_bins(self._starts[number])
+        bins = list(self._bins(number))
         if not bins:
             return None
         numbers, floors, chunks = zip(*bins, strict=True)
@@ -74,14 +100,15 @@ class BinningIndex:
         if self._is_csi:
             floor_positions, floor_offsets = bin_starts, np.array(floors)
         else:
+            at = self._linear_starts[number]
             floor_offsets = np.frombuffer(self._data, "<i8", self._count(at), at + 4)
             floor_positions = np.arange(len(floor_offsets)) << self._min_shift
         first, last = offsets.min(), offsets.max()
         if first < 0:
-            raise self.damaged("the index is damaged")
+            raise damaged_index(self.path)
         by_floor, by_start = np.argsort(floor_positions), np.argsort(bin_starts)
         floor_offsets = np.maximum.accumulate(np.r_[first, floor_offsets[by_floor].clip(first, last)])
-        ceilings = np.r_[np.array([chunk.min() for chunk in chunks])[by_start], last]
+        ceilings = np.r_[np.minimum.reduceat(offsets, np.cumsum([0, *map(len, chunks[:-1])]))[by_start], last]
         return ContigIndex(
             np.sort(np.r_[offsets, floor_offsets]),
             np.r_[0, floor_positions[by_floor]],
@@ -122,23 +149,23 @@ class BinningIndex:
             at += 12 if self._is_csi else 4
             at += 4 + 16 * self._count(at)
         if not self._is_csi:
+            self._linear_starts.append(at)
             at += 4 + 8 * self._count(at)
         if at > len(self._data):
             raise ValueError
         return at
 
-    def _read_bins(self, at: int) -> tuple[list[tuple[int, int, Array]], int]:
-        """Each bin's number, floor and chunk offsets, without the bin of statistics; and where the bins end."""
+    def _bins(self, contig: int) -> Iterator[tuple[int, int, Array]]:
+        """Each bin's number, floor and chunk offsets, without the bin of statistics."""
         layout = struct.Struct("<IqI" if self._is_csi else "<II")
         n_real_bins = (8 ** (self._depth + 1) - 1) // 7
-        n_bins, at, bins = self._count(at), at + 4, []
+        n_bins, at = self._count(self._starts[contig]), self._starts[contig] + 4
         for _ in range(n_bins):
             number, *floor, n_chunks = layout.unpack_from(self._data, at)
             at += layout.size
             if number < n_real_bins and n_chunks:
-                bins.append((number, sum(floor), np.frombuffer(self._data, "<i8", 2 * n_chunks, at)))
+                yield number, sum(floor), np.frombuffer(self._data, "<i8", 2 * n_chunks, at)
             at += 16 * n_chunks
-        return bins, at
 
     def _bin_starts(self, numbers: Array) -> Array:
         first_of_level = (8 ** np.arange(self._depth + 1) - 1) // 7
@@ -146,7 +173,8 @@ class BinningIndex:
         return (numbers - first_of_level[levels]) << (self._min_shift + 3 * (self._depth - levels))
 
 
-def _read_whole(path: str) -> bytes:
+def read_index(path: str) -> bytes:
+    """All of an index file, inflated. Raises one of INDEX_FAULTS if it is damaged."""
     with open(path, "rb") as file:
         stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == GZIP_MAGIC else file
         data = bytearray()

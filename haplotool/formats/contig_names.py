@@ -1,7 +1,7 @@
 """Matching the contigs of the VCF to those of reads and reference."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from haplotool.core.errors import InputError
 from haplotool.formats.inputs import FilePath
@@ -20,23 +20,27 @@ def _bare(name: str) -> str:
 class ContigNames:
     """What another file calls each contig. `chr1` matches `1` where no other contig could be meant."""
 
-    def __init__(self, path: FilePath, lengths: Mapping[str, int]) -> None:
+    def __init__(self, path: FilePath, lengths: Mapping[str, int], asked: Iterable[str] = ()) -> None:
+        """`asked` are the names that will be looked for, as far as they are known: an exact match goes first."""
         self.path, self.lengths = path, lengths
         self._by_bare_name: dict[str, list[str]] = {}
         for name in lengths:
             self._by_bare_name.setdefault(_bare(name), []).append(name)
-        self._claimed: dict[str, str] = {}
+        self._claimed = {name: name for name in asked if name in lengths}
         self._noted = False
 
-    def find(self, contig: str, length: int | None, source: FilePath) -> str | None:
-        """The name here of a contig that `source` has, or None. An error if its length is another."""
+    def match(self, contig: str) -> str | None:
+        """The name here of another file's contig, or None."""
         candidates = [contig] if contig in self.lengths else self._by_bare_name.get(_bare(contig), [])
         if len(candidates) != 1:
             return None
         name = candidates[0]
-        if name != contig and self._claimed.setdefault(name, contig) != contig:
+        return name if self._claimed.setdefault(name, contig) == contig or name == contig else None
+
+    def find(self, contig: str, length: int | None, source: FilePath) -> str | None:
+        """The match of a contig that `source` has, with a note if the names differ. An error if the lengths do."""
+        if (name := self.match(contig)) is None:
             return None
-        self._claimed.setdefault(name, contig)
         if length and length != self.lengths[name]:
             if name != contig and _bare(name) == "MT":  # hg19's chrM is not GRCh37's MT, though all else agrees
                 return None

@@ -1,12 +1,10 @@
 """The reference genome."""
 
 import contextlib
-import gzip
+import logging
 import os
-import shutil
 import tempfile
 import threading
-import zlib
 from typing import Self
 
 import numpy as np
@@ -14,8 +12,11 @@ import pysam
 
 from haplotool.core.arrays import Array
 from haplotool.core.errors import InputError
-from haplotool.formats import bgzf
-from haplotool.formats.inputs import FilePath, is_regular, open_input, spool
+from haplotool.formats import bgzf, htslib
+from haplotool.formats.inputs import FilePath, is_regular, open_input, spool, spool_pieces
+from haplotool.formats.text_blocks import inflated
+
+log = logging.getLogger(__name__)
 
 # Bases as BAM codes them. Soft masking is ignored, and every ambiguity code becomes N.
 _CODES = bytes({"A": 1, "C": 2, "G": 4, "T": 8}.get(chr(byte).upper(), 15) for byte in range(256))
@@ -36,10 +37,12 @@ class Reference:
         with contextlib.ExitStack() as on_failure:
             on_failure.push(self._cleanup)
             self.path = self._indexable()
+            if not os.path.exists(self.path + ".fai"):
+                self._make_index()
             try:
                 self.lengths = dict(zip(self._handle().references, self._handle().lengths, strict=True))
             except (OSError, ValueError):
-                raise self._unreadable("the FASTA cannot be indexed") from None
+                raise self._unreadable("the FASTA's .fai cannot be read") from None
             on_failure.pop_all()
 
     def __enter__(self) -> Self:
@@ -64,6 +67,12 @@ class Reference:
     def _unreadable(self, cause: str) -> InputError:
         return InputError(self.name, cause, "Run `samtools faidx` on it, which renews the index or says what is wrong.")
 
+    def _make_index(self) -> None:
+        if os.path.getsize(self.path) > htslib.IN_PROCESS_BYTES:
+            log.info("%s has no index, so one is made for this run. `samtools faidx` would save that time.", self.name)
+        if not htslib.run_tool(self.path, "samtools", "faidx", self.path):
+            raise self._unreadable("the FASTA cannot be indexed")
+
     def _handle(self) -> pysam.FastaFile:
         if not hasattr(self._handles, "file"):
             self._handles.file = pysam.FastaFile(self.path)
@@ -79,19 +88,14 @@ class Reference:
                     self.name, "this is not a FASTA file", "Give the genome that the reads are aligned to."
                 )
             indexes = (".fai", ".gzi") if head.startswith(bgzf.GZIP_MAGIC) else (".fai",)
-            if all(os.path.exists(path + suffix) for suffix in indexes):
+            if is_regular(self.name) and all(os.path.exists(path + suffix) for suffix in indexes):
                 return path
             folder = self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="haplotool-"))
             aside = os.path.join(folder, "genome")
-            if is_regular(self.name):
+            if bgzf.is_plain_gzip(head):  # which allows no seeking
+                spool_pieces(inflated(self.name, stream, head), aside)
+            elif is_regular(self.name):
                 os.symlink(path, aside)
             else:
                 spool(head, stream, aside)
-        if bgzf.is_bgzf(head) or not head.startswith(bgzf.GZIP_MAGIC):
-            return aside
-        try:
-            with gzip.open(aside) as packed, open(aside + ".fa", "wb") as plain:  # plain gzip allows no seeking
-                shutil.copyfileobj(packed, plain)
-        except (EOFError, zlib.error, gzip.BadGzipFile):
-            raise self._unreadable("the FASTA is truncated or corrupt") from None
-        return aside + ".fa"
+        return aside

@@ -2,9 +2,9 @@
 
 import os
 import re
-import shutil
 import sys
 from collections.abc import Iterable
+from itertools import chain
 from typing import BinaryIO
 
 from haplotool.core.errors import InputError, UsageError
@@ -42,13 +42,17 @@ def is_regular(path: FilePath) -> bool:
 
 def spool(head: bytes, rest: BinaryIO, target: FilePath) -> None:
     """Save a stream, of which `head` was already read, for a reader that needs a real file."""
+    spool_pieces(chain([head], iter(lambda: rest.read(1 << 20), b"")), target)
+
+
+def spool_pieces(pieces: Iterable[bytes], target: FilePath) -> None:
     try:
         with open(target, "wb") as copy:
-            copy.write(head)
-            shutil.copyfileobj(rest, copy, 1 << 20)
+            for piece in pieces:
+                copy.write(piece)
     except OSError as error:
-        cause = f"cannot hold a copy of the piped input ({error.strerror})"
-        raise InputError(target, cause, "Set TMPDIR to a folder with more room, or give a file.") from None
+        cause = f"cannot hold a copy of the input ({error.strerror})"
+        raise InputError(target, cause, "Set TMPDIR to a folder with more room, or give an indexed file.") from None
 
 
 def decode(text: bytes) -> str:
@@ -57,3 +61,11 @@ def decode(text: bytes) -> str:
         return text.decode()
     except UnicodeDecodeError:
         return text.decode("latin-1")
+
+
+def text_of(thing: object) -> bytes:
+    """A header or record of pysam or cyvcf2 as text, in whatever encoding it has. They take that to be UTF-8."""
+    try:
+        return str(thing).encode()
+    except UnicodeDecodeError as error:
+        return error.object

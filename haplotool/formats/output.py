@@ -13,21 +13,27 @@ from haplotool.core.errors import InputError
 from haplotool.formats.inputs import FilePath, refuse_url
 
 INDEX_SUFFIXES = (".tbi", ".csi", ".bai", ".crai")
+_STANDARD_OUTPUT = ("-", "/dev/stdout")
 
 
 def is_stream(path: FilePath) -> bool:
     """Whether the output is written in place, as standard output, devices and FIFOs are."""
     name = os.fspath(path)
-    if name in ("-", "/dev/stdout", "/dev/stderr") or name.startswith(("/dev/fd/", "/proc/self/fd/")):
+    if name in (*_STANDARD_OUTPUT, "/dev/stderr") or name.startswith(("/dev/fd/", "/proc/self/fd/")):
         return True
     return os.path.exists(name) and not os.path.isfile(name) and not os.path.isdir(name)
 
 
 def check_outputs(outputs: Iterable[FilePath | None], inputs: Iterable[FilePath | None]) -> None:
     """Refuse, before any work, outputs that cannot be written or would replace an input or each other."""
-    sources = [path for path in inputs if path is not None and os.path.isfile(path)]
+    named = ["/dev/stdin" if os.fspath(path) == "-" else path for path in inputs if path is not None]
+    sources = [path for path in named if os.path.isfile(path)]
     taken: set[str] = set()
     for path in outputs:
+        if path is not None and os.fspath(path) in _STANDARD_OUTPUT:
+            if "-" in taken:
+                raise InputError("standard output", "two outputs have this name", "Give each its own.")
+            taken.add("-")
         if path is None or is_stream(path):
             continue
         refuse_url(path)
@@ -69,7 +75,7 @@ def open_output(path: FilePath) -> Iterator[BinaryIO]:
     if not is_stream(path):
         with staged(path) as draft, open(draft, "wb") as file:
             yield file
-    elif os.fspath(path) in ("-", "/dev/stdout"):
+    elif os.fspath(path) in _STANDARD_OUTPUT:
         with naming_write_errors("standard output"):
             yield sys.stdout.buffer
             sys.stdout.buffer.flush()

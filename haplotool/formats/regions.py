@@ -10,7 +10,7 @@ CONTIG_END = 1 << 62
 Span = tuple[int, int]  # 0-based, half open
 Regions = dict[str, list[Span]]  # by contig; sorted, and apart
 
-_RANGE = re.compile(r"(.+):([\d,]+)(-([\d,]*))?")
+_RANGE = re.compile(r"(.+):([\d,]{1,30})(-([\d,]{0,30}))?")
 _LIST_COMMA = re.compile(r"(:\d{1,3}(?:,\d{3})+(?![\d:])|-\d{1,3}(?:,\d{3})+(?![\d:]))|,")
 
 
@@ -25,10 +25,10 @@ def parse_regions(texts: Iterable[str], contigs: Container[str] = ()) -> Regions
     return {contig: merge_spans(spans) for contig, spans in regions.items()}
 
 
-def merge_spans(spans: Iterable[Span]) -> list[Span]:
+def merge_spans(spans: Iterable[Span], max_gap: int = 0) -> list[Span]:
     merged: list[Span] = []
     for start, end in sorted(spans):
-        if merged and start <= merged[-1][1]:
+        if merged and start <= merged[-1][1] + max_gap:
             merged[-1] = (merged[-1][0], max(end, merged[-1][1]))
         else:
             merged.append((start, end))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from haplotool.formats.vcf_header import FIRST_SAMPLE, FORMAT
 
 MISSING_ALLELE = -1
-PHASE_FIELDS = (b"PS", b"PQ", b"LQ")
+PHASE_FIELDS = (b"PS", b"PQ", b"LQ", b"PSL", b"PSO", b"PSQ")  # the last three are of VCF 4.4
 
 _SEPARATOR = re.compile(rb"[/|]")
 _GATK_PHASE = re.compile(rb"\d+-\d+(,\d+-\d+)+")  # the value of HP, where that field holds a phase

@@ -20,6 +20,7 @@ OWN_FIELDS = {
     "OG": ("String", "Genotype before haplotool --regenotype changed it"),
 }
 
+_DEFAULT_VERSION = b"##fileformat=VCFv4.2"
 _DECLARATION = re.compile(rb"##(\w+)=<(?:.*?,)??\s*ID=([^,>]+)")
 _LENGTH = re.compile(rb"[<,]\s*length=(\d{1,18})\b")
 
@@ -63,7 +64,9 @@ class VcfHeader:
         return replace(self, meta=(*self.meta, *(line for line in lines if line not in self.meta)))
 
     def text(self) -> bytes:
-        return self.newline.join((*self.meta, self.columns, b""))
+        """With ##fileformat first, even if the input lacked it: htslib knows a VCF by that line."""
+        version = next((line for line in self.meta if line.startswith(b"##fileformat=")), _DEFAULT_VERSION)
+        return self.newline.join((version, *(line for line in self.meta if line is not version), self.columns, b""))
 
     def sample_numbers(self, wanted: Iterable[str], path: FilePath) -> list[int]:
         """The places of the wanted samples, in the file's order; of all samples if none is wanted."""

@@ -14,13 +14,17 @@ from haplotool.core.errors import InputError
 from haplotool.formats import bgzf
 from haplotool.formats.bcf import BCF_MAGIC, bcf_as_text
 from haplotool.formats.inputs import FilePath, decode, is_regular, open_input, spool
-from haplotool.formats.regions import CONTIG_END, Regions, Span, parse_regions
+from haplotool.formats.regions import Regions, Span, parse_regions
 from haplotool.formats.text_blocks import inflated, truncated, whole_lines
 from haplotool.formats.vcf_header import FORMAT, VcfHeader, listing
 
 log = logging.getLogger(__name__)
 
 _SORT_IT = "Sort it with `bcftools sort`."
+_OTHER_PACKINGS = {
+    (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, b"#\0", b"\0#", b"\0\0\xfe\xff"): "in UTF-16 or UTF-32",
+    (b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"PK\3\4"): "compressed with bzip2, xz, zstd or zip",
+}
 
 
 class Chunk(NamedTuple):
@@ -29,6 +33,16 @@ class Chunk(NamedTuple):
     contig: str
     lines: list[bytes]  # without line ends; each has at least the header's columns
     positions: list[int]  # POS, from 1
+
+
+def _within(chunk: Chunk, spans: list[Span]) -> Iterator[Chunk]:
+    """The parts of a chunk whose POS is in a span. POS 0, a telomere, goes with the first base."""
+    for start, end in spans[max(0, bisect_right(spans, (chunk.positions[0],)) - 1) :]:
+        if start > chunk.positions[-1]:
+            return
+        first, last = bisect_right(chunk.positions, start) if start else 0, bisect_right(chunk.positions, end)
+        if first < last:
+            yield Chunk(chunk.contig, chunk.lines[first:last], chunk.positions[first:last])
 
 
 class VcfReader:
@@ -59,11 +73,7 @@ class VcfReader:
             return
         wanted = parse_regions(regions, self.header.contigs)
         for chunk in self._near(wanted):
-            for start, end in wanted.get(chunk.contig, ()):
-                first = bisect_right(chunk.positions, start) if start else 0
-                last = bisect_right(chunk.positions, end)
-                if first < last:
-                    yield Chunk(chunk.contig, chunk.lines[first:last], chunk.positions[first:last])
+            yield from _within(chunk, wanted.get(chunk.contig, []))
         self.check_contigs(list(wanted))
 
     def check_contigs(self, names: Sequence[str]) -> None:
@@ -83,6 +93,9 @@ class VcfReader:
         self._is_bcf = start.startswith(BCF_MAGIC)
         if start.startswith((b"BAM\1", b"CRAM", b"@HD\t", b"@SQ\t")):
             raise InputError(self.path, "this holds alignments, not variants", "Give the VCF first, then the reads.")
+        for marks, packing in _OTHER_PACKINGS.items():
+            if start.startswith(marks):
+                raise InputError(self.path, f"the VCF is {packing}", "Give it as UTF-8 text, plain or bgzipped.")
         if not self._is_bcf:
             return inflated(self.path, stream, head)
         self._line, file = None, self.path
@@ -103,7 +116,7 @@ class VcfReader:
                 raw, at, number = block[at:end], end + 1, number + 1
                 line = raw.rstrip(b"\r")
                 if line.startswith(b"#CHROM"):
-                    if line.count(b"\t") < FORMAT - 1:
+                    if line.rstrip(b"\t").count(b"\t") < FORMAT - 1:
                         raise InputError(self.path, "the #CHROM line has too few columns", "Use tabs.", number)
                     self._blocks = chain([block[at:]], self._blocks)
                     self._line = None if self._is_bcf else number
@@ -113,44 +126,29 @@ class VcfReader:
                 elif line.strip():
                     remedy = "Give a VCF or BCF with its header."
                     raise InputError(self.path, "this is not a VCF: no #CHROM line comes first", remedy, number)
+        if any(b"\r#CHROM" in line for line in meta):
+            raise InputError(self.path, "its lines end in a bare CR", "Convert them with `tr '\\r' '\\n'`.")
         cause = "the header has no #CHROM line" if meta else "the file is empty"
         raise InputError(self.path, cause, "Check that the step that made it finished.")
 
     def _near(self, wanted: Regions) -> Iterator[Chunk]:
         """At least the wanted records: by the index if there is one that is up to date, else all of them."""
-        from haplotool.formats.binning_index import BinningIndex, find_index
+        from haplotool.formats.vcf_index import VcfIndex, current_index
 
-        found = find_index(self.path, (".tbi", ".csi")) if self._is_bgzf and is_regular(self.path) else None
-        if found is None or int(os.path.getmtime(found)) < int(os.path.getmtime(self.path)):
+        found = current_index(self.path) if self._is_bgzf and is_regular(self.path) else None
+        index = VcfIndex(self.path, found, self._is_bcf) if found else None
+        if index is None or index.is_empty:
             yield from self._parse(self._blocks)
             return
-        if not bgzf.is_complete(self.path):
-            raise truncated(self.path)
-        index = BinningIndex(found)
-        names = (index.names or list(self.header.contigs))[: len(index)]
-        for number, contig in enumerate(names):
-            if contig in wanted and (places := index.contig(number)):
-                span = (wanted[contig][0][0], wanted[contig][-1][1])
-                offset = int(places.floor_offsets[places.floor_positions <= span[0]][-1])
-                yield from self._jump(contig, span, offset)
-        self._contigs_seen.update(name.encode() for name in names)
-
-    def _jump(self, contig: str, span: Span, offset: int) -> Iterator[Chunk]:
-        self._line, self._last, self._contigs_seen = None, (b"", 0), set()
-        with open_input(self.path) as stream:
-            if self._is_bcf:
-                name = f"{{{contig}}}" if ":" in contig else contig
-                pieces = bcf_as_text(self.path, self.path, f"{name}:{span[0] + 1}-{min(span[1], CONTIG_END >> 1)}")
-            else:
-                stream.seek(offset >> 16)
-                pieces = inflated(self.path, stream)
-                pieces = chain([next(pieces, b"")[offset & 0xFFFF :]], pieces)
-            for number, chunk in enumerate(self._parse(whole_lines(self.path, pieces))):
-                if chunk.contig != contig and number == 0:
-                    raise InputError(self.path, "its index is from another file", "Run `bcftools index -f` on it.")
-                if chunk.contig != contig or chunk.positions[0] > span[1]:
-                    return
-                yield chunk
+        for jump in index.jumps(wanted):
+            self._line, self._last, self._contigs_seen = None, (b"", 0), set()
+            for number, chunk in enumerate(self._parse(whole_lines(self.path, index.read(jump)))):
+                if chunk.contig != jump.contig and number == 0:
+                    raise index.foreign()
+                if chunk.contig != jump.contig or chunk.positions[0] > jump.span[1]:
+                    break
+                yield from _within(chunk, [jump.span])
+        self._contigs_seen.update(name.encode() for name in index.contigs)
 
     def _parse(self, blocks: Iterator[bytes]) -> Iterator[Chunk]:
         tabs = self.header.columns.rstrip(b"\t").count(b"\t")

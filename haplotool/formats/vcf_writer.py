@@ -1,6 +1,7 @@
 """Writing lines as .vcf, .vcf.gz or .bcf, with an index for the last two."""
 
 import contextlib
+import logging
 import os
 import shutil
 import tempfile
@@ -15,7 +16,11 @@ from haplotool.formats.inputs import FilePath
 from haplotool.formats.output import is_stream, open_output, staged
 from haplotool.formats.vcf_header import VcfHeader
 
+log = logging.getLogger(__name__)
+
 WriteLines = Callable[[Sequence[bytes]], None]
+
+_INDEX_ROOM_BYTES = 1 << 22  # more than the index of a human genome's calls takes
 
 
 @contextlib.contextmanager
@@ -30,7 +35,7 @@ def write_vcf(path: FilePath, header: VcfHeader) -> Iterator[WriteLines]:
         with staged(path) as draft:
             with open(draft, "wb") as file, _write_text(file, header, compressed) as write:
                 yield write
-            _index(draft, ("--tbi", "--csi"))  # .tbi is the usual one, but ends at 512 Mb
+            _index(path, draft, ("tbi", "csi"))  # .tbi is the usual one, but ends at 512 Mb
     else:
         with open_output(path) as stream, _write_text(stream, header, compressed) as write:
             yield write
@@ -70,15 +75,16 @@ def _write_bcf(path: FilePath, header: VcfHeader) -> Iterator[WriteLines]:
             with open(draft, "rb") as finished, open_output(path) as stream:
                 shutil.copyfileobj(finished, stream)
         else:
-            _index(draft, ("--csi",))
+            _index(path, draft, ("csi",))
 
 
-def _index(path: Path, kinds: Sequence[str]) -> None:
-    import pysam
-    import pysam.bcftools
+def _index(name: FilePath, draft: Path, kinds: Sequence[str]) -> None:
+    """A record that htslib cannot index is no reason to lose the run, but a full disk is a failure."""
+    from haplotool.formats.htslib import run_tool
 
     for kind in kinds:
-        with contextlib.suppress(pysam.SamtoolsError):
-            pysam.bcftools.index(kind, str(path))
+        if run_tool(draft, "bcftools", "index", f"--{kind}", str(draft)):
             return
-    raise OSError("its index cannot be made")
+        Path(f"{draft}.{kind}").unlink(missing_ok=True)
+    draft.with_name(f"{draft.name}.room").write_bytes(os.urandom(_INDEX_ROOM_BYTES))
+    log.warning("%s is complete, but has no index. `bcftools index` will name the record that prevents one.", name)
