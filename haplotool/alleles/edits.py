@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from haplotool.core.arrays import Array
-from haplotool.core.jit import kernel, leaf
+from haplotool.core.jit import leaf, lean_kernel
 from haplotool.core.variants import STRUCTURAL_BASES, Variants
 from haplotool.formats.bam_records import ANY_BASE
 from haplotool.formats.fasta import encode_bases
@@ -35,7 +35,7 @@ def find_edits(variants: Variants) -> tuple[Array, Array]:
     return codes, edits
 
 
-@kernel
+@lean_kernel
 def _trim(table: Array, offsets: Array, codes: Array, edits: Array) -> None:
     for number in range(len(table)):
         variant, ref_at = table[number], offsets[3 * number]
@@ -101,7 +101,7 @@ def _slide(reference: Array, at: int, step: int, moved: Array) -> int:
     return reach
 
 
-@kernel
+@lean_kernel
 def measure_extents(
     table: Array, offsets: Array, codes: Array, edits: Array, reference: Array, origin: int, extents: Array
 ) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from haplotool.alleles.local_haplotypes import MAX_RUN, mark_runs
 from haplotool.alleles.read_filter import ReadFilter, group_of
 from haplotool.core.arrays import Array
-from haplotool.core.jit import kernel, leaf
+from haplotool.core.jit import leaf, lean_kernel
 from haplotool.formats.bam_records import (
     ANY_BASE,
     DELETION,
@@ -48,7 +48,7 @@ def quality_at(data: Array, record: Any, offset: int) -> int:
     return UNKNOWN_QUALITY if quality == NO_QUALITY else min(quality, UNKNOWN_QUALITY - 1)
 
 
-@kernel
+@lean_kernel
 def mark_contexts(reference: Array, mask_starts: Array, mask_ends: Array, runs: Array) -> None:
     """Each base's homopolymer length, or MASKED."""
     mark_runs(reference, runs)
@@ -103,7 +103,7 @@ def _count_read(data: Array, record: Any, reference: Array, runs: Array, origin:
         offset += length * (ON_READ >> kind & 1)
 
 
-@kernel
+@lean_kernel
 def count_errors(
     data: Array, records: Array, reads: ReadFilter, reference: Array, runs: Array, origin: int, counts: Array
 ) -> None:

@@ -13,7 +13,7 @@ from haplotool.alleles.observe import ALIGNMENT, Observations, observe
 from haplotool.alleles.read_filter import SKIP_REASONS, ReadFilter
 from haplotool.alleles.structural import BREAKPOINT_SLACK
 from haplotool.alleles.windows import FetchBases, Windows
-from haplotool.core.arrays import Array
+from haplotool.core.arrays import Array, join_records
 from haplotool.core.evidence import Evidence
 from haplotool.core.variants import Variants
 from haplotool.core.workers import Workers
@@ -46,7 +46,7 @@ def sample_errors(
     sources: Sequence[Source], variants: Variants, fetch: FetchBases | None, n_groups: int, workers: Workers
 ) -> Array:
     """COUNTS per read group. The stretches depend on the sites alone, so the counts do not depend on the container."""
-    positions = variants.sites["start"]
+    positions = variants.table["start"][variants.table["is_site"]]
     n_samples = min(1 + len(positions) // SITES_PER_SAMPLE, MAX_SAMPLES)
     size = SAMPLED_BASES // n_samples
     starts = variants.table["start"]
@@ -113,9 +113,8 @@ def extract(
 
 
 def _concatenate(parts: Sequence[Observations]) -> Observations:
-    as_bytes = [np.empty(0, np.uint8), *(part.alignments.view(np.uint8) for part in parts)]  # records copy slowly
     return Observations(
-        np.concatenate(as_bytes).view(ALIGNMENT),
+        join_records((part.alignments for part in parts), ALIGNMENT),
         np.concatenate([np.empty(0, np.int32), *(part.columns for part in parts)]),
         np.concatenate([np.empty(0, np.float32), *(part.scores for part in parts)]),
         sum((part.skipped for part in parts), np.zeros(len(SKIP_REASONS), np.int64)),

@@ -10,7 +10,7 @@ import numpy as np
 
 from haplotool.alleles.edits import growth, is_change, overlap
 from haplotool.core.arrays import Array
-from haplotool.core.jit import kernel, leaf
+from haplotool.core.jit import leaf, lean_kernel
 from haplotool.formats.bam_records import ANY_BASE
 
 MAX_NEIGHBOURS = 16  # records looked at on each side
@@ -70,7 +70,7 @@ def _is_inside(around: Neighbourhood, number: int, window: Any) -> bool:
     return inside
 
 
-@kernel
+@lean_kernel
 def frame_windows(around: Neighbourhood, sites: Array, flank: int, windows: Array) -> None:
     """Set each window's bounds, and the most haplotypes and bases that it can need."""
     for at, site in enumerate(sites):
@@ -179,12 +179,11 @@ def mark_runs(bases: Array, runs: Array) -> None:
             start = end
 
 
-@kernel
+@lean_kernel
 def spell_windows(
-    around: Neighbourhood, sites: Array, windows: Array, haplotypes: Array, bases: Array, runs: Array
+    around: Neighbourhood, sites: Array, windows: Array, haplotypes: Array, bases: Array, runs: Array, chosen: Array
 ) -> None:
-    """Write each framed window's sequences, and settle its method."""
-    chosen = np.empty(2 * MAX_NEIGHBOURS + 1, np.int64)
+    """Write each framed window's sequences, and settle its method. `chosen` is scratch for a site and its neighbours."""
     for at, site in enumerate(sites):
         window = windows[at]
         if window.method != REALIGNED:

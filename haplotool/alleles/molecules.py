@@ -5,7 +5,7 @@ import numpy as np
 from haplotool.alleles.observe import MIN_SCORE, Observations
 from haplotool.core.arrays import Array, offsets_of
 from haplotool.core.evidence import NEW_ALIGNMENT, REVERSE_STRAND, Evidence
-from haplotool.core.jit import as_int, kernel, leaf
+from haplotool.core.jit import as_int, leaf, lean_kernel
 from haplotool.formats.bam_records import FIRST_MATE, PAIRED, REVERSE, SUPPLEMENTARY
 
 MAX_SPLIT_GAP = 100_000  # bases between parts of a read; farther ones are more often chimeras than rearrangements
@@ -39,7 +39,7 @@ def join_molecules(found: Observations, max_inserts: Array) -> tuple[Evidence, A
     ), firsts
 
 
-@kernel
+@lean_kernel
 def _find_leaders(alignments: Array, by_key: Array, max_inserts: Array, leaders: Array) -> None:
     start = 0
     while start < len(by_key):
@@ -78,7 +78,7 @@ def _insert(evidence: Evidence, row_start: int, size: int, column: int, score: f
     return size + 1
 
 
-@kernel
+@lean_kernel
 def _write_rows(found: Observations, offsets: Array, order: Array, leaders: Array, evidence: Evidence) -> None:
     row = size = 0
     for number in order:

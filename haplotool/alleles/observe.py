@@ -12,7 +12,7 @@ from haplotool.alleles.read_filter import SKIP_REASONS, ReadFilter, first_at_lea
 from haplotool.alleles.structural import BREAKPOINT_SLACK, score_by_length
 from haplotool.alleles.windows import Windows
 from haplotool.core.arrays import Array
-from haplotool.core.jit import kernel, leaf
+from haplotool.core.jit import leaf, lean_kernel
 from haplotool.formats.bam_records import ANY_BASE, PAIRED, SAME_AS_REFERENCE, Batch, base_at
 
 MIN_SCORE = 1.0  # phred; anything weaker is ambiguous, and is left out
@@ -63,7 +63,7 @@ def observe(batch: Batch, reads: ReadFilter, windows: Windows, models: Array) ->
     return Observations(found.alignments[:n_rows], found.columns[:n_entries], found.scores[:n_entries], found.skipped)
 
 
-@kernel
+@lean_kernel
 def _find_sites(records: Array, positions: Array, ranges: Array) -> tuple[int, int, int]:
     """Each record's range of sites. Returns the most rows, entries and operations that can be needed."""
     n_rows = n_entries = n_operations = first = 0
@@ -157,7 +157,7 @@ def _molecule_key(data: Array, record: Any, group: int) -> int:
     return key
 
 
-@kernel
+@lean_kernel
 def _observe(
     batch: Batch,
     ranges: Array,

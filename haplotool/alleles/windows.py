@@ -15,7 +15,7 @@ from haplotool.alleles.local_haplotypes import (
     frame_windows,
     spell_windows,
 )
-from haplotool.core.arrays import Array, gather_rows, offsets_of
+from haplotool.core.arrays import Array, gather_rows, join_records, offsets_of
 from haplotool.core.variants import Variants
 from haplotool.core.workers import Workers
 from haplotool.formats.bam_records import ANY_BASE
@@ -76,7 +76,7 @@ def _build_stretch(around: Neighbourhood, sites: Array, has_reference: bool) -> 
     table["haplotypes_at"], table["bases_at"] = haplotypes_at[:-1], bases_at[:-1]
     haplotypes = np.zeros(haplotypes_at[-1], HAPLOTYPE)
     bases, runs = np.zeros((2, bases_at[-1]), np.uint8)
-    spell_windows(around, sites, table, haplotypes, bases, runs)
+    spell_windows(around, sites, table, haplotypes, bases, runs, np.empty(2 * MAX_NEIGHBOURS + 1, np.int64))
     return Windows(around.table["start"][sites], table, haplotypes, bases, runs, has_reference)
 
 
@@ -86,5 +86,6 @@ def _concatenate(parts: list[Windows]) -> Windows:
         part.table["haplotypes_at"] += n_haplotypes
         part.table["bases_at"] += n_bases
         n_haplotypes, n_bases = n_haplotypes + len(part.haplotypes), n_bases + len(part.bases)
-    positions, table, haplotypes, bases, runs = map(np.concatenate, zip(*(part[:5] for part in parts), strict=True))
+    arrays = zip(*(part[:-1] for part in parts), strict=True)
+    positions, table, haplotypes, bases, runs = (join_records(pieces, pieces[0].dtype) for pieces in arrays)
     return Windows(positions, table, haplotypes, bases, runs, parts[0].has_reference)

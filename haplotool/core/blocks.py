@@ -3,7 +3,7 @@
 import numpy as np
 
 from haplotool.core.arrays import Array
-from haplotool.core.jit import as_int, kernel, leaf
+from haplotool.core.jit import as_int, leaf, lean_kernel
 
 
 @leaf
@@ -21,7 +21,7 @@ def join(parents: Array, one: int, other: int) -> None:
     parents[max(one, other)] = min(one, other)
 
 
-@kernel
+@lean_kernel
 def _label(offsets: Array, columns: Array, parents: Array) -> None:
     for row in range(len(offsets) - 1):
         for entry in range(offsets[row] + 1, offsets[row + 1]):

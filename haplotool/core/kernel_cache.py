@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from llvmlite import binding
 from numba.core import caching, compiler, serialize
 from numba.core.runtime import rtsys
 
@@ -41,8 +42,9 @@ def cache_folder() -> Path:
 class KernelCache(caching.NullCache):
     """One file per kernel and signature: a checksum, then numba's pickled compile result."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+    def __init__(self, function: Callable[..., Any], linkable: bool) -> None:
+        """Unless the kernel is to be linked into others, its bitcode is left out: parsing that doubles a load."""
+        self._function, self._linkable = function, linkable
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
@@ -60,7 +62,9 @@ class KernelCache(caching.NullCache):
     def save_overload(self, sig: Any, data: Any) -> None:
         if data.library.has_dynamic_globals:
             return
-        path, payload = self._path(sig, data.target_context), serialize.dumps(data._reduce())
+        (name, kind, (machine_code, bitcode)), *rest = data._reduce()
+        library = (name, kind, (machine_code, bitcode if self._linkable else binding.parse_assembly("").as_bitcode()))
+        path, payload = self._path(sig, data.target_context), serialize.dumps((library, *rest))
         with contextlib.suppress(OSError):
             path.parent.mkdir(parents=True, exist_ok=True)
             with tempfile.TemporaryDirectory(dir=path.parent) as aside:

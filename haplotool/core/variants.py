@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array, offsets_of
+from haplotool.core.arrays import Array, join_records, offsets_of
 
 STRUCTURAL_BASES = 50  # from this change in length on, breakpoints are imprecise and reads are judged by length
 
@@ -31,12 +31,12 @@ class Variants(NamedTuple):
     @property
     def sites(self) -> Array:
         """The rows of the table that are the columns of the fragment matrix."""
-        return self.table[self.table["is_site"]]
+        return self.table.compress(self.table["is_site"])
 
     @classmethod
     def concatenate(cls, parts: Sequence["Variants"]) -> "Variants":
         return cls(
-            np.concatenate([np.empty(0, VARIANT), *(part.table for part in parts)]),
+            join_records((part.table for part in parts), VARIANT),
             offsets_of(np.concatenate([np.empty(0, np.int64), *(np.diff(part.text_offsets) for part in parts)])),
             b"".join(part.texts for part in parts),
         )

@@ -5,14 +5,20 @@ import math
 import numpy as np
 
 from haplotool.core.arrays import Array
+from haplotool.core.genospectrum import HETEROZYGOUS
 from haplotool.core.phasing import HOMOZYGOUS, LOW_QUALITY, MAX_QUALITY, NO_LINK, PHASED, UNRELATED, WEAK_LINK
 from haplotool.phasing.grouping import regroup
 from haplotool.phasing.options import PhaseOptions
 from haplotool.phasing.polishing import Model
 
 MIN_HETEROZYGOSITY = 0.5
+SURE_HETEROZYGOSITY = 0.99
 MAX_HOMOZYGOUS_NOISE = 0.2  # only picks the reason that a doubtful site is given
 MAX_ROUNDS = 4
+MAX_REGENOTYPED_HETEROZYGOSITY = 0.2  # a genotype changes only on odds of four to one
+# Where reads can hardly tell the alleles apart, as in long homopolymers, a small bias in each adds up to a false
+# certainty. Such a site is left unphased, but keeps its genotype.
+MIN_REGENOTYPED_CLARITY = 0.8
 
 
 def quality_of(odds: Array) -> Array:
@@ -22,29 +28,56 @@ def quality_of(odds: Array) -> Array:
 def prune(model: Model, order: Array, reasons: Array, options: PhaseOptions) -> None:
     """Settle the blocks of one part, and give each site that is left out its reason."""
     states = model.beliefs.sites
+    components, heterozygosity = states["block"][order], states["heterozygosity"][order]
+    sizes = _block_sizes(order, states)
     if options.min_site_quality:
-        doubtful = states["heterozygosity"] < MIN_HETEROZYGOSITY
-        one_allele = np.abs(model.terms.rates[order] - 0.5).min(1) > 0.5 - MAX_HOMOZYGOUS_NOISE
-        order = _drop(order, doubtful[order] & one_allele, HOMOZYGOUS, reasons)
-        order = _drop(order, doubtful[order], UNRELATED, reasons)
+        reason = np.where(model.shows_one_allele(order, MAX_HOMOZYGOUS_NOISE), HOMOZYGOUS, UNRELATED)
+        reasons[order] = np.where(
+            (heterozygosity < MIN_HETEROZYGOSITY) & (reasons[order] == PHASED), reason, reasons[order]
+        )
+    kept = reasons[order] == PHASED
+    _settle(model, order[kept], sizes[kept], reasons, options)
+    # A false site that passed for true may have hidden a good link across it. Once it is gone, look again.
+    suspects = kept & (reasons[order] != PHASED) & (heterozygosity < SURE_HETEROZYGOSITY)
+    again = np.isin(components, components[suspects], kind="table") & (reasons[order] == PHASED)
+    if again.any():
+        states["block"][order[again]] = components[again]
+        model.converge(order[again])
+        _settle(model, order[again], _block_sizes(order[again], states), reasons, options)
+
+
+def _settle(model: Model, order: Array, sizes: Array, reasons: Array, options: PhaseOptions) -> None:
+    """Group, drop and cut until every quality passes. `sizes` is of each site's block when it was last swept."""
+    states = model.beliefs.sites
     min_link = math.log(max(10 ** ((options.min_link_quality - 0.5) / 10) - 1, 1.001))
     regroup(model.pileup, order, model.beliefs, min_link)
     for _ in range(MAX_ROUNDS):
-        order = _drop_lone(_by_block(order, states), states, WEAK_LINK, reasons)
-        model.sweep(order, may_turn=False)
-        size = len(order)
-        weak = quality_of(states["flip_odds"][order]) < options.min_site_quality
-        order = _drop(order, weak, LOW_QUALITY, reasons)
-        if len(order) == size and not _cut(order, states, options.min_link_quality):
-            break
+        by_block = np.argsort(states["block"][order], kind="stable")
+        order, swept_sizes = order[by_block], sizes[by_block]
+        sizes = _block_sizes(order, states)
+        model.sweep(order[(sizes != swept_sizes) & (sizes > 1)], may_turn=False)  # blocks only ever shrink
+        _drop(order, sizes == 1, WEAK_LINK, reasons)
+        _drop(order, quality_of(states["flip_odds"][order]) < options.min_site_quality, LOW_QUALITY, reasons)
+        kept = reasons[order] == PHASED
+        complete = kept[sizes > 1].all()
+        order, sizes = order[kept], sizes[kept]
+        if complete and not _cut(order, states, options.min_link_quality):
+            return
     _cut(order, states, options.min_link_quality)
     _drop_lone(order, states, WEAK_LINK, reasons)
 
 
-def accept(model: Model, order: Array, reasons: Array) -> None:
+def regenotype(model: Model) -> Array:
+    """The genotype of each site, in the papers' codes, after polishing."""
+    false = model.beliefs.sites["heterozygosity"] < MAX_REGENOTYPED_HETEROZYGOSITY
+    clear = (model.strands.clarities >= MIN_REGENOTYPED_CLARITY) & (np.abs(model.terms.only_1 - 0.5) > 0.3)
+    return np.where(false & clear, model.terms.only_1 > 0.5, HETEROZYGOUS)
+
+
+def accept(model: Model, order: Array, homozygous: Array, reasons: Array) -> None:
     """Keep the solver's answer as it is, and only measure it. Blocks are joined through heterozygous sites alone."""
     states = model.beliefs.sites
-    order = _drop(order, states["heterozygosity"][order] == 0, HOMOZYGOUS, reasons)
+    order = _drop(order, homozygous[order], HOMOZYGOUS, reasons)
     regroup(model.pileup, order, model.beliefs, -math.inf)
     model.sweep(_drop_lone(_by_block(order, states), states, NO_LINK, reasons), may_turn=False)
 
@@ -63,9 +96,13 @@ def _starts(order: Array, states: Array) -> Array:
     return np.diff(states["block"][order], prepend=-1) != 0
 
 
+def _block_sizes(order: Array, states: Array) -> Array:
+    sizes = np.diff(np.flatnonzero(_starts(order, states)), append=len(order))
+    return np.repeat(sizes, sizes)
+
+
 def _drop_lone(order: Array, states: Array, reason: int, reasons: Array) -> Array:
-    starts = _starts(order, states)
-    return _drop(order, starts & np.append(starts[1:], True)[: len(starts)], reason, reasons)
+    return _drop(order, _block_sizes(order, states) == 1, reason, reasons)
 
 
 def _cut(order: Array, states: Array, min_quality: int) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from haplotool.core.arrays import Array
 from haplotool.core.blocks import find_blocks
-from haplotool.core.jit import kernel, leaf
+from haplotool.core.jit import leaf, lean_kernel
 from haplotool.phasing.pileup import Pileup
 from haplotool.phasing.sweep import Beliefs, combine, fade
 
@@ -48,7 +48,7 @@ def _link(one: float, other: float, switch: float) -> float:
     return float(np.log(same / (1 - same)))
 
 
-@kernel
+@lean_kernel
 def _link_neighbours(pileup: Pileup, order: Array, beliefs: Beliefs, direct: Array) -> None:
     """How well each site is linked to the one before it, as far as is needed to see that it is sure."""
     for at in range(1, len(order)):
@@ -75,7 +75,7 @@ def _find_runs(pileup: Pileup, order: Array, beliefs: Beliefs, groups: Array) ->
     return rows[by_row], runs.take(by_row)
 
 
-@kernel
+@lean_kernel
 def _list_runs(pileup: Pileup, order: Array, beliefs: Beliefs, groups: Array, rows: Array, runs: Array) -> int:
     for site in order:
         for entry in range(pileup.offsets[site], pileup.offsets[site + 1]):
@@ -93,7 +93,7 @@ def _list_runs(pileup: Pileup, order: Array, beliefs: Beliefs, groups: Array, ro
     return count
 
 
-@kernel
+@lean_kernel
 def _link_runs(rows: Array, runs: Array, labels: Array, pairs: Array, links: Array) -> tuple[int, int]:
     """Relabel the runs and fuse those now in one group, in place; then list the links between the rest."""
     n_runs = 0

@@ -24,12 +24,14 @@ class PhaseOptions:
     genotype_weight: float = 60.0
     polish: bool = True
     min_site_quality: int = 10
-    min_link_quality: int = 15
+    min_link_quality: int = 10
     regenotype: bool = False
     samples: Sequence[str] = ()
     chromosomes: Sequence[str] = ()
+    excluded_chromosomes: Sequence[str] = ()
     regions: Sequence[str] = ()
     ignore_read_groups: bool = False
+    use_ped_samples: bool = False
     only_snvs: bool = False
     include_filtered: bool = False
     mapping_quality: int = 20
@@ -48,6 +50,6 @@ class PhaseOptions:
         for name, most in (("min_site_quality", 99), ("min_link_quality", 99), ("mapping_quality", 255)):
             if not 0 <= getattr(self, name) <= most:
                 raise UsageError(f"--{name.replace('_', '-')} must be between 0 and {most}.")
-        for name in ("samples", "chromosomes", "regions"):
+        for name in ("samples", "chromosomes", "excluded_chromosomes", "regions"):
             if isinstance(getattr(self, name), str):
                 raise UsageError(f"{name} must be a list of names, not one string.")

@@ -16,13 +16,14 @@ class Part(NamedTuple):
     rows: Array
 
 
-def split_into_parts(evidence: Evidence, blocks: Array, depths: Array) -> list[Part]:
+def split_into_parts(evidence: Evidence, usable: Array, blocks: Array, depths: Array) -> list[Part]:
+    """A part lists the usable fragments that link its sites."""
     order = np.argsort(blocks, kind="stable")
     load = np.cumsum(depths[order]) - depths[order]
     numbers = np.empty(len(blocks), np.int64)
     numbers[order] = load // PART_ENTRIES
     numbers = numbers[blocks]  # a block goes where its first site does
-    rows = np.flatnonzero(np.diff(evidence.offsets) > 1)
+    rows = np.flatnonzero(usable & (np.diff(evidence.offsets) > 1))
     row_numbers = numbers[evidence.columns[evidence.offsets[rows]]]
     by_part = np.argsort(row_numbers, kind="stable")
     steps = np.arange(numbers.max() + 2)

@@ -6,14 +6,15 @@ import numpy as np
 
 from haplotool.core.arrays import Array, offsets_of
 from haplotool.core.evidence import NEW_ALIGNMENT, PEDIGREE, REVERSE_STRAND, SCAFFOLD, Evidence
-from haplotool.core.jit import kernel
+from haplotool.core.jit import lean_kernel
 
 # Scores are rounded to whole phreds, and recalibrated by read group and kind of site.
 TOP_SCORE = 50
 N_SCORES = 2 * TOP_SCORE + 1
 SNV, SHORT_INDEL, OTHER_VARIANT = range(3)
 N_KINDS = 3
-N_OUTSIDE_GROUPS = -PEDIGREE  # fragments that are not alignments come first
+TRANSMITTED = PEDIGREE - 1  # the group of what a parent passed on to one child
+N_OUTSIDE_GROUPS = -TRANSMITTED  # fragments that are not alignments come first
 MAX_GROUPS = (1 << 16) // (N_KINDS * N_SCORES)  # further read groups share the last one's calibration
 
 # The chance that a fragment changes haplotype between two entries, so that no single one ever proves a link.
@@ -23,6 +24,7 @@ SWITCH_PER_JOIN = 1e-3  # between mates, or parts of a split read
 MAX_DISTANCE = 200_000  # bases; a linked-read or Hi-C fragment does not fade with distance as a read does
 SCAFFOLD_SWITCH = 1e-3
 PEDIGREE_SWITCH = 1e-12  # never, but for reads that disagree overwhelmingly
+CROSSOVER_PER_BASE = 1.5e-8  # human: about 1 cM/Mb in fathers, and 1.6 in mothers
 
 
 class Pileup(NamedTuple):
@@ -51,13 +53,13 @@ def pile_up(evidence: Evidence, positions: Array, kinds: Array) -> Pileup:
     return pileup
 
 
-@kernel
+@lean_kernel
 def _count(columns: Array, depths: Array) -> None:
     for site in columns:
         depths[site] += 1
 
 
-@kernel
+@lean_kernel
 def _transpose(evidence: Evidence, positions: Array, kinds: Array, cursors: Array, pileup: Pileup) -> None:
     for row, group in enumerate(evidence.groups):
         hazard, previous = 0.0, 0
@@ -67,6 +69,8 @@ def _transpose(evidence: Evidence, positions: Array, kinds: Array, cursors: Arra
                 hazard = 0.0
             elif group in (PEDIGREE, SCAFFOLD):
                 hazard += PEDIGREE_SWITCH if group == PEDIGREE else SCAFFOLD_SWITCH
+            elif group == TRANSMITTED:
+                hazard += CROSSOVER_PER_BASE * (positions[site] - previous)
             else:
                 hazard += SWITCH_PER_ENTRY + SWITCH_PER_BASE * min(positions[site] - previous, MAX_DISTANCE)
                 hazard += SWITCH_PER_JOIN if mark & NEW_ALIGNMENT else 0.0

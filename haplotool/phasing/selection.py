@@ -4,8 +4,8 @@ import numpy as np
 
 from haplotool.core.arrays import Array
 from haplotool.core.blocks import find_root, join
-from haplotool.core.evidence import Evidence
-from haplotool.core.jit import as_int, kernel, leaf
+from haplotool.core.evidence import SCAFFOLD, Evidence
+from haplotool.core.jit import as_int, leaf, lean_kernel
 
 CONNECTING_ROUNDS = 3
 USEFUL_SCORE = 20.0  # phred; one entry is worth no more than this to a fragment's rank
@@ -18,7 +18,7 @@ def select_fragments(evidence: Evidence, n_sites: int, max_coverage: int) -> Arr
     ranks = np.empty(evidence.n_fragments)
     _rank(evidence, ranks)
     candidates = np.flatnonzero(np.diff(evidence.offsets) > 1)
-    outside = evidence.groups[candidates] < 0  # a pedigree or scaffold is worth its place, however sparse
+    outside = evidence.groups[candidates] <= SCAFFOLD  # a pedigree or scaffold is worth its place, however sparse
     candidates = candidates[np.argsort(np.where(outside, -np.inf, -ranks[candidates]), kind="stable")]
     room, chosen = np.full(n_sites, max_coverage, np.int32), np.zeros(evidence.n_fragments, np.bool_)
     for round_number in range(CONNECTING_ROUNDS + 1):
@@ -26,7 +26,7 @@ def select_fragments(evidence: Evidence, n_sites: int, max_coverage: int) -> Arr
     return np.flatnonzero(chosen)
 
 
-@kernel
+@lean_kernel
 def _rank(evidence: Evidence, ranks: Array) -> None:
     for row in range(len(ranks)):
         start, end = evidence.offsets[row], evidence.offsets[row + 1]
@@ -51,7 +51,7 @@ def _connect(evidence: Evidence, row: int, parents: Array) -> bool:
     return news
 
 
-@kernel
+@lean_kernel
 def _choose(evidence: Evidence, rows: Array, must_connect: bool, parents: Array, room: Array, chosen: Array) -> None:
     for row in rows:
         site, last = evidence.columns[evidence.offsets[row]], evidence.columns[evidence.offsets[row + 1] - 1]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from haplotool.core.arrays import Array
-from haplotool.core.jit import kernel, leaf
+from haplotool.core.jit import leaf, lean_kernel
 from haplotool.phasing.pileup import N_KINDS, Pileup
 
 # Noise: how often a read from the haplotype with allele 0 shows 1, and the other way round.
@@ -26,9 +26,9 @@ N_LEVELS = len(PENALTY_EDGES) + 1
 MIN_DOUBT = 0.003  # callers are wrong this often however sure they are, until the reads show otherwise
 MAX_DOUBT = 0.3  # the call is heterozygous, whatever its likelihoods say
 PRIOR_SITES = 20.0  # the weight of the generic values
-LEARNING_SITES = 30_000
+LEARNING_SITES = 20_000
 LEARNING_ROUNDS = 4
-RESCALE_EVERY = 16  # entries; their product stays far from the limits of a float
+RESCALE_EVERY = 32  # entries; their product stays within the limits of a float
 
 
 def _generic_rates() -> Array:
@@ -54,6 +54,11 @@ class StrandFits(NamedTuple):
 
     fits: Array  # (sites, 2, rates): by strand, scaled
     scales: Array  # (sites,): the logarithm of what was divided out
+    clarities: Array  # (sites,): how well the average entry tells the alleles apart, from 0 to 1
+
+    @classmethod
+    def empty(cls, n_sites: int) -> "StrandFits":
+        return cls(np.empty((n_sites, 2, N_RATES)), np.empty(n_sites), np.empty(n_sites))
 
 
 class SiteTerms(NamedTuple):
@@ -62,6 +67,11 @@ class SiteTerms(NamedTuple):
     noises: Array  # (sites, noises): priors
     unrelated: Array  # (sites,): log of prior odds times likelihood
     rates: Array  # (sites, 2): by strand, the expected rate of allele 1 if the site is unrelated
+    only_1: Array  # (sites,): if it is unrelated, the probability that the sample has only allele 1
+
+    @classmethod
+    def empty(cls, n_sites: int) -> "SiteTerms":
+        return cls(np.empty((n_sites, N_NOISES)), np.empty(n_sites), np.empty((n_sites, 2)), np.empty(n_sites))
 
 
 def generic_doubts(penalties: Array) -> Array:
@@ -86,22 +96,24 @@ def rescale(values: Array) -> float:
     for value in values:
         greatest = max(greatest, value)
     for at in range(len(values)):
-        values[at] = max(values[at] / greatest, 1e-200)
+        values[at] = max(values[at] / greatest, 1e-100)
     return float(np.log(greatest))
 
 
-@kernel
+@lean_kernel
 def fit_strands(pileup: Pileup, ones: Array, sites: Array, result: StrandFits) -> None:
     for site in sites:
-        fits, scale = result.fits[site], 0.0
+        fits, scale, clarity, count = result.fits[site], 0.0, 0.0, 0
         for rate in range(N_RATES):
             fits[0, rate] = fits[1, rate] = 1.0
         for count, entry in enumerate(range(pileup.offsets[site], pileup.offsets[site + 1]), 1):
             one, strand = ones[pileup.bins[entry]], pileup.strands[entry]
             for rate in range(N_RATES):
                 fits[strand, rate] *= 1 - one + (2 * one - 1) * RATES[rate]
+            clarity += abs(2 * one - 1)
             if count % RESCALE_EVERY == 0:
-                scale += rescale(fits[strand])
+                scale += rescale(fits[0]) + rescale(fits[1])
+        result.clarities[site] = clarity / max(count, 1)
         result.scales[site] = scale + rescale(fits[0]) + rescale(fits[1])
 
 
@@ -115,13 +127,25 @@ def _by_side(priors: Priors, kinds: Array, levels: Array, fits: Array) -> tuple[
     return doubts, by_rate * fits[:, None, 1]
 
 
-def site_terms(priors: Priors, kinds: Array, levels: Array, strands: StrandFits) -> tuple[SiteTerms, Array]:
-    """Also returns, for an unrelated site, the probability that the sample has only allele 1."""
-    doubts, by_rate = _by_side(priors, kinds, levels, strands.fits)
-    sides = doubts * (by_rate @ np.ones(N_RATES)) + 1e-300
-    total = sides[:, 0] + sides[:, 1]
-    rates = (strands.fits @ RATES) / (strands.fits @ np.ones(N_RATES))
-    return SiteTerms(priors.noises[kinds], np.log(total) + strands.scales, rates), sides[:, 1] / total
+@lean_kernel
+def set_terms(priors: Priors, kinds: Array, levels: Array, strands: StrandFits, sites: Array, terms: SiteTerms) -> None:
+    for site in sites:
+        kind, fits = kinds[site], strands.fits[site]
+        only_0 = only_1 = 1e-300
+        for forward in range(N_RATES):
+            for reverse in range(N_RATES):
+                fit = fits[0, forward] * fits[1, reverse]
+                only_0 += fit * priors.rates[kind, 0, forward, reverse] * priors.doubts[kind, 0, levels[site, 0]]
+                only_1 += fit * priors.rates[kind, 1, forward, reverse] * priors.doubts[kind, 1, levels[site, 1]]
+        terms.unrelated[site] = np.log(only_0 + only_1) + strands.scales[site]
+        terms.only_1[site] = only_1 / (only_0 + only_1)
+        for noise in range(N_NOISES):
+            terms.noises[site, noise] = priors.noises[kind, noise]
+        for strand in range(2):
+            total = mean = 0.0
+            for rate in range(N_RATES):
+                total, mean = total + fits[strand, rate], mean + fits[strand, rate] * RATES[rate]
+            terms.rates[site, strand] = mean / total
 
 
 def learn_priors(priors: Priors, kinds: Array, levels: Array, strands: StrandFits, noise_fits: Array) -> Priors:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from haplotool.core.arrays import Array
-from haplotool.core.jit import kernel, leaf
+from haplotool.core.jit import leaf, lean_kernel
 from haplotool.phasing.pileup import Pileup
 from haplotool.phasing.site_model import N_NOISES, NOISE, RESCALE_EVERY, SiteTerms, rescale
 
@@ -23,6 +23,7 @@ SITE_STATE = np.dtype(
     [
         ("first_allele", np.int64),  # on the first haplotype
         ("block", np.int64),
+        ("moved", np.int64),  # the latest sweep turned it, or the rest of its block, while believing in it
         ("heterozygosity", np.float64),
         ("flip_odds", np.float64),  # that the site alone is turned the wrong way, given that it is heterozygous
         ("switch_odds", np.float64),  # that it and the rest of its block are
@@ -34,7 +35,7 @@ ROW_STATE = np.dtype(
         ("block", np.int64),  # for which the rest holds; a fragment starts afresh in each block
         ("belief", np.float64),  # that it is on the first haplotype at its latest entry
         ("hazard", np.float64),  # at that entry
-        ("link", np.float64),  # its log-odds against turning what lies ahead
+        ("link", np.float64),  # its odds against turning what lies ahead
     ]
 )
 
@@ -59,14 +60,14 @@ def no_beliefs(pileup: Pileup) -> Beliefs:
 
 def sweep(
     pileup: Pileup, ones: Array, terms: SiteTerms, order: Array, beliefs: Beliefs, may_turn: bool, counts: Array
-) -> int:
-    """Update the sites in `order`, which lists one block after another. Returns how many turns were made."""
+) -> None:
+    """Update the sites in `order`, which lists one block after another."""
     depth = int((pileup.offsets[order + 1] - pileup.offsets[order]).max(initial=0))
     scratch = _Scratch(np.empty(depth), np.empty((2, 2 * N_NOISES)), np.empty((2, 3)))
-    return _sweep(pileup, ones, terms, order, beliefs, may_turn, counts, scratch)
+    _sweep(pileup, ones, terms, order, beliefs, may_turn, counts, scratch)
 
 
-@kernel
+@lean_kernel
 def seed_votes(pileup: Pileup, ones: Array, order: Array, beliefs: Beliefs) -> None:
     """Votes from each site's first allele and heterozygosity alone."""
     for site in order:
@@ -86,6 +87,24 @@ def combine(one: float, other: float) -> float:
 @leaf
 def fade(belief: float, switch: float) -> float:
     return belief + max(MIN_SWITCH, min(switch, 0.5)) * (1 - 2 * belief)
+
+
+@leaf
+def _link(left: float, right: float) -> float:
+    """The odds that two beliefs about a fragment are about the same haplotype."""
+    return (left * right + (1 - left) * (1 - right)) / (left * (1 - right) + (1 - left) * right)
+
+
+@leaf
+def _times(product: tuple[float, float], factor: float) -> tuple[float, float]:
+    """A long product is a logarithm and a factor, which spares a logarithm for each term."""
+    rest = product[1] * factor
+    return (product[0], rest) if 1e-200 < rest < 1e200 else (product[0] + np.log(rest), 1.0)
+
+
+@leaf
+def _logarithm(product: tuple[float, float]) -> float:
+    return float(product[0] + np.log(product[1]))
 
 
 @leaf
@@ -113,17 +132,14 @@ def _look_back(pileup: Pileup, order: Array, beliefs: Beliefs) -> None:
 @leaf
 def _arrive(pileup: Pileup, site: int, beliefs: Beliefs, behind: Array) -> tuple[float, float]:
     """Bring the site's fragments up to it. Returns their links so far, and what these are without the site."""
-    stamp, links, through, ratio = 2 * beliefs.sites[site].block + 1, 0.0, 0.0, 1.0
+    stamp, links, through = 2 * beliefs.sites[site].block + 1, (0.0, 1.0), (0.0, 1.0)
     for at in range(pileup.offsets[site + 1] - pileup.offsets[site]):
         entry = pileup.offsets[site] + at
         row, behind[at] = beliefs.rows[pileup.rows[entry]], 0.5
         if row.block == stamp:
             left, right = fade(row.belief, pileup.hazards[entry] - row.hazard), _ahead(beliefs, entry, 0)
-            behind[at], links = left, links + row.link
-            ratio *= (left * right + (1 - left) * (1 - right)) / (left * (1 - right) + (1 - left) * right)
-            if not 1e-200 < ratio < 1e200:
-                through, ratio = through + np.log(ratio), 1.0
-    return links, through + np.log(ratio)
+            behind[at], links, through = left, _times(links, row.link), _times(through, _link(left, right))
+    return _logarithm(links), _logarithm(through)
 
 
 @leaf
@@ -181,7 +197,7 @@ def _depart(
 ) -> float:
     """Renew the site's votes, each without its own fragment's say in whether to trust the site. Returns the links."""
     state = beliefs.sites[site]
-    total = to_1 = to_0 = links = 0.0
+    total, to_1, to_0, links = 0.0, 0.0, 0.0, (0.0, 1.0)
     for noise in range(N_NOISES):
         weight = terms.noises[site, noise] * fits[state.first_allele * N_NOISES + noise]
         total, to_1, to_0 = total + weight, to_1 + weight * NOISE[noise, 0], to_0 + weight * NOISE[noise, 1]
@@ -197,15 +213,15 @@ def _depart(
         vote = max(1e-6, min((on_first + neutral) / (on_first + on_second + 2 * neutral), 1 - 1e-6))
         if max(first, 1 - first) > SURE_HAPLOTYPE:
             counts[pileup.bins[entry], int((first > 0.5) == state.first_allele)] += clean
-        belief, right = combine(left, vote), _ahead(beliefs, entry, 0)
-        link = np.log((belief * right + (1 - belief) * (1 - right)) / (belief * (1 - right) + (1 - belief) * right))
+        belief = combine(left, vote)
+        link = _link(belief, _ahead(beliefs, entry, 0))
         row = beliefs.rows[pileup.rows[entry]]
         row.block, row.belief, row.hazard, row.link = 2 * state.block + 1, belief, pileup.hazards[entry], link
-        beliefs.votes[entry], links = vote, links + link
-    return links
+        beliefs.votes[entry], links = vote, _times(links, link)
+    return _logarithm(links)
 
 
-@kernel
+@lean_kernel
 def _sweep(
     pileup: Pileup,
     ones: Array,
@@ -215,11 +231,11 @@ def _sweep(
     may_turn: bool,
     counts: Array,
     scratch: _Scratch,
-) -> int:
+) -> None:
     _look_back(pileup, order, beliefs)
     behind, fits, weights = scratch
     # `turned` is whether all that lies ahead has been turned; stored values and `links` do not include that.
-    block, turned, links, pending, n_turns = -1, 0, 0.0, 0.0, 0
+    block, turned, links, pending = -1, 0, 0.0, 0.0
     for site in order:
         state = beliefs.sites[site]
         if state.block != block:
@@ -242,7 +258,7 @@ def _sweep(
                     best, way, allele = weight + 1e-6, choice >> 1, choice & 1
             if weights[way, 1 - allele] > weights[way, allele] + 1e-6:
                 allele = 1 - allele
-            n_turns += way + (allele != state.first_allele ^ turned)
+        state.moved = way or (allele != state.first_allele ^ turned and weights[way, allele] > weights[way, 2])
         turned, state.first_allele = turned ^ way, allele
         kept, other = weights[way], weights[1 - way]
         state.flip_odds = _odds(kept[1 - allele] - kept[allele])
@@ -257,4 +273,3 @@ def _sweep(
         state.switch_odds, pending = max(pending, _odds(before - present)), _odds(after - present)
         doubt = _odds(kept[2] - kept[allele])
         links += _depart(pileup, ones, terms, site, beliefs, turned, behind, fits[way], doubt, counts)
-    return n_turns

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from haplotool.core.arrays import Array
-from haplotool.core.jit import kernel, leaf
+from haplotool.core.jit import leaf, lean_kernel, shared_leaf
 from haplotool.phasing.pileup import N_SCORES, SNV, TOP_SCORE, Pileup
 
 RATES = np.array([0.02, 0.25, 0.5, 0.75, 0.98])  # of allele 1 in a set of fragments
@@ -49,10 +49,20 @@ def find_foreign(pileup: Pileup, kinds: Array, doubts: Array) -> Array:
     if (is_snv & (depths > 0)).any():
         surprise = np.minimum(np.sqrt(doubts) / np.sqrt(doubts[is_snv]).mean(), MAX_SURPRISE)
         shares = RELATIVE_DENSITY * np.where(is_snv, surprise, 0.5)
-        sites = _Sites(doubts, shares, float(np.median(depths[is_snv & (depths > 0)])))
+        covered = np.sort(depths[is_snv & (depths > 0)])
+        usual_depth = float(covered[len(covered) // 2])
+        sites = _Sites(doubts, shares, usual_depth)
         scratch = np.zeros(pileup.n_fragments), np.empty((4, len(RATES))), np.empty(MAX_TRAIL, np.int64)
         _search(pileup, sites, np.flatnonzero(is_snv), *scratch, foreign)
     return foreign
+
+
+@lean_kernel
+def silence_others(pileup: Pileup, usable: Array) -> None:
+    """Set the scores of all but the usable fragments to zero."""
+    for entry, row in enumerate(pileup.rows):
+        if not usable[row]:
+            pileup.bins[entry] += TOP_SCORE - pileup.bins[entry] % N_SCORES
 
 
 @leaf
@@ -79,7 +89,7 @@ def _enrol(pileup: Pileup, site: int, weight: float, members: Array) -> None:
         members[row] = weight * (members[row] + _LOG_ODDS[score])
 
 
-@leaf
+@shared_leaf
 def _judge(
     pileup: Pileup, sites: _Sites, site: int, members: Array, sure: float, fits: Array
 ) -> tuple[int, float, float, bool]:
@@ -154,7 +164,7 @@ def _support(pileup: Pileup, sites: _Sites, trail: Array, members: Array, fits: 
     return support + _excess(n_others / len(trail), sites.usual_depth)
 
 
-@kernel
+@lean_kernel
 def _search(
     pileup: Pileup, sites: _Sites, seeds: Array, members: Array, fits: Array, steps: Array, foreign: Array
 ) -> None:
