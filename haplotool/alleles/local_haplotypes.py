@@ -71,11 +71,15 @@ def _is_inside(around: Neighbourhood, number: int, window: Any) -> bool:
 
 
 @lean_kernel
-def frame_windows(around: Neighbourhood, sites: Array, flank: int, windows: Array) -> None:
-    """Set each window's bounds, and the most haplotypes and bases that it can need."""
+def frame_windows(around: Neighbourhood, sites: Array, flanks: tuple[int, int], windows: Array) -> None:
+    """Set each window's bounds, and the most haplotypes and bases that it can need.
+
+    `flanks` has the bases to add on each side of a substitution, and of a change in length.
+    """
     for at, site in enumerate(sites):
         window, extent = windows[at], around.extents[site]
         window.core_start, window.core_end = extent.start, extent.end
+        flank = flanks[1] if extent.changes_length else flanks[0]
         start, end = extent.start - flank, extent.end + flank
         window.start, window.end, window.n_haplotypes, window.stride = start, end, 0, 0
         window.growth[0], window.growth[1] = growth(around.edits[site, 0]), growth(around.edits[site, 1])
@@ -183,7 +187,7 @@ def mark_runs(bases: Array, runs: Array) -> None:
 def spell_windows(
     around: Neighbourhood, sites: Array, windows: Array, haplotypes: Array, bases: Array, runs: Array, chosen: Array
 ) -> None:
-    """Write each framed window's sequences, and settle its method. `chosen` is scratch for a site and its neighbours."""
+    """Write each framed window's sequences, and settle its method. `chosen` is scratch."""
     for at, site in enumerate(sites):
         window = windows[at]
         if window.method != REALIGNED:

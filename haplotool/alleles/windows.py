@@ -22,8 +22,8 @@ from haplotool.formats.bam_records import ANY_BASE
 
 FetchBases = Callable[[int, int], Array]  # the reference's codes from start to end
 
-FLANK_BASES = 8  # beyond a site's repeats: enough to anchor both ends of a noisy read's alignment
-BLIND_FLANK_BASES = 0  # with no reference, only the bases that the CIGAR puts on the site count
+FLANK_BASES = (8, 8)  # beyond a site's repeats: enough to anchor both ends of a noisy read's alignment
+BLIND_FLANK_BASES = (0, 4)  # with no reference: only the base that the CIGAR puts on a site, or the gaps near it
 MARGIN_BASES = 1000  # more than any window reaches from its site
 STRETCH_BASES = 1 << 21
 MAX_GAP_BASES = 1 << 17  # fetching through a gap this long costs as much as starting another stretch

@@ -13,7 +13,7 @@ REVERSE_STRAND = 1
 NEW_ALIGNMENT = 2  # the entry before it in the row is from the mate, or from another part of a split read
 
 # Rows that are not from alignments have these in place of a read group's number.
-OUTSIDE_FRAGMENT, SCAFFOLD, PEDIGREE = -1, -2, -3
+OUTSIDE_FRAGMENT, SCAFFOLD, PEDIGREE, TRANSMITTED = -1, -2, -3, -4  # the last is what a parent passed on to a child
 
 
 class Evidence(NamedTuple):

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from haplotool.core.arrays import Array
-from haplotool.core.jit import leaf, lean_kernel, shared_leaf
+from haplotool.core.jit import as_int, leaf, lean_kernel, shared_leaf
 from haplotool.formats.text_scanning import Span, count, equals, find, piece, real_number, starts_with, whole_number
 
 DEFAULT_PENALTY = 30.0  # phred: with no likelihoods and no GQ, one heterozygous call in a thousand is taken as wrong
@@ -168,7 +168,7 @@ def _listed(text: Array, span: Span, one: int, other: int) -> float:
 @leaf
 def _read_penalties(text: Array, line: _Line, variant: Any) -> None:
     """From PL, else GL, else GQ, else the default. A penalty is negative where the likelihoods contradict GT."""
-    low, high, n_alleles = np.int64(variant.numbers[0]), np.int64(variant.numbers[1]), count(text, line.alt, _COMMA) + 2
+    low, high, n_alleles = as_int(variant.numbers[0]), as_int(variant.numbers[1]), count(text, line.alt, _COMMA) + 2
     for scale in (1.0, -10.0):
         values = _value(text, line, _PL) if scale > 0 else _value(text, line, _GL)
         if count(text, values, _COMMA) + 1 == n_alleles * (n_alleles + 1) // 2:

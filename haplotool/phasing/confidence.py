@@ -31,7 +31,7 @@ def prune(model: Model, order: Array, reasons: Array, options: PhaseOptions) -> 
     components, heterozygosity = states["block"][order], states["heterozygosity"][order]
     sizes = _block_sizes(order, states)
     if options.min_site_quality:
-        reason = np.where(model.shows_one_allele(order, MAX_HOMOZYGOUS_NOISE), HOMOZYGOUS, UNRELATED)
+        reason = np.where(model.strands.minorities[order] < MAX_HOMOZYGOUS_NOISE, HOMOZYGOUS, UNRELATED)
         reasons[order] = np.where(
             (heterozygosity < MIN_HETEROZYGOSITY) & (reasons[order] == PHASED), reason, reasons[order]
         )

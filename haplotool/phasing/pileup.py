@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from haplotool.core.arrays import Array, offsets_of
-from haplotool.core.evidence import NEW_ALIGNMENT, PEDIGREE, REVERSE_STRAND, SCAFFOLD, Evidence
+from haplotool.core.evidence import NEW_ALIGNMENT, PEDIGREE, REVERSE_STRAND, SCAFFOLD, TRANSMITTED, Evidence
 from haplotool.core.jit import lean_kernel
 
 # Scores are rounded to whole phreds, and recalibrated by read group and kind of site.
@@ -13,7 +13,6 @@ TOP_SCORE = 50
 N_SCORES = 2 * TOP_SCORE + 1
 SNV, SHORT_INDEL, OTHER_VARIANT = range(3)
 N_KINDS = 3
-TRANSMITTED = PEDIGREE - 1  # the group of what a parent passed on to one child
 N_OUTSIDE_GROUPS = -TRANSMITTED  # fragments that are not alignments come first
 MAX_GROUPS = (1 << 16) // (N_KINDS * N_SCORES)  # further read groups share the last one's calibration
 

@@ -47,12 +47,8 @@ class Model:
         """A run of sites that show one allele only would vouch for each other, so such sites start without a say."""
         sites = self.beliefs.sites
         sites["first_allele"], sites["block"] = haplotypes[0] == 1, blocks
-        sites["heterozygosity"] = (haplotypes[0] != haplotypes[1]) & ~self.shows_one_allele(slice(None), MAX_STRAY_RATE)
+        sites["heterozygosity"] = (haplotypes[0] != haplotypes[1]) & (self.strands.minorities > MAX_STRAY_RATE)
         self.on_parts(lambda order: seed_votes(self.pileup, self._ones, order, self.beliefs))
-
-    def shows_one_allele(self, sites: Array | slice, stray_rate: float) -> Array:
-        rates = self.terms.rates[sites] @ (0.5, 0.5)
-        return np.minimum(rates, 1 - rates) < stray_rate
 
     def sweep(self, order: Array, may_turn: bool) -> Array:
         """Returns the counts for calibration."""

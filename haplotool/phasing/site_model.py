@@ -55,10 +55,11 @@ class StrandFits(NamedTuple):
     fits: Array  # (sites, 2, rates): by strand, scaled
     scales: Array  # (sites,): the logarithm of what was divided out
     clarities: Array  # (sites,): how well the average entry tells the alleles apart, from 0 to 1
+    minorities: Array  # (sites,): the share of that which goes to the rarer allele
 
     @classmethod
     def empty(cls, n_sites: int) -> "StrandFits":
-        return cls(np.empty((n_sites, 2, N_RATES)), np.empty(n_sites), np.empty(n_sites))
+        return cls(np.empty((n_sites, 2, N_RATES)), np.empty(n_sites), np.empty(n_sites), np.empty(n_sites))
 
 
 class SiteTerms(NamedTuple):
@@ -66,12 +67,11 @@ class SiteTerms(NamedTuple):
 
     noises: Array  # (sites, noises): priors
     unrelated: Array  # (sites,): log of prior odds times likelihood
-    rates: Array  # (sites, 2): by strand, the expected rate of allele 1 if the site is unrelated
     only_1: Array  # (sites,): if it is unrelated, the probability that the sample has only allele 1
 
     @classmethod
     def empty(cls, n_sites: int) -> "SiteTerms":
-        return cls(np.empty((n_sites, N_NOISES)), np.empty(n_sites), np.empty((n_sites, 2)), np.empty(n_sites))
+        return cls(np.empty((n_sites, N_NOISES)), np.empty(n_sites), np.empty(n_sites))
 
 
 def generic_doubts(penalties: Array) -> Array:
@@ -103,17 +103,18 @@ def rescale(values: Array) -> float:
 @lean_kernel
 def fit_strands(pileup: Pileup, ones: Array, sites: Array, result: StrandFits) -> None:
     for site in sites:
-        fits, scale, clarity, count = result.fits[site], 0.0, 0.0, 0
+        fits, scale, clarity, balance, count = result.fits[site], 0.0, 0.0, 0.0, 0
         for rate in range(N_RATES):
             fits[0, rate] = fits[1, rate] = 1.0
         for count, entry in enumerate(range(pileup.offsets[site], pileup.offsets[site + 1]), 1):
             one, strand = ones[pileup.bins[entry]], pileup.strands[entry]
             for rate in range(N_RATES):
                 fits[strand, rate] *= 1 - one + (2 * one - 1) * RATES[rate]
-            clarity += abs(2 * one - 1)
+            clarity, balance = clarity + abs(2 * one - 1), balance + 2 * one - 1
             if count % RESCALE_EVERY == 0:
                 scale += rescale(fits[0]) + rescale(fits[1])
         result.clarities[site] = clarity / max(count, 1)
+        result.minorities[site] = (1 - abs(balance) / max(clarity, 1e-9)) / 2
         result.scales[site] = scale + rescale(fits[0]) + rescale(fits[1])
 
 
@@ -141,11 +142,6 @@ def set_terms(priors: Priors, kinds: Array, levels: Array, strands: StrandFits, 
         terms.only_1[site] = only_1 / (only_0 + only_1)
         for noise in range(N_NOISES):
             terms.noises[site, noise] = priors.noises[kind, noise]
-        for strand in range(2):
-            total = mean = 0.0
-            for rate in range(N_RATES):
-                total, mean = total + fits[strand, rate], mean + fits[strand, rate] * RATES[rate]
-            terms.rates[site, strand] = mean / total
 
 
 def learn_priors(priors: Priors, kinds: Array, levels: Array, strands: StrandFits, noise_fits: Array) -> Priors:

@@ -1,0 +1,65 @@
+"""Running haplotool and the phasers on PATH as whole processes.
+
+A data folder holds ref.fa, reads.bam, calls.vcf.gz, truth.vcf.gz, and a file `profile` that names the read type.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import time
+from typing import NamedTuple
+
+HAPLOTOOL = f"{sys.executable} -m haplotool"
+
+
+class Cost(NamedTuple):
+    wall: float  # seconds
+    cpu: float
+    memory: float  # peak megabytes
+
+
+def measure(command, folder=None):
+    """The cost of a shell command, which must succeed."""
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    start = time.perf_counter()
+    process = subprocess.Popen(
+        command, shell=True, cwd=folder, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+    )
+    with process.stderr:
+        messages = process.stderr.read()
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"{command} failed:\n{messages.decode(errors='replace')[-1000:]}")
+    return Cost(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
+
+
+def typical(command, folder=None, runs=3):
+    return sorted(measure(command, folder) for _ in range(runs))[runs // 2]
+
+
+def phase_command(data, threads=2, reads="reads.bam", calls="calls.vcf.gz"):
+    return f"{HAPLOTOOL} phase {data / calls} {data / reads} -r {data}/ref.fa -t {threads} -o out.vcf"
+
+
+def commands(data, threads=2):
+    """By tool, the command that writes out.vcf, on the settings that its manual gives for the read type."""
+    profile = (data / "profile").read_text().strip()
+    calls, reads, genome = (data / name for name in ("calls.vcf.gz", "reads.bam", "ref.fa"))
+    found = {"haplotool": phase_command(data, threads)}
+    pacbio = profile in ("hifi", "clr")
+    if shutil.which("longphase") and profile != "illumina":
+        platform = "--pb" if pacbio else "--ont"
+        found["LongPhase"] = (
+            f"longphase phase {platform} --indels -t {threads} -s {calls} -b {reads} -r {genome} -o out"
+        )
+    if shutil.which("HAPCUT2"):
+        platform = "" if profile == "illumina" else "--pacbio 1" if pacbio else "--ont 1"
+        found["HapCUT2"] = (
+            f"gzip -dc {calls} > calls.vcf; "
+            f"extractHAIRS --VCF calls.vcf --bam {reads} --ref {genome} --indels 1 {platform} --out fragments && "
+            "HAPCUT2 --VCF calls.vcf --fragments fragments --output blocks && mv blocks.phased.VCF out.vcf"
+        )
+    if shutil.which("whatshap"):
+        found["WhatsHap"] = f"whatshap phase -r {genome} -o out.vcf {calls} {reads}"
+    return found

@@ -1,0 +1,75 @@
+"""Accuracy and speed of `phase`, beside the peers on PATH.
+
+    python -m tests.bench.phasing [FOLDER...] [--tools haplotool,LongPhase] [--runs N] [--studies] [--plots FOLDER]
+
+With no folder, a sample is simulated. --studies adds what each part of the method contributes, the trade between
+errors and contiguity, the calibration of PQ and LQ, and regenotyping; --plots draws two of them.
+"""
+
+import argparse
+import statistics
+import tempfile
+from collections import Counter, defaultdict
+from pathlib import Path
+
+from tests.bench import studies
+from tests.bench.papers.page import table
+from tests.bench.peers import commands, measure
+from tests.scoring import score
+from tests.simulation import Design, simulate
+
+FIGURES = ("errors", "phased", "pairs", "false")
+
+
+def race(data, tools, runs, threads):
+    """By tool, its median cost and its score. The tools take turns, after one run that warms haplotool's cache."""
+    chosen = {name: command for name, command in commands(data, threads).items() if not tools or name in tools}
+    costs, scores = defaultdict(list), {}
+    with tempfile.TemporaryDirectory() as folder:
+        if "haplotool" in chosen:
+            measure(chosen["haplotool"], folder)
+        for _ in range(runs):
+            for name, command in chosen.items():
+                costs[name].append(measure(command, folder))
+                scores[name] = scores.get(name) or score(data / "truth.vcf.gz", Path(folder, "out.vcf"))
+    return {name: (statistics.median_low(costs[name]), scores[name]) for name in chosen}
+
+
+def report(results):
+    rows, totals = [], defaultdict(Counter)
+    for data, tools in results.items():
+        for name, (cost, result) in tools.items():
+            figures = [f"{result.counts[figure]:,}" for figure in FIGURES]
+            rows.append(
+                [data.name, name, *figures, f"{result.ngc50 / 1000:,.0f}", f"{cost.wall:.2f}", f"{cost.memory:.0f}"]
+            )
+            totals[name] += result.counts
+    rows += [["all", name, *(f"{total[figure]:,}" for figure in FIGURES), "", "", ""] for name, total in totals.items()]
+    print(table(["set", "tool", *FIGURES, "NGC50 kb", "seconds", "peak MB"], rows), flush=True)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("folders", nargs="*", type=lambda name: Path(name).resolve())
+    parser.add_argument("--tools", type=lambda names: names.split(","))
+    parser.add_argument("--runs", type=int, default=1)
+    parser.add_argument("--threads", type=int, default=2)
+    parser.add_argument("--studies", action="store_true")
+    parser.add_argument("--plots", type=Path)
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        design = Design(bases=2_000_000, depth=10, spacing=1200, length=8000, error=0.06)
+        folders = arguments.folders or [simulate(Path(scratch, "simulated"), design)]
+        results = {data: race(data, arguments.tools, arguments.runs, arguments.threads) for data in folders}
+        report(results)
+        if arguments.studies or arguments.plots:
+            peers = defaultdict(list)
+            for tools in results.values():
+                for name, (_, result) in tools.items():
+                    peers[name].append(result)
+            complete = {name: scores for name, scores in peers.items() if len(scores) == len(folders)}
+            studies.run_all(folders, complete, arguments.plots)
+
+
+if __name__ == "__main__":
+    main()
