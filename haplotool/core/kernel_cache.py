@@ -45,6 +45,7 @@ class KernelCache(caching.NullCache):
     def __init__(self, function: Callable[..., Any], linkable: bool) -> None:
         """Unless the kernel is to be linked into others, its bitcode is left out: parsing that doubles a load."""
         self._function, self._linkable = function, linkable
+        self._stamp = _stamp(function.__module__)  # now, in case the files are replaced while this process runs
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
@@ -63,7 +64,7 @@ class KernelCache(caching.NullCache):
         if data.library.has_dynamic_globals:
             return
         (name, kind, (machine_code, bitcode)), *rest = data._reduce()
-        library = (name, kind, (machine_code, bitcode if self._linkable else binding.parse_assembly("").as_bitcode()))
+        library = (name, kind, (machine_code, bitcode if self._linkable else _names_only(data.fndesc)))
         path, payload = self._path(sig, data.target_context), serialize.dumps((library, *rest))
         with contextlib.suppress(OSError):
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -75,9 +76,15 @@ class KernelCache(caching.NullCache):
     def _path(self, sig: Any, target_context: Any) -> Path:
         module = self._function.__module__
         machine = target_context.codegen().magic_tuple()
-        key = (_stamp(module), str(sig), machine, sys.version_info[:2], numba.__version__, numba.config.BOUNDSCHECK)
+        key = (self._stamp, str(sig), machine, sys.version_info[:2], numba.__version__, numba.config.BOUNDSCHECK)
         name = f"{module}.{self._function.__name__}.{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}"
         return cache_folder() / name
+
+
+def _names_only(descriptor: Any) -> bytes:
+    """Bitcode with empty bodies. numba looks an entry point up in the machine code only if the bitcode names it."""
+    names = (descriptor.llvm_func_name, descriptor.llvm_cpython_wrapper_name)
+    return binding.parse_assembly("".join(f'define void @"{name}"() {{ ret void }}\n' for name in names)).as_bitcode()
 
 
 @functools.cache
