@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from haplotool.cli import options as shared
+from haplotool.cli import phase_whatshap as whatshap
 from haplotool.cli.display import show_progress, show_summary
 from haplotool.phasing.options import Algorithm, PhaseOptions
 
 if TYPE_CHECKING:
-    from haplotool.phasing.summary import PhaseSummary
+    from haplotool.phasing.summary import PhaseSummary, SampleSummary
 
 DEFAULT = PhaseOptions()
 
@@ -22,9 +23,26 @@ def phase(
     reference: shared.Reference = None,
     output: shared.Output = "-",
     threads: shared.Threads = None,
-    algorithm: Annotated[Algorithm, typer.Option(help="The solver of each block.")] = Algorithm.WMLF_GS,
+    ped: Annotated[
+        str | None, typer.Option(metavar="FILE", help="A pedigree. Children are written paternal|maternal.")
+    ] = None,
+    scaffold: Annotated[
+        str | None, typer.Option(metavar="PHASED_VCF", help="Join and orient blocks by this phasing.")
+    ] = None,
+    fragments: Annotated[
+        list[str] | None, typer.Option(metavar="FILE", help="Also use this HapCUT2 fragment file. Repeatable.")
+    ] = None,
+    algorithm: Annotated[
+        str, typer.Option(metavar="|".join(Algorithm), help="The solver of each block.")
+    ] = Algorithm.WMLF_GS.value,
     max_coverage: Annotated[
-        int, typer.Option(metavar="K2", help="Reads across a site that wmlf-gs solves exactly.")
+        int,
+        typer.Option(
+            "--max-coverage",
+            "--internal-downsampling",
+            metavar="K2",
+            help="Reads across a site that wmlf-gs solves exactly.",
+        ),
     ] = DEFAULT.max_coverage,
     genotype_weight: Annotated[
         float, typer.Option(metavar="X", help="Weight of the genotype likelihoods; 60 takes them as they are.")
@@ -43,8 +61,14 @@ def phase(
     chromosome: Annotated[
         list[str] | None, typer.Option(metavar="CHR", help="Phase only this, and copy the rest. Repeatable.")
     ] = None,
+    exclude_chromosome: Annotated[
+        list[str] | None, typer.Option(metavar="CHR", help="Copy this without phasing it. Repeatable.")
+    ] = None,
     region: shared.Regions = None,
     ignore_read_groups: shared.IgnoreReadGroups = False,
+    use_ped_samples: Annotated[
+        bool, typer.Option("--use-ped-samples", help="Phase only the families of --ped.")
+    ] = False,
     only_snvs: shared.OnlySnvs = False,
     include_filtered: shared.IncludeFiltered = False,
     mapping_quality: shared.MappingQuality = DEFAULT.mapping_quality,
@@ -54,13 +78,31 @@ def phase(
     ] = None,
     no_reference: Annotated[bool, typer.Option("--no-reference", help="Say that the lack of -r is meant.")] = False,
     indels: Annotated[bool, typer.Option("--indels", help="Phase indels too, as is the default.")] = False,
+    use_supplementary: whatshap.Default = False,
+    tag: whatshap.Tag = "PS",
+    output_read_list: whatshap.ReadList = None,
+    merge_reads: whatshap.MergeReads = None,
+    error_rate: whatshap.Merging = None,
+    maximum_error_rate: whatshap.Merging = None,
+    threshold: whatshap.Merging = None,
+    negative_threshold: whatshap.Merging = None,
+    row_limit: whatshap.RowLimit = None,
+    include_homozygous: whatshap.IncludeHomozygous = None,
+    default_gq: whatshap.GenotypeCost = None,
+    gl_regularizer: whatshap.GenotypeCost = None,
+    changed_genotype_list: whatshap.ChangedGenotypes = None,
+    recombination_list: whatshap.RecombinationList = None,
+    recombrate: whatshap.RecombinationRate = None,
+    genmap: whatshap.RecombinationRate = None,
+    no_genetic_haplotyping: whatshap.NoGeneticHaplotyping = None,
+    supplementary_distance: whatshap.SupplementaryDistance = None,
 ) -> None:
-    """Phase the heterozygous calls of a VCF with reads.
+    """Phase the heterozygous calls of a VCF with reads, a pedigree, a scaffold or fragments.
 
     Example: haplotool phase calls.vcf.gz reads.bam -r ref.fa -o phased.vcf.gz
     """
     options = PhaseOptions(
-        algorithm=algorithm,
+        algorithm=whatshap.ALGORITHMS.get(algorithm, algorithm),
         max_coverage=max_coverage,
         genotype_weight=genotype_weight,
         polish=not no_polish,
@@ -69,15 +111,18 @@ def phase(
         regenotype=regenotype,
         samples=tuple(sample or ()),
         chromosomes=tuple(chromosome or ()),
+        excluded_chromosomes=tuple(exclude_chromosome or ()),
         regions=tuple(region or ()),
         ignore_read_groups=ignore_read_groups,
+        use_ped_samples=use_ped_samples,
         only_snvs=only_snvs,
         include_filtered=include_filtered,
         mapping_quality=mapping_quality,
         threads=threads,
     )
     shared.refuse_together(("--indels", indels), ("--only-snvs", only_snvs))
-    shared.check_reference(reference, no_reference)
+    whatshap.refuse_phased_vcfs(vcf, alignments or ())
+    shared.check_reference(reference, no_reference or not (alignments or reference))
     from haplotool.phasing import pipeline
 
     with show_progress() as progress:
@@ -85,6 +130,9 @@ def phase(
             vcf,
             alignments or (),
             reference=reference,
+            ped=ped,
+            scaffold=scaffold,
+            fragments=fragments or (),
             output=output,
             options=options,
             summary=summary,
@@ -95,10 +143,26 @@ def phase(
     show_summary(_closing_table(result))
 
 
+def read_rows(sample: "SampleSummary") -> list[tuple[str, str]]:
+    skipped = ", ".join(f"{count:,} {reason}" for reason, count in (+sample.reads_skipped).most_common())
+    return [("reads used", f"{sample.reads_used:,}"), ("reads skipped", skipped or "0")]
+
+
+def _outside_rows(sample: "SampleSummary") -> list[tuple[str, str]]:
+    rows = []
+    if sample.fragments_used is not None:
+        rows.append(("fragments used", f"{sample.fragments_used:,}"))
+    if sample.scaffold:
+        rows.append(("scaffold conflicts", f"{sample.scaffold.conflicts:,} in {sample.scaffold.sites:,} sites"))
+    if sample.pedigree:
+        rows.append(("paternal|maternal", f"{sample.pedigree.paternal_first:,}"))
+        rows.append(("Mendelian conflicts", f"{sample.pedigree.conflicts:,} in {sample.pedigree.checked:,} records"))
+    return rows
+
+
 def _closing_table(result: "PhaseSummary") -> list[tuple[str, str]]:
     rows = []
     for name, sample in result.samples.items():
-        skipped = ", ".join(f"{count:,} {reason}" for reason, count in (+sample.reads_skipped).most_common())
         rows += [
             ("sample", name),
             ("heterozygous calls", f"{sample.heterozygous:,}"),
@@ -106,7 +170,7 @@ def _closing_table(result: "PhaseSummary") -> list[tuple[str, str]]:
             *[("regenotyped", f"{sample.regenotyped:,}")] * result.options.regenotype,
             ("blocks", f"{sample.blocks:,}"),
             ("block N50", f"{sample.block_n50:,} bases"),
-            ("reads used", f"{sample.reads_used:,}"),
-            ("reads skipped", skipped or "0"),
+            *read_rows(sample),
+            *_outside_rows(sample),
         ]
     return [*rows, ("time", f"{result.timings['wall']:.1f} s"), ("peak memory", f"{result.peak_memory_mb:,} MB")]

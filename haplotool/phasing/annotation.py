@@ -1,6 +1,7 @@
 """Writing one sample's phase into the lines of a contig."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,7 +9,19 @@ from haplotool.core.arrays import Array
 from haplotool.core.genospectrum import HETEROZYGOUS
 from haplotool.core.phasing import PHASED, REASONS, UNPHASED, Phasing
 from haplotool.formats.vcf_calls import clear_phase, format_keys, parse_genotype, set_call, value_of
-from haplotool.formats.vcf_header import FIRST_SAMPLE, FORMAT
+from haplotool.formats.vcf_header import FIRST_SAMPLE, FORMAT, VcfHeader
+
+_ORIGIN_FIELD = (
+    b'##FORMAT=<ID=PO,Number=1,Type=String,Description="Parent of origin: PATMAT if GT is paternal|maternal">'
+)
+_PATERNAL_FIRST = b"PATMAT"
+
+
+def declare_fields(header: VcfHeader, regenotype: bool, origins: bool) -> VcfHeader:
+    header = header.with_fields(["PS", "PQ", "LQ", *["OG"] * regenotype])
+    if origins and "PO" not in header.declared("FORMAT"):
+        return replace(header, meta=(*header.meta, _ORIGIN_FIELD))
+    return header
 
 
 def phase_set_labels(starts: Array, blocks: Array) -> Array:
@@ -21,7 +34,7 @@ def phase_set_labels(starts: Array, blocks: Array) -> Array:
 
 
 class Annotator:
-    def __init__(self, sample: int, sites: Array, phasing: Phasing, regenotype: bool) -> None:
+    def __init__(self, sample: int, sites: Array, phasing: Phasing, paternal_first: Array, regenotype: bool) -> None:
         self._sample = sample
         phased = np.flatnonzero(phasing.blocks != UNPHASED)
         first = phasing.first_alleles[phased]
@@ -33,6 +46,7 @@ class Annotator:
                 phase_set_labels(sites["start"], phasing.blocks)[phased],
                 phasing.site_qualities[phased],
                 np.where(phasing.blocks[phased] == phased, -1, phasing.link_qualities[phased]),
+                paternal_first[phased],
             ]
         )
         changed = np.flatnonzero((phasing.genotypes != HETEROZYGOUS) & (phasing.reasons != PHASED) & regenotype)
@@ -44,7 +58,8 @@ class Annotator:
     def annotate(self, first_record: int, lines: list[bytes]) -> None:
         """Edit consecutive lines in place."""
         self._clear_old_phase(lines)
-        for record, left, right, phase_set, site_quality, link_quality in _among(self._calls, first_record, lines):
+        calls = _among(self._calls, first_record, lines)
+        for record, left, right, phase_set, site_quality, link_quality, paternal_first in calls:
             fields = lines[record].split(b"\t", FIRST_SAMPLE + self._sample + 1)
             call = {
                 b"GT": b"%d|%d" % (left, right),
@@ -52,15 +67,17 @@ class Annotator:
                 b"PQ": b"%d" % site_quality,
                 b"LQ": b"%d" % link_quality if link_quality >= 0 else b".",
             }
+            if paternal_first:
+                call[b"PO"] = _PATERNAL_FIRST
             set_call(fields, self._sample, call)
             lines[record] = b"\t".join(fields)
         for record, allele in _among(self._changes, first_record, lines):
             fields = lines[record].split(b"\t", FIRST_SAMPLE + self._sample + 1)
-            set_call(fields, self._sample, {b"GT": b"%d/%d" % (allele, allele), b"OG": self._genotype(fields)})
+            set_call(fields, self._sample, {b"GT": b"%d/%d" % (allele, allele), b"OG": self._value(b"GT", fields)})
             lines[record] = b"\t".join(fields)
 
-    def _genotype(self, fields: list[bytes]) -> bytes:
-        return value_of(b"GT", format_keys(fields[FORMAT]), fields[FIRST_SAMPLE + self._sample].split(b":"))
+    def _value(self, key: bytes, fields: list[bytes]) -> bytes:
+        return value_of(key, format_keys(fields[FORMAT]), fields[FIRST_SAMPLE + self._sample].split(b":"))
 
     def _clear_old_phase(self, lines: list[bytes]) -> None:
         """Only diploid calls lose theirs: no other can be mistaken for a member of one of our blocks."""
@@ -69,8 +86,10 @@ class Annotator:
             return
         for at, line in enumerate(lines):
             fields = line.split(b"\t", FIRST_SAMPLE + self._sample + 1)
-            if parse_genotype(self._genotype(fields)).is_diploid:
+            if parse_genotype(self._value(b"GT", fields)).is_diploid:
                 clear_phase(fields, self._sample)
+                if self._value(b"PO", fields) == _PATERNAL_FIRST:
+                    set_call(fields, self._sample, {b"PO": b"."})
                 lines[at] = b"\t".join(fields)
 
 

@@ -6,13 +6,38 @@ import resource
 import sys
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, is_dataclass
 from typing import Any
 
 from haplotool.core.version import __version__
 from haplotool.phasing.options import PhaseOptions
 
 FORMAT_VERSION = 1
+
+
+@dataclass
+class ParentCheck:
+    """Whether a parent's calls fit the child's."""
+
+    homozygous: int = 0  # records at which both are homozygous, and not both for REF
+    opposite: int = 0  # those at which they share no allele
+    ignored_contigs: list[str] = field(default_factory=list)  # where the parent fits no better than a stranger
+
+
+@dataclass
+class PedigreeCounts:
+    """What a pedigree did for a child."""
+
+    checked: int = 0  # records with a call of the child and of a parent, and an allele other than REF
+    conflicts: int = 0  # those that break Mendel's rules
+    parents: dict[str, ParentCheck] = field(default_factory=dict)
+    paternal_first: int = 0  # phased calls whose parent of origin is known
+
+
+@dataclass
+class ScaffoldCounts:
+    sites: int = 0  # phased calls of the scaffold that match a site
+    conflicts: int = 0  # flips and switches between the scaffold and the result
 
 
 @dataclass
@@ -28,6 +53,9 @@ class SampleSummary:
     copied: Counter[str] = field(default_factory=Counter)  # all other calls, by kind
     reads_skipped: Counter[str] = field(default_factory=Counter)  # alignments over a site, by reason
     error_rates: dict[str, dict[str, Any]] = field(default_factory=dict, repr=False)  # by contig and read group
+    pedigree: PedigreeCounts | None = None  # each of these is None if the sample has no such evidence
+    scaffold: ScaffoldCounts | None = None
+    fragments_used: int | None = None
 
     @property
     def blocks(self) -> int:
@@ -43,15 +71,6 @@ class SampleSummary:
                 return length
         return 0
 
-    def _add(self, other: "SampleSummary") -> None:
-        for name, value in vars(other).items():
-            own = getattr(self, name)
-            if isinstance(own, dict):
-                own.update(value)  # counters add up
-            else:
-                own += value
-                setattr(self, name, own)
-
     def _as_json(self) -> dict[str, Any]:
         return {
             **{name: getattr(self, name) for name in ("heterozygous", "phased", "regenotyped", "blocks", "block_n50")},
@@ -59,7 +78,24 @@ class SampleSummary:
             "copied": dict(self.copied),
             "reads": {"used": self.reads_used, "skipped": dict(+self.reads_skipped)},
             "error_rates": self.error_rates,
+            **({"pedigree": asdict(self.pedigree)} if self.pedigree else {}),
+            **({"scaffold": asdict(self.scaffold)} if self.scaffold else {}),
+            **({} if self.fragments_used is None else {"fragments": {"used": self.fragments_used}}),
         }
+
+
+def add_counts(total: Any, more: Any) -> Any:
+    """Add one contig's counts to those so far, in place where they can be changed, and return the sum."""
+    if total is None or more is None:
+        return more if total is None else total
+    if is_dataclass(total):
+        add_counts(vars(total), vars(more))
+    elif isinstance(total, dict):
+        for key, value in more.items():
+            total[key] = add_counts(total.get(key), value)
+    else:
+        total += more
+    return total
 
 
 @dataclass(frozen=True)

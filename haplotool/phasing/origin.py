@@ -1,0 +1,66 @@
+"""Turning a child's blocks so that the paternal allele comes first, and making one phase set of them."""
+
+import numpy as np
+
+from haplotool.core.arrays import Array
+from haplotool.core.phasing import MAX_QUALITY, NO_LINK, PHASED, UNPHASED, WEAK_LINK, Phasing
+from haplotool.phasing.options import PhaseOptions
+from haplotool.phasing.outside_rows import MIN_SCORE
+
+TURN_COST = 120.0  # phred; it takes several sites in a row, not one wrong call, to overrule the reads
+
+
+def put_paternal_first(phasing: Phasing, scores: Array, options: PhaseOptions) -> Array:
+    """Returns which sites have a known parent of origin. `scores` are the odds that allele 1 is the father's."""
+    votes = np.where(np.abs(scores) < MIN_SCORE, 0, np.where(phasing.first_alleles == 1, scores, -scores))
+    known, least = np.zeros(len(scores), bool), max(options.min_link_quality, MIN_SCORE)
+    _admit_lone_sites(phasing, np.abs(scores), max(least, options.min_site_quality))
+    order = np.flatnonzero(np.isin(phasing.blocks, phasing.blocks[votes != 0]) & (phasing.blocks != UNPHASED))
+    order = order[np.argsort(phasing.blocks[order], kind="stable")]
+    for block in np.split(order, np.flatnonzero(np.diff(phasing.blocks[order])) + 1) if len(order) else ():
+        voters = block[votes[block] != 0]
+        turned = find_turns(votes[voters])
+        support = np.where(turned, -votes[voters], votes[voters]).sum()
+        if support >= least:
+            known[_turn(phasing, block, voters, turned)] = True
+            phasing.link_qualities[block[0]] = min(round(support), MAX_QUALITY)
+    if known.any():
+        first, *later = np.unique(phasing.blocks[known])
+        if later and not known[first + 1 : later[0]].any():  # the link that follows a lone site is only as good as it
+            phasing.link_qualities[later[0]] = phasing.link_qualities[[first, later[0]]].min()
+        phasing.blocks[known] = first
+    return known
+
+
+def find_turns(votes: Array) -> Array:
+    """Which voters to turn, so that the votes against, plus TURN_COST for each change along the way, are least.
+
+    Where reads overruled the pedigree at one place, all that follows is the wrong way round, and is turned back.
+    """
+    starts = np.flatnonzero(np.diff(np.sign(votes), prepend=0))
+    # The lead of `kept` over `turned` is all that the Viterbi algorithm needs to remember.
+    leads, lead = [], 0.0
+    for run in np.add.reduceat(votes, starts).tolist():
+        lead = max(-TURN_COST, min(lead, TURN_COST)) + run
+        leads.append(lead)
+    turns = [lead < 0]
+    for lead in leads[-2::-1]:
+        turns.append(lead < 0 if abs(lead) > TURN_COST else turns[-1])
+    return np.repeat(turns[::-1], np.diff(starts, append=len(votes)))
+
+
+def _admit_lone_sites(phasing: Phasing, weights: Array, least: float) -> None:
+    """A site needs no neighbour to have a parent of origin."""
+    lone = np.flatnonzero((phasing.reasons == NO_LINK) & (weights >= least))
+    phasing.blocks[lone], phasing.reasons[lone] = lone, PHASED
+    phasing.site_qualities[lone] = np.minimum(weights[lone].round(), MAX_QUALITY)
+
+
+def _turn(phasing: Phasing, block: Array, voters: Array, turned: Array) -> Array:
+    """Each site follows the voters on both sides of it, and is dropped if they differ. Returns the rest."""
+    before = turned[np.maximum(np.searchsorted(voters, block, "right") - 1, 0)]
+    after = turned[np.minimum(np.searchsorted(voters, block), len(voters) - 1)]
+    phasing.first_alleles[block] ^= before
+    between = block[before != after]
+    phasing.blocks[between], phasing.reasons[between] = UNPHASED, WEAK_LINK
+    return block[before == after]
