@@ -1,0 +1,1 @@
+"""`explain`: what the reads say about one site, or about two."""

@@ -1,0 +1,75 @@
+"""Links between two sites, made of the reads that show both, and the surest chain of them."""
+
+import heapq
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from haplotool.core.arrays import Array, offsets_of
+from haplotool.core.phasing import MAX_QUALITY
+from haplotool.evaluation.explain.neighbourhood import Neighbourhood
+from haplotool.evaluation.explain.results import CIS, TRANS, Link
+
+MISLEADING_READ = 0.01  # chance that a read is a chimera or misplaced, so that one alone never proves a link
+STEP_COST = 1e-6  # among chains that are all but certain, the one with fewer links wins
+_LEAST_ERROR = 10 ** (-MAX_QUALITY / 10)
+
+
+class Links:
+    """Chances are held as leanings: that of cis less that of trans. Along a chain, leanings multiply."""
+
+    def __init__(self, near: Neighbourhood) -> None:
+        self._evidence, self._positions = near.evidence, near.sites["start"] + 1
+        self._heterozygosity = near.phasing.heterozygosity
+        self._by_site = np.argsort(near.evidence.columns, kind="stable")
+        self._offsets = offsets_of(np.bincount(near.evidence.columns, minlength=len(near.sites)))
+        self._rows = near.entry_rows()
+
+    def surest_chain(self, start: int, end: int) -> tuple[list[Link], float]:
+        """By Dijkstra's search; and its leaning. No links if reads do not connect the two."""
+        costs, previous = np.full(len(self._positions), np.inf), {}
+        costs[start], queue = 0, [(0.0, start)]
+        while queue:
+            cost, site = heapq.heappop(queue)
+            if site == end:
+                return self._trace(previous, start, end)
+            if cost > costs[site]:
+                continue
+            others, leanings, _, _ = self._from(site)
+            reached = (
+                cost + STEP_COST - np.log(np.maximum(np.abs(leanings) * self._heterozygosity[others], _LEAST_ERROR))
+            )
+            for at in np.flatnonzero(reached < costs[others]):
+                costs[others[at]], previous[int(others[at])] = reached[at], site
+                heapq.heappush(queue, (float(reached[at]), int(others[at])))
+        return [], 0.0
+
+    def _from(self, site: int) -> tuple[Array, Array, Array, Array]:
+        """The sites that share a read with this one, the leaning of each link, and its reads for cis and for trans."""
+        entries = self._by_site[self._offsets[site] : self._offsets[site + 1]]
+        reads = self._evidence.take_rows(self._rows[entries])
+        here = np.repeat(_leaning(self._evidence.scores[entries]), np.diff(reads.offsets))
+        leanings = (1 - 2 * MISLEADING_READ) * here * _leaning(reads.scores)
+        others, places = np.unique(reads.columns, return_inverse=True)
+        total, cis, trans = (np.bincount(places, each) for each in (np.arctanh(leanings), leanings > 0, leanings < 0))
+        return others, np.tanh(total), cis, trans
+
+    def _trace(self, previous: dict[int, int], start: int, end: int) -> tuple[list[Link], float]:
+        path = [end]
+        while path[-1] != start:
+            path.append(previous[path[-1]])
+        links, overall = [], float(self._heterozygosity[path].prod())
+        for left, right in pairwise(reversed(path)):
+            others, *columns = self._from(left)
+            leaning, cis, trans = (float(column[np.searchsorted(others, right)]) for column in columns)
+            quality = round(-10 * math.log10(max((1 - abs(leaning)) / 2, _LEAST_ERROR)))
+            ends = (int(self._positions[left]), int(self._positions[right]))
+            links.append(Link(*ends, CIS if leaning > 0 else TRANS, int(cis), int(trans), quality))
+            overall *= leaning
+        return links, overall
+
+
+def _leaning(scores: Array) -> Array:
+    """The chance of allele 1 less that of allele 0."""
+    return np.tanh(scores.astype(float) * math.log(10) / 20)

@@ -1,0 +1,99 @@
+"""A stretch of one contig: its sites, the reads over them, the VCF's phase, and the phase that the reads give."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from haplotool.alleles.local_haplotypes import UNUSABLE
+from haplotool.alleles.read_set import ReadSet
+from haplotool.core.arrays import Array
+from haplotool.core.blocks import find_blocks
+from haplotool.core.evidence import Evidence
+from haplotool.core.phasing import REFERENCE_MISMATCH, Phasing
+from haplotool.core.workers import Workers
+from haplotool.evaluation.explain.calls import MAX_FLANK, Call
+from haplotool.formats.alignment_stream import overlapping
+from haplotool.formats.phased_calls import PhasedCalls, chunk_calls
+from haplotool.formats.vcf_reader import Chunk
+from haplotool.formats.vcf_variants import SiteFilter, VariantCollector
+from haplotool.phasing.contig import phase_sites
+from haplotool.phasing.options import PhaseOptions
+from haplotool.phasing.overlaps import drop_overlaps
+
+MARGIN = 5000  # bases beyond the reads over a site: room for their mates, and for the sites that anchor their ends
+FIRST_STRIDE = 1_000_000  # bases towards a far site; each further stride doubles the stretch
+
+
+class Neighbourhood(NamedTuple):
+    first_record: int  # in the chunk; the records below are counted from it
+    sites: Array  # VARIANT
+    calls: PhasedCalls
+    excluded: dict[int, str]  # heterozygous calls that are no sites, by record
+    evidence: Evidence
+    names: list[bytes]
+    phasing: Phasing
+
+    def site_of(self, call: Call) -> int | None:
+        found = np.flatnonzero(self.sites["record"] == call.record - self.first_record)
+        return int(found[0]) if len(found) else None
+
+    def entry_rows(self) -> Array:
+        return np.repeat(np.arange(self.evidence.n_fragments), np.diff(self.evidence.offsets))
+
+
+@dataclass(frozen=True)
+class Surveyor:
+    reads: ReadSet
+    sample: str
+    column: int  # the sample's number in the VCF
+    options: PhaseOptions
+    workers: Workers
+
+    def around(self, chunk: Chunk, calls: Sequence[Call]) -> Neighbourhood:
+        """From the reads over the first call to those over the last."""
+        positions = [call.position for call in calls]
+        return self._survey(
+            chunk, self._reach(chunk.contig, min(positions))[0], self._reach(chunk.contig, max(positions))[1]
+        )
+
+    def may_connect(self, chunk: Chunk, left: Call, right: Call) -> bool:
+        """False as soon as the reads that lead on from `left` run out, so that the rest is never read."""
+        stride = FIRST_STRIDE
+        while (end := left.position + stride) < right.position:
+            near = self._survey(chunk, left.position - MAX_FLANK, end)
+            if (site := near.site_of(left)) is None:
+                return False
+            blocks = find_blocks(near.evidence.offsets, near.evidence.columns, len(near.sites))
+            if near.sites["start"][blocks == blocks[site]][-1] < end - MAX_FLANK:
+                return False
+            stride *= 2
+        return True
+
+    def _reach(self, contig: str, position: int) -> tuple[int, int]:
+        start = end = position
+        for file, _ in self.reads.samples[self.sample].files:
+            name = self.reads.name_in(file, contig)
+            for read_slice in file.slices(name, np.array([position - 1]), np.array([position])) if name else ():
+                for batch in read_slice():
+                    over = overlapping(batch.records, [(position - 1, position)])
+                    start, end = over["start"].min(initial=start), over["end"].max(initial=end)
+        return max(start - MARGIN, position - MAX_FLANK), min(end + MARGIN, position + MAX_FLANK)
+
+    def _survey(self, whole: Chunk, start: int, end: int) -> Neighbourhood:
+        own = slice(bisect_left(whole.positions, start), bisect_right(whole.positions, end))
+        chunk = Chunk(whole.contig, whole.lines[own], whole.positions[own])
+        collector = VariantCollector(self.column, SiteFilter(self.options.only_snvs, self.options.include_filtered))
+        collector.add(chunk)
+        variants = collector.variants()
+        evidence, names, contradicted = Evidence.concatenate([]), [], []
+        if prepared := self.reads.prepare(self.sample, chunk.contig, variants, self.workers):
+            found = prepared.extract(self.workers, keep_names=True)
+            evidence, names, contradicted = found.evidence, found.names, prepared.windows.table["method"] == UNUSABLE
+        phasing = phase_sites(evidence, variants.sites, self.options, self.workers)
+        phasing.reasons[contradicted] = REFERENCE_MISMATCH
+        drop_overlaps(variants, phasing)
+        calls = chunk_calls(chunk, self.column)
+        return Neighbourhood(own.start, variants.sites, calls, dict(collector.excluded), evidence, names, phasing)

@@ -1,0 +1,93 @@
+"""What `explain` finds. `--json` prints these fields under these names. Positions count from 1.
+
+Alleles 0 and 1 of a site are the two that its GT names, the lower number first.
+"""
+
+from dataclasses import dataclass, field
+
+CIS, TRANS, UNKNOWN = "cis", "trans", "unknown"
+
+
+@dataclass(frozen=True)
+class Phase:
+    first_allele: int  # of haplotype 1
+    phase_set: str
+    site_quality: float | None
+    link_quality: float | None
+
+
+@dataclass(frozen=True)
+class Column:
+    position: int
+    first_allele: int | None  # of haplotype 1, if the site is in the block that sorts the reads
+
+
+@dataclass(frozen=True)
+class Read:
+    name: str
+    haplotype: int | None  # by its other sites
+    confidence: int
+    alleles: str  # 0, 1 or - for each column
+    weights: list[int]
+
+
+@dataclass(frozen=True)
+class Matrix:
+    sorted_by: str | None = None  # whose phase the haplotypes are: "vcf" or "reads"
+    column: int = 0  # of the site itself
+    columns: list[Column] = field(default_factory=list)
+    reads: list[Read] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Site:
+    contig: str
+    position: int
+    ref: str
+    alt: str
+    genotype: str
+    reason: str  # "phased", or why `phase` would leave it unphased
+    explanation: str
+    in_vcf: Phase | None = None
+    from_reads: Phase | None = None
+    alleles: list[str] | None = None
+    genospectrum: list[float] | None = None  # for the genotypes 0/0, 1/1 and 0/1
+    heterozygosity: float | None = None  # the probability, given the reads too
+    matrix: Matrix = field(default_factory=Matrix)
+
+
+@dataclass(frozen=True)
+class Link:
+    left: int
+    right: int
+    relation: str
+    cis_reads: int
+    trans_reads: int
+    quality: int
+
+
+@dataclass(frozen=True)
+class SpanningRead:
+    name: str
+    alleles: str
+    weights: list[int]
+
+
+@dataclass(frozen=True)
+class Pair:
+    """Cis means that the two alleles 1 are on one haplotype."""
+
+    relation: str
+    cis_probability: float
+    explanation: str
+    in_vcf: str
+    spanning_reads: list[SpanningRead] = field(default_factory=list)
+    chain: list[Link] = field(default_factory=list)  # the surest way from one site to the other
+    weakest_link: Link | None = None
+
+
+@dataclass(frozen=True)
+class Explanation:
+    sample: str
+    sites: list[Site]
+    pair: Pair | None

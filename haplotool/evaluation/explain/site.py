@@ -1,0 +1,129 @@
+"""One site: its call, its phase or the reason that it has none, and its reads by haplotype."""
+
+import math
+
+import numpy as np
+
+from haplotool.core.arrays import Array
+from haplotool.core.genospectrum import from_penalties
+from haplotool.core.phasing import REASONS, UNPHASED
+from haplotool.evaluation.explain.calls import Call
+from haplotool.evaluation.explain.neighbourhood import Neighbourhood
+from haplotool.evaluation.explain.results import Column, Matrix, Phase, Read, Site
+from haplotool.formats.inputs import decode
+from haplotool.formats.phased_calls import NO_BLOCK
+from haplotool.formats.phased_calls import UNPHASED as NO_LABEL
+from haplotool.formats.vcf_calls import parse_genotype
+from haplotool.tagging.known_phase import KnownPhase, site_errors
+from haplotool.tagging.options import HaplotagOptions
+
+_EXPLANATIONS = {
+    "phased": "The reads tie it to its neighbours.",
+    "no_reads": "No usable read tells its two alleles apart.",
+    "reference_mismatch": "Its REF is not what the reference has there.",
+    "homozygous": "The reads of both haplotypes show one allele, so the call is probably not heterozygous.",
+    "unrelated_to_haplotypes": "Its alleles do not follow the haplotypes, as with systematic errors or mismapping.",
+    "no_link": "No read over it reaches another heterozygous site.",
+    "weak_link": "The reads that join it to other sites are too few, or disagree.",
+    "low_quality": "Its reads leave too much doubt about which allele is on which haplotype.",
+    "overlap": "The reads put it on one haplotype with another record that changes the same bases.",
+    "filtered": "Its FILTER is not PASS. --include-filtered uses it all the same.",
+    "not_snv": "It is not a single-base substitution, and --only-snvs was given.",
+    "symbolic": "Its allele is not spelled out, so reads cannot be matched to it.",
+    "invalid_alleles": "Its GT does not name two different, valid alleles of the record.",
+    "not_heterozygous": "The call is not diploid and heterozygous, so there is nothing to phase.",
+}
+
+
+def describe_site(near: Neighbourhood, call: Call) -> Site:
+    heading = (call.contig, call.position, call.alleles[0], ",".join(call.alleles[1:]), call.genotype)
+    in_vcf, site = _vcf_phase(near, call), near.site_of(call)
+    if site is None:
+        reason = near.excluded.get(call.record - near.first_record, "not_heterozygous")
+        return Site(*heading, reason, _EXPLANATIONS.get(reason, ""), in_vcf)
+    reason, given = REASONS[near.phasing.reasons[site]], KnownPhase.of(near.sites, near.calls)
+    own, penalties = _own_phase(near, given), np.r_[near.sites["penalties"][site], 0].astype(float)
+    return Site(
+        *heading,
+        reason,
+        _EXPLANATIONS.get(reason, ""),
+        in_vcf,
+        _phase_from_reads(near, own, site),
+        alleles=[call.alleles[number] for number in sorted(parse_genotype(call.genotype.encode()).alleles)],
+        genospectrum=from_penalties(penalties - penalties.min()).round(3).tolist(),
+        heterozygosity=round(float(near.phasing.heterozygosity[site]), 6),
+        matrix=_matrix(near, site, given, own),
+    )
+
+
+def _vcf_phase(near: Neighbourhood, call: Call) -> Phase | None:
+    calls = near.calls.take(near.calls.records == call.record - near.first_record)
+    if not len(calls.records) or calls.labels[0] == NO_LABEL:
+        return None
+    qualities = (float(each[0]) for each in (calls.site_qualities, calls.link_qualities))
+    first_allele = int(calls.first_number[0] > calls.second_number[0])
+    return Phase(first_allele, decode(calls.labels[0]), *(None if math.isnan(each) else each for each in qualities))
+
+
+def _own_phase(near: Neighbourhood, given: KnownPhase) -> KnownPhase:
+    """The phase from the reads, with each block turned to agree with most of the VCF's."""
+    blocks, alleles = near.phasing.blocks, near.phasing.first_alleles
+    shared = (blocks != UNPHASED) & (given.blocks != NO_BLOCK)
+    balance = np.bincount(blocks[shared], np.where(alleles == given.first_alleles, 1, -1)[shared], len(blocks))
+    return KnownPhase(blocks, alleles ^ (balance[blocks] < 0), site_errors(near.phasing.site_qualities))
+
+
+def _phase_from_reads(near: Neighbourhood, own: KnownPhase, site: int) -> Phase | None:
+    if (block := own.blocks[site]) == UNPHASED:
+        return None
+    link = None if block == site else int(near.phasing.link_qualities[site])
+    label = str(near.sites["start"][block] + 1)
+    return Phase(int(own.first_alleles[site]), label, int(near.phasing.site_qualities[site]), link)
+
+
+def _matrix(near: Neighbourhood, site: int, given: KnownPhase, own: KnownPhase) -> Matrix:
+    """The site has no say in the haplotypes of its reads, so that they can speak for or against it."""
+    rows = near.entry_rows()[near.evidence.columns == site]
+    if not len(rows):
+        return Matrix()
+    evidence = near.evidence.take_rows(rows)
+    columns, places = np.unique(evidence.columns, return_inverse=True)
+    others = evidence.columns != site
+    uses_vcf = (given.blocks[evidence.columns[others]] != NO_BLOCK).any() and (
+        given.blocks[site] != NO_BLOCK or own.blocks[site] == UNPHASED
+    )
+    phase = given if uses_vcf else own
+    block = phase.blocks[site] if phase.blocks[site] != NO_BLOCK else _commonest(phase.blocks[evidence.columns])
+    inside = (phase.blocks == block) & (block != NO_BLOCK)
+    owners = np.repeat(np.arange(len(rows)), np.diff(evidence.offsets))
+    votes = np.bincount(owners, phase.votes(evidence) * (others & inside[evidence.columns]), len(rows))
+    scores = np.zeros((len(rows), len(columns)))
+    scores[owners, places] = evidence.scores
+    reads = [
+        _read(near.names[row], vote, own_scores) for row, vote, own_scores in zip(rows, votes, scores, strict=True)
+    ]
+    return Matrix(
+        None if block == NO_BLOCK else "vcf" if uses_vcf else "reads",
+        int(np.searchsorted(columns, site)),
+        [
+            Column(int(near.sites["start"][at]) + 1, int(phase.first_alleles[at]) if inside[at] else None)
+            for at in columns
+        ],
+        sorted(reads, key=lambda read: read.haplotype or math.inf),
+    )
+
+
+def _commonest(blocks: Array) -> int:
+    phased = blocks[blocks != NO_BLOCK]
+    return int(np.bincount(phased).argmax()) if len(phased) else NO_BLOCK
+
+
+def _read(name: bytes, votes: float, scores: Array) -> Read:
+    confidence = int(abs(votes) + 0.5)
+    haplotype = None if confidence < HaplotagOptions.min_confidence else 1 if votes > 0 else 2
+    return Read(decode(name), haplotype, confidence, *spell(scores))
+
+
+def spell(scores: Array) -> tuple[str, list[int]]:
+    """A row of M and of W."""
+    return "".join("-10"[sign] for sign in np.sign(scores).astype(int)), np.abs(scores).round().astype(int).tolist()

@@ -1,0 +1,119 @@
+"""A table from molecules to their haplotypes, in which every record of a molecule finds the same answer.
+
+A molecule is known by its name and read group. Where several bear one name, their places tell them apart.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from haplotool.alleles.read_filter import hash_bytes, mix
+from haplotool.core.arrays import Array
+from haplotool.core.jit import as_int, leaf, lean_kernel
+from haplotool.formats.bam_records import PAIRED, SECONDARY, SUPPLEMENTARY, Batch, find_tag
+
+VERDICT = np.dtype(
+    [
+        ("key", np.int64),  # of the name and read group
+        ("place", np.int32),  # a hash of the primary alignment, or _ANYWHERE
+        ("block", np.int32),  # counted over all contigs and samples, from FIRST_BLOCK
+        ("votes", np.float32),  # phred-scaled odds of haplotype 1
+    ]
+)
+_EMPTY, _SHARED_NAME, FIRST_BLOCK = range(3)
+_ANYWHERE = 0  # a supplementary alignment need not say where its primary one is
+_SLOTS_PER_VERDICT = 1.75  # two reads of one name take three, and a search is quick only among empty ones
+_IDENTIFYING_BYTES = 512  # of a read's packed bases: amplicons differ in nothing else
+_RG = ord("R") | ord("G") << 8
+_SPREAD = 0x61C8864680B583EB  # 2^64 over the golden ratio, negated
+
+
+@leaf
+def _key(data: Array, record: Any) -> int:
+    start, end = find_tag(data, record, _RG)
+    return mix(hash_bytes(data, record.name_at, record.name_at + record.name_length), hash_bytes(data, start, end))
+
+
+@leaf
+def _place(data: Array, record: Any) -> int:
+    if record.flag & SUPPLEMENTARY:
+        return _ANYWHERE
+    own = (record.contig << 32) + record.start
+    if record.flag & PAIRED:
+        mate = (record.mate_contig << 32) + record.mate_start
+        value = mix(min(own, mate) * _SPREAD, max(own, mate))
+    else:
+        value = mix(
+            hash_bytes(data, record.bases_at, min(record.qualities_at, record.bases_at + _IDENTIFYING_BYTES)), own
+        )
+    return value * _SPREAD >> 32 | 1
+
+
+@lean_kernel
+def identify(batch: Batch, alignments: Array, verdicts: Array) -> None:
+    """Fill in the key and place of each ALIGNMENT."""
+    for row in range(len(alignments)):
+        record = batch.records[alignments[row].record]
+        verdicts[row].key, verdicts[row].place = _key(batch.data, record), _place(batch.data, record)
+
+
+@leaf
+def _slot(table: Array, key: int) -> int:
+    """Where the key is, or would go."""
+    at = (key * _SPREAD >> 24 & (1 << 40) - 1) % len(table)
+    while table[at].block != _EMPTY and table[at].key != key:
+        at = at + 1 if at + 1 < len(table) else 0
+    return at
+
+
+@leaf
+def _differ(place: int, other: int) -> bool:
+    return place != other and place != _ANYWHERE and other != _ANYWHERE
+
+
+@leaf
+def _merge(table: Array, key: int, verdict: Any) -> None:
+    """Votes in one block add up, and of two blocks the surer one stands."""
+    slot = table[_slot(table, key)]
+    if slot.block == verdict.block:
+        slot.votes += verdict.votes
+    elif slot.block == _EMPTY or abs(verdict.votes) > abs(slot.votes):
+        slot.key, slot.block, slot.votes = key, verdict.block, verdict.votes
+    if verdict.place != _ANYWHERE:
+        slot.place = verdict.place
+
+
+@lean_kernel
+def _insert(table: Array, verdicts: Array) -> None:
+    for number in range(len(verdicts)):
+        verdict = verdicts[number]
+        slot = table[_slot(table, verdict.key)]
+        if slot.block >= FIRST_BLOCK and _differ(as_int(slot.place), as_int(verdict.place)):
+            _merge(table, mix(slot.key, as_int(slot.place)), slot)
+            slot.block = _SHARED_NAME
+        if slot.block != _SHARED_NAME:
+            _merge(table, verdict.key, verdict)
+        elif verdict.place != _ANYWHERE:
+            _merge(table, mix(verdict.key, as_int(verdict.place)), verdict)
+
+
+def build_table(parts: list[Array]) -> Array:
+    """Empties `parts`, which holds arrays of VERDICT, so that they are freed as the table fills."""
+    table = np.zeros(int(_SLOTS_PER_VERDICT * sum(map(len, parts))) + 1, VERDICT)
+    parts.reverse()
+    while parts:
+        _insert(table, parts.pop())
+    return table
+
+
+@lean_kernel
+def look_up(batch: Batch, table: Array, blocks: Array, votes: Array) -> None:
+    """Each record's verdict. Its votes are 0 if there is none, as for every secondary alignment."""
+    for number in range(len(batch.records)):
+        record = batch.records[number]
+        key, place = _key(batch.data, record), _place(batch.data, record)
+        at = _slot(table, key)
+        if table[at].block == _SHARED_NAME:
+            at = _slot(table, mix(key, place))
+        is_own = record.flag & SECONDARY == 0 and not _differ(as_int(table[at].place), place)
+        blocks[number], votes[number] = table[at].block, table[at].votes if is_own else 0.0

@@ -1,0 +1,86 @@
+"""Count right and wrong tags, and time `haplotag` beside LongPhase's and, if asked, WhatsHap's.
+
+python -m tests.bench.haplotag FOLDER... [--repeats N] [--threads N] [--whatshap]
+
+A folder holds truth.vcf.gz, ref.fa and reads.bam, whose reads have names that end in their haplotype, 1 or 2.
+"""
+
+import argparse
+import os
+import shutil
+import statistics
+import tempfile
+from collections import Counter
+from pathlib import Path
+
+import pysam
+
+from tests.bench.evaluation_speed import timed
+
+
+def commands(data, scratch, options):
+    vcf, reads, genome, threads = data / "truth.vcf.gz", data / "reads.bam", data / "ref.fa", str(options.threads)
+    shared = ["haplotag", vcf, reads, "-r", genome, "--output-threads", threads, "-o"]
+    tools = {"haplotool": [*shared, scratch / "haplotool.bam"]}
+    if shutil.which("longphase"):
+        tools["longphase"] = [
+            "haplotag",
+            "-s",
+            vcf,
+            "-b",
+            reads,
+            "-r",
+            genome,
+            "-t",
+            threads,
+            "-o",
+            scratch / "longphase",
+        ]
+    if options.whatshap:
+        tools["whatshap"] = [*shared, scratch / "whatshap.bam"]
+    return {tool: [tool, *arguments] for tool, arguments in tools.items()}
+
+
+def count_tags(path):
+    """Of primary records."""
+    counts = Counter()
+    with pysam.AlignmentFile(path) as bam:
+        for read in bam.fetch(until_eof=True):
+            if not (read.is_secondary or read.is_supplementary):
+                tag = str(read.get_tag("HP")) if read.has_tag("HP") else None
+                counts["untagged" if tag is None else "right" if tag == read.query_name[-1] else "wrong"] += 1
+    return counts
+
+
+def race(data, scratch, options):
+    # haplotool runs from compiled bytecode and kernels, as after its first run; that run is not counted.
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(scratch / "bytecode")}
+    tools = commands(data, scratch, options)
+    timed(tools["haplotool"], environment)
+    runs = {tool: [] for tool in tools}
+    for repeat in range(options.repeats):
+        for tool, command in tools.items():
+            if tool != "whatshap" or not repeat:
+                runs[tool].append(timed(command, environment))
+    for tool, times in runs.items():
+        wall, cpu = map(statistics.median, zip(*times, strict=True))
+        counts, size = count_tags(scratch / f"{tool}.bam"), (scratch / f"{tool}.bam").stat().st_size
+        tags = " | ".join(f"{counts[kind]:,}" for kind in ("right", "wrong", "untagged"))
+        print(f"| {data.name} | {tool} | {tags} | {wall:.1f} | {cpu:.1f} | {size / 1e6:.1f} |", flush=True)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("folders", nargs="+", type=Path)
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--threads", type=int, default=2)
+    parser.add_argument("--whatshap", action="store_true", help="run it too, once")
+    options = parser.parse_args()
+    print("| set | tool | right | wrong | untagged | wall s | CPU s | MB |\n|---|---|---|---|---|---|---|---|")
+    for data in options.folders:
+        with tempfile.TemporaryDirectory() as scratch:
+            race(data, Path(scratch), options)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,114 @@
+import json
+from dataclasses import replace
+
+import pytest
+
+from haplotool.core.errors import InputError, UsageError
+from haplotool.core.phasing import REASONS
+from haplotool.evaluation.explain import neighbourhood, site
+from tests.builders import read, reads_of, sam_text, snv, vcf_text, write_alignments, write_fasta, write_vcf
+from tests.evaluation.builders import run
+
+A, B, C, D = snv(100), snv(500), snv(1500), snv(2500)
+CHAIN = [
+    *reads_of([A, B], [], depth=6),
+    *reads_of([B], [C], 400, 1600, depth=2),
+    *reads_of([], [C, D], 1400, 2600, depth=6),
+]
+
+
+@pytest.fixture
+def explain(tmp_path):
+    def call(calls, reads, *sites, as_json=True):
+        vcf = write_vcf(tmp_path / "calls.vcf.gz", vcf_text(calls), "tbi")
+        bam = write_alignments(tmp_path / "reads.bam", sam_text(reads))
+        flags = [f"--site={each if isinstance(each, str) else f'{each.contig}:{each.position}'}" for each in sites]
+        text = run("explain", vcf, bam, "-r", write_fasta(tmp_path / "ref.fa"), *flags, *["--json"] * as_json).stdout
+        return json.loads(text) if as_json else text
+
+    return call
+
+
+def test_a_site_shows_its_reads_by_the_haplotypes_of_the_vcf(explain):
+    calls = [replace(A, calls="1|0:40,0,30", format="GT:PL"), replace(B, calls="0|1")]
+    (found,) = explain(calls, reads_of([A], [B]), A)["sites"]
+    assert found["reason"] == "phased"
+    assert found["in_vcf"]["first_allele"] == found["from_reads"]["first_allele"] == 1
+    assert found["genospectrum"] == [0.333, 0.5, 1]
+    rows = [(one["haplotype"], one["alleles"]) for one in found["matrix"]["reads"]]
+    assert rows == [(1, "10")] * 4 + [(2, "01")] * 4
+
+
+@pytest.mark.parametrize(
+    ("call", "reason"),
+    [
+        (snv(3000), "no_reads"),
+        (snv(4100), "no_link"),
+        (snv(700), "homozygous"),
+        (snv(700, "1/1"), "not_heterozygous"),
+        (snv(700, filter="LowQual"), "filtered"),
+    ],
+)
+def test_why_a_site_is_not_phased(explain, call, reason):
+    reads = reads_of([A], [B], depth=15) + reads_of([snv(4100)], [], 4000, 4200)
+    assert explain([A, B, call], reads, call)["sites"][0]["reason"] == reason
+    assert reason in explain([A, B, call], reads, call, as_json=False)
+    assert explain([A, B, call], reads, call, A)["pair"]["relation"] == "unknown"
+
+
+def test_every_reason_has_words():
+    assert set(REASONS) <= set(site._EXPLANATIONS)
+
+
+@pytest.mark.parametrize(("one", "other", "relation"), [([A, B], [], "cis"), ([A], [B], "trans")])
+def test_spanning_reads_decide_whatever_the_vcf_says(explain, one, other, relation):
+    calls = [replace(A, calls="0|1"), replace(B, calls="0|1")]
+    pair = explain(calls, reads_of(one, other), B, A)["pair"]
+    assert (pair["relation"], pair["in_vcf"], len(pair["spanning_reads"])) == (relation, "cis", 8)
+    assert pair["cis_probability"] == pytest.approx(float(relation == "cis"), abs=1e-3)
+    assert ("against the reads" in explain(calls, reads_of(one, other), A, B, as_json=False)) == (relation == "trans")
+
+
+def test_a_chain_and_its_weakest_link(explain):
+    pair = explain([A, B, C, D], CHAIN, A, D)["pair"]
+    assert (pair["relation"], pair["spanning_reads"]) == ("trans", [])
+    links = [(link["right"], link["cis_reads"], link["trans_reads"]) for link in pair["chain"]]
+    assert links == [(500, 12, 0), (1500, 0, 4), (2500, 12, 0)]
+    assert pair["weakest_link"] == pair["chain"][1]
+    assert "weakest" in explain([A, B, C, D], CHAIN, A, D, as_json=False)
+
+
+def test_reads_that_disagree_leave_it_unknown(explain):
+    pair = explain([A, B], reads_of([A, B], []) + reads_of([A], [B]), A, B)["pair"]
+    assert pair["relation"] == "unknown"
+    assert pair["cis_probability"] == pytest.approx(0.5, abs=0.1)
+
+
+def test_two_contigs_are_never_linked(explain):
+    other = snv(100, contig="chr2")
+    assert explain([A, other], reads_of([A], []), A, other)["pair"]["cis_probability"] == 0.5
+
+
+def test_the_way_to_a_far_site_ends_at_the_first_gap(explain, monkeypatch):
+    for name, value in (("FIRST_STRIDE", 1500), ("MAX_FLANK", 1100), ("MARGIN", 10)):
+        monkeypatch.setattr(neighbourhood, name, value)
+    assert explain([A, B, C, D], CHAIN, A, D)["pair"]["relation"] == "trans"
+    monkeypatch.setattr(neighbourhood, "MAX_FLANK", 500)
+    surveyed, survey = [], neighbourhood.Surveyor._survey
+    monkeypatch.setattr(neighbourhood.Surveyor, "_survey", lambda *args: surveyed.append(args[2:]) or survey(*args))
+    assert explain([A, B, snv(5000)], reads_of([A], [B]), A, snv(5000))["pair"]["relation"] == "unknown"
+    assert not any(start < 3000 < end for start, end in surveyed)
+
+
+def test_names_stay_text(explain):
+    assert "[bold]x" in explain([A, B], [read([A], name="[bold]x"), *reads_of([A], [B])], A, as_json=False)
+
+
+def test_choosing_a_record(explain):
+    other = replace(A, alt=A.ref + "GG")
+    assert explain([A, other], [read()], f"chr1:100:{other.alt}")["sites"][0]["alt"] == other.alt
+    with pytest.raises(InputError, match="nearest are chr1:100, chr1:500"):
+        explain([A, B], [read()], "chr1:101")
+    for sites in (["chr1"], ["chr1:100-200"], [A, A], [A, B, C]):
+        with pytest.raises(UsageError):
+            explain([A, B], [read()], *sites)
