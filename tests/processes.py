@@ -9,7 +9,7 @@ import threading
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-PATIENCE = 600  # seconds: only a hang takes this long, even where the run has to compile
+PATIENCE = 300  # seconds: only a hang takes this long, even where the run has to compile
 
 
 def start(*arguments, module="haplotool", limits=None, environment=None, **streams):

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+
+import pysam
 
 from haplotool.formats.inputs import decode, text_of
 
@@ -17,8 +18,13 @@ class AlignmentHeader:
     def numbers(self) -> dict[str, int]:
         return {name: number for number, name in enumerate(self.lengths)}
 
+    @cached_property
+    def bare(self) -> pysam.AlignmentHeader:
+        """Only the contigs, for writing records that nothing but our own reader will see."""
+        return pysam.AlignmentHeader.from_references(list(self.lengths), list(self.lengths.values()))
+
     @classmethod
-    def from_pysam(cls, header: Any) -> "AlignmentHeader":
+    def from_pysam(cls, header: pysam.AlignmentHeader) -> "AlignmentHeader":
         """Parsed from the text, because pysam's dictionary refuses headers that samtools accepts."""
         lengths = dict(zip(header.references, header.lengths, strict=True))
         if len(lengths) < header.nreferences:

@@ -1,7 +1,9 @@
 """BCF, by way of VCF text."""
 
+import contextlib
 import os
 import re
+import tempfile
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
@@ -25,12 +27,25 @@ def bcf_as_text(name: FilePath, path: FilePath, region: str | None = None) -> It
         yield _NUMBER.sub(b"", _stored_header(name, path))
     cyvcf2.cyvcf2.set_htslib_log_level(0)
     try:
-        reader = cyvcf2.VCF(os.path.abspath(path), lazy=True)
-        records = reader if region is None else reader(region)
-        while block := b"".join(map(text_of, islice(records, _RECORDS_PER_BLOCK))):
-            yield block
+        with _plain_name(os.path.abspath(path)) as plain:
+            reader = cyvcf2.VCF(plain, lazy=True)
+            records = reader if region is None else reader(region)
+            while block := b"".join(map(text_of, islice(records, _RECORDS_PER_BLOCK))):
+                yield block
     except Exception as error:  # cyvcf2 raises plain Exception
         raise InputError(name, f"the BCF cannot be decoded ({error})", "Check it with `bcftools view`.") from None
+
+
+@contextlib.contextmanager
+def _plain_name(path: str) -> Iterator[str]:
+    """cyvcf2 takes only names that are UTF-8, so it gets links to any other file and its index."""
+    if path.isprintable():
+        yield path
+        return
+    with tempfile.TemporaryDirectory(prefix="haplotool-") as folder:
+        for suffix in ("", ".csi"):
+            os.symlink(path + suffix, os.path.join(folder, f"calls.bcf{suffix}"))
+        yield os.path.join(folder, "calls.bcf")
 
 
 def bcf_contig_numbers(path: FilePath) -> dict[str, int]:

@@ -29,8 +29,7 @@ class CramSlices:
     def __init__(
         self, name: FilePath, header: AlignmentHeader, open_file: Callable[[], pysam.AlignmentFile], folder: str
     ) -> None:
-        self._name, self._open, self._folder = name, open_file, folder
-        self._bare_header = pysam.AlignmentHeader.from_references(list(header.lengths), list(header.lengths.values()))
+        self._name, self._header, self._open, self._folder = name, header, open_file, folder
         self._handles = threading.local()  # each thread keeps its file, which has the contig's bases loaded
 
     def over(self, contig: int, starts: Array, ends: Array) -> list[Slice]:
@@ -50,23 +49,23 @@ class CramSlices:
             on_failure.callback(htslib.close_quietly, cram)
             with htslib.decoding(self._name, _CRAM_REMEDY):
                 reads = (read for read in cram.fetch(tid=contig, start=start, stop=end) if read.reference_start >= done)
-            more = True
-            while more:
-                with tempfile.NamedTemporaryFile(dir=self._folder) as file:
-                    first, more = self._copy_some(reads, file.name)
-                    yield from read_batches(self._name, file.fileno(), first, os.path.getsize(file.name) << 16)
+            yield from as_batches(self._name, reads, self._header, self._folder)
             on_failure.pop_all()
         self._handles.file = cram
 
-    def _copy_some(self, reads: Iterator[pysam.AlignedSegment], path: str) -> tuple[int, bool]:
-        """Returns the offset of the first record, and whether reads may be left."""
-        with (
-            htslib.decoding(self._name, _CRAM_REMEDY),
-            pysam.AlignmentFile(path, "wbu", header=self._bare_header) as copy,
-        ):
-            first, size = copy.tell(), 0
-            for read in reads:
-                size += copy.write(read)
-                if size > COPY_BYTES:
-                    break
-        return first, size > COPY_BYTES
+
+def as_batches(
+    name: FilePath, reads: Iterator[pysam.AlignedSegment], header: AlignmentHeader, folder: str | None = None
+) -> Iterator[Batch]:
+    """The reads that pysam decodes from a CRAM, by way of temporary files in `folder`."""
+    more = True
+    while more:
+        with tempfile.NamedTemporaryFile(dir=folder) as file:
+            with htslib.decoding(name, _CRAM_REMEDY), pysam.AlignmentFile(file.name, "wbu", header=header.bare) as copy:
+                first, size = copy.tell(), 0
+                for read in reads:
+                    size += copy.write(read)
+                    if size > COPY_BYTES:
+                        break
+            yield from read_batches(name, file.fileno(), first, os.path.getsize(file.name) << 16)
+        more = size > COPY_BYTES

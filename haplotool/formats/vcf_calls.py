@@ -33,6 +33,7 @@ class Genotype(NamedTuple):
 
 @functools.lru_cache(maxsize=4096)
 def parse_genotype(text: bytes) -> Genotype:
+    text = text.strip()
     body = text[1:] if text.startswith((b"/", b"|")) else text  # VCF 4.4 allows a leading separator
     parts = _SEPARATOR.split(body)
     alleles = tuple(int(part) if part.isdigit() and len(part) < 10 else MISSING_ALLELE for part in parts)

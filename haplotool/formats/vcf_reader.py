@@ -7,7 +7,7 @@ import os
 import tempfile
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from itertools import chain, groupby
+from itertools import chain, groupby, repeat
 from typing import NamedTuple, Self
 
 from haplotool.core.errors import InputError
@@ -154,13 +154,13 @@ class VcfReader:
         tabs = self.header.columns.rstrip(b"\t").count(b"\t")
         for block in blocks:
             raw = (block.replace(b"\r\n", b"\n") if b"\r" in block else block).split(b"\n")[:-1]
-            lines = [line for line in raw if line and not line.isspace()]
-            if lines and min([line.count(b"\t") for line in lines]) < tabs:
-                raise self._short_line(raw, next(line for line in lines if line.count(b"\t") < tabs), tabs)
-            at = 0
-            for contig, run in groupby([line[: line.find(b"\t")] for line in lines]):
-                start, at = at, at + len(list(run))
-                yield Chunk(decode(contig), lines[start:at], self._positions(contig, lines[start:at], raw))
+            lines = raw
+            if min(map(bytes.count, raw, repeat(b"\t")), default=tabs) < tabs or min(raw, default=b"")[:1].isspace():
+                lines = [line for line in raw if line and not line.isspace()]
+                if short := next((line for line in lines if line.count(b"\t") < tabs), None):
+                    raise self._short_line(raw, short, tabs)
+            for contig, run in _by_contig(lines):
+                yield Chunk(decode(contig), run, self._positions(contig, run, raw))
             if self._line is not None:
                 self._line += len(raw)
 
@@ -197,3 +197,14 @@ class VcfReader:
     def _error(self, raw: list[bytes], line: bytes, cause: str, remedy: str) -> InputError:
         at = next(at for at, other in enumerate(raw) if other is line)
         return InputError(self.path, cause, remedy, None if self._line is None else self._line + at + 1)
+
+
+def _by_contig(lines: list[bytes]) -> list[tuple[bytes, list[bytes]]]:
+    """Runs of one contig. Lines all share a prefix if the least and the greatest do, which is quick to see."""
+    if lines and (contig := _contig(min(lines))) == _contig(max(lines)):
+        return [(contig, lines)]
+    return [(contig, list(run)) for contig, run in groupby(lines, _contig)]
+
+
+def _contig(line: bytes) -> bytes:
+    return line[: line.find(b"\t")]

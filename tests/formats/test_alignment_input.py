@@ -9,7 +9,7 @@ from dataclasses import replace
 import pytest
 
 from haplotool import InputError, UsageError
-from haplotool.formats import bgzf, htslib
+from haplotool.formats import bgzf, binning_index, htslib
 from tests.builders import (
     BASES,
     GENOME,
@@ -422,3 +422,11 @@ def test_files_in_the_wrong_place(tmp_path):
         run_phase(tmp_path, calls, tmp_path / "ref.fa")
     with pytest.raises(InputError, match=r"missing.bam: cannot be opened"):
         run_phase(tmp_path, calls, tmp_path / "missing.bam")
+
+
+def test_the_largest_index(tmp_path, monkeypatch):
+    monkeypatch.setattr(binning_index, "MAX_INDEX_BYTES", 1 << 20)
+    path, index = written(tmp_path, "x.bam", index="csi"), tmp_path / "x.bam.csi"
+    index.write_bytes(index.read_bytes() + gzip.compress(bytes(1 << 21)))
+    with pytest.raises(InputError, match="the index is damaged"):
+        run_phase(tmp_path, CALLS, path)

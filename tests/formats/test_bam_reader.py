@@ -135,6 +135,8 @@ def test_slices_hold_each_overlapping_record_once(folder, monkeypatch, name):
             assert wanted <= set(names)
 
 
-def test_the_cost_of_a_span_follows_its_size(folder):
-    with Alignments(folder / "bai.bam") as file:
-        assert 0 < sum(len(batch.records) for batch in batches(file, "chr2", [200_000], [200_100])) < 500
+def test_the_cost_of_a_span_follows_its_size(tmp_path):
+    noise = [random_bases(2000, seed) for seed in range(50)]  # enough that it does not repeat within a block
+    reads = [Read(1 + 100 * number, "2000M", noise[number % 50], noise[number % 47]) for number in range(3900)]
+    with Alignments(write_alignments(tmp_path / "x.bam", sam_text(reads, lengths=LENGTHS))) as file:
+        assert 20 <= sum(len(batch.records) for batch in batches(file, "chr1", [200_000], [200_100])) < len(reads) / 10

@@ -100,6 +100,7 @@ def test_undeclared_and_long_fields(tmp_path):
         ("GT:PL", "0/1:30,0"),
         ("GT:PL", "0/1:30,0,30,40,50,60"),
         ("DP:GT", "7:0/1"),
+        ("GT", "0/1 "),
     ],
 )
 def test_odd_likelihoods(tmp_path, keys, call):
@@ -276,6 +277,7 @@ def test_positions_beyond_the_contig(tmp_path, position):
         (vcf_text([A, "", str(B).replace("\t", " ")]), "line 9: too few columns .* tabs"),
         (TEXT[:-12], "line 9: too few columns .* complete"),
         (TEXT.replace("\t200\t", "\t2e2\t"), "line 8: POS is not a position"),
+        (TEXT.replace("\t900\t", f"\t{10**18}\t"), "line 9: POS is not a position"),
         (TEXT[:60], "the header has no #CHROM line"),
         (TEXT.replace("\t", " "), "line 6: the #CHROM line has too few columns"),
         (f"{A}\n", "line 1: this is not a VCF"),
