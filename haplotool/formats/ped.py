@@ -63,7 +63,7 @@ def _people(path: FilePath, samples: Collection[str]) -> Iterator[_Person]:
         if not any(cells):
             continue
         titles = [_title(cell) for cell in cells if cell != "#"][2:4]
-        if set(titles) == {"father", "mother"} and cells[1] not in samples and not _is_family(cells):
+        if set(titles) == {"father", "mother"} and not _is_family(cells, samples):
             mother_first = titles[0] == "mother"
         elif not cells[0].startswith("#"):
             yield _person(path, cells, number, mother_first, samples)
@@ -73,8 +73,10 @@ def _title(cell: str) -> str | None:
     return "father" if _FATHER_TITLE.fullmatch(cell) else "mother" if _MOTHER_TITLE.fullmatch(cell) else None
 
 
-def _is_family(cells: Sequence[str]) -> bool:
-    """People may well be named `father` and `mother`; a header has no code in the column of sex."""
+def _is_family(cells: Sequence[str], samples: Collection[str]) -> bool:
+    """People may well be named `father` and `mother`. A header names no sample, and has no code for a sex."""
+    if cells[1] in samples or (cells[2] in samples and not cells[1].lower().endswith("id")):
+        return True
     return len(cells) > _NEEDED_COLUMNS and cells[_NEEDED_COLUMNS].lower() in (*_MALE, *_FEMALE, *_NOBODY)
 
 

@@ -1,6 +1,7 @@
 """All that a run knows besides its alignments: a pedigree, a scaffold and fragment files."""
 
-from collections.abc import Collection, Sequence
+import graphlib
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from haplotool.phasing.options import PhaseOptions
 from haplotool.phasing.origin import put_paternal_first
 from haplotool.phasing.outside_fragments import OutsideFragments
 from haplotool.phasing.outside_rows import haplotype_row
-from haplotool.phasing.pedigree import Trio
+from haplotool.phasing.pedigree import Trio, inherited_rows
 from haplotool.phasing.scaffold import Scaffold, count_conflicts, follow_scaffold
 from haplotool.phasing.summary import SampleSummary, ScaffoldCounts
 
@@ -27,6 +28,7 @@ from haplotool.phasing.summary import SampleSummary, ScaffoldCounts
 class Knowledge(NamedTuple):
     """What is known from outside about one sample on one contig."""
 
+    sites: Array  # with what the parents add to their penalties
     rows: list[Evidence]
     scaffold: Evidence | None  # also among the rows
     paternal_scores: Array | None
@@ -80,7 +82,19 @@ class Outside:
         trios = ((child, *parents) for child, parents in self._families.items())
         return sorted({name for trio in trios if any(one in samples for one in trio) for name in trio if name})
 
-    def about(self, sample: str, contig: ContigCalls, variants: Variants, summary: SampleSummary) -> Knowledge:
+    def parents_first(self, samples: Collection[str]) -> list[str]:
+        graph = {name: filter(None, self._families.get(name, ())) for name in samples}
+        return [name for name in graphlib.TopologicalSorter(graph).static_order() if name in samples]
+
+    def about(
+        self,
+        sample: str,
+        contig: ContigCalls,
+        variants: Variants,
+        from_reads: Mapping[str, Phasing],
+        summary: SampleSummary,
+    ) -> Knowledge:
+        """`from_reads` holds the samples with reads that have been phased on this contig so far."""
         sites, paternal, scaffold = variants.sites, None, None
         rows = [file.rows(contig, sample, sites) for file in self._fragments]
         if self._fragments:
@@ -91,11 +105,17 @@ class Outside:
             if sample == child:
                 trio = Trio(contig.name, child, parents, contig.relatives)
                 summary.pedigree, paternal = trio.counts, trio.paternal_scores(sites)
+                sites["penalties"] += trio.homozygous_penalties(sites)
                 rows.append(haplotype_row(PEDIGREE, paternal))
+                rows += [
+                    inherited_rows(sites, contig.samples[name].variants().sites, from_reads[name])
+                    for side, name in enumerate(parents)
+                    if name in from_reads and trio.trusts(side)
+                ]
             elif sample in parents:
                 trio = Trio(contig.name, child, parents, contig.relatives)
                 rows.append(haplotype_row(TRANSMITTED, trio.transmitted_scores(parents.index(sample), sites)))
-        return Knowledge(rows, scaffold, paternal)
+        return Knowledge(sites, rows, scaffold, paternal)
 
     def check_length(self, n_records: int) -> None:
         """At the end of a run, object to fragments that lie beyond the VCF."""

@@ -6,15 +6,20 @@ from collections.abc import Mapping
 import numpy as np
 
 from haplotool.core.arrays import Array
+from haplotool.core.evidence import SCAFFOLD, Evidence
+from haplotool.core.phasing import UNPHASED, Phasing
 from haplotool.formats.ped import Parents
 from haplotool.formats.vcf_calls import MISSING_ALLELE
 from haplotool.formats.vcf_likelihoods import Likelihoods
+from haplotool.phasing.outside_rows import outside_rows, weights_of
 from haplotool.phasing.summary import ParentCheck, PedigreeCounts
 
 MIN_DOUBT = 1e-3  # a relative's call is wrong this often, however sure it is
 PRIOR_CALLS = 100  # a few opposite calls in a small region do not make a parent doubtful
 # Where two people are both homozygous, and not both for REF, strangers have opposite alleles about four times in ten.
 STRANGER_RATE = 0.25
+MIN_INHERITED_LINK = 30  # phred; as sure as the model takes a scaffold's links to be
+MAX_INHERITED_QUALITY = 20  # a parent's phase rests in part on the genotypes that the child's own row counts already
 
 _ONE_PARENT_CONTIG = re.compile(r"(chr)?(X|Y|M|MT)", re.IGNORECASE)
 
@@ -45,9 +50,21 @@ class Trio:
         father, mother = self._gametes(0, sites), self._gametes(1, sites)
         return self._scores(father[:, 1] * mother[:, 0], father[:, 0] * mother[:, 1], sites)
 
+    def homozygous_penalties(self, sites: Array) -> Array:
+        """(sites, 2): what the parents say against the child having only allele 0, or only 1.
+
+        They are never taken to speak for it, since that would count against every new mutation.
+        """
+        father, mother = self._gametes(0, sites)[:, :2], self._gametes(1, sites)[:, :2]
+        odds = (father * mother[:, ::-1]).mean(1, keepdims=True) / (father * mother)
+        return np.where(self._conflicts[sites["record"], None], 0, 10 * np.log10(np.maximum(odds, 1)))
+
+    def trusts(self, side: int) -> bool:
+        return self._parents[side] is not None
+
     def transmitted_scores(self, side: int, sites: Array) -> Array:
         """For each site of the father (side 0) or the mother, the odds that allele 1 went to the child."""
-        if self._parents[side] is None:
+        if not self.trusts(side):
             return np.zeros(len(sites))
         other = np.where(self._from_one[sites["record"], None], 1, self._gametes(1 - side, sites))
         passed = _doubted(np.einsum("sab,sb->sa", self._child.at_sites(sites), other), self._doubt(side))
@@ -71,6 +88,18 @@ class Trio:
     def _scores(self, for_1: Array, for_0: Array, sites: Array) -> Array:
         """A conflict says nothing: a new mutation must not get its parent from whose call is the weaker."""
         return np.where(self._conflicts[sites["record"]], 0, 10 * np.log10(for_1 / for_0))
+
+
+def inherited_rows(sites: Array, parent_sites: Array, parent: Phasing) -> Evidence:
+    """A parent's blocks as a scaffold for its child: where both have the same two alleles, they have the same phase."""
+    phased = np.flatnonzero(parent.blocks != UNPHASED)
+    phased = phased[np.argsort(parent.blocks[phased], kind="stable")]
+    labels = np.cumsum((parent.blocks[phased] == phased) | (parent.link_qualities[phased] < MIN_INHERITED_LINK))
+    _, ours, at = np.intersect1d(sites["record"], parent_sites["record"][phased], return_indices=True)
+    theirs = phased[at]
+    same = (sites["numbers"][ours] == parent_sites["numbers"][theirs]).all(1)
+    weights = weights_of(np.minimum(parent.site_qualities[theirs], MAX_INHERITED_QUALITY))
+    return outside_rows(SCAFFOLD, labels[at], ours, same * np.where(parent.first_alleles[theirs], weights, -weights))
 
 
 def _doubted(fits: Array, doubt: float) -> Array:

@@ -15,7 +15,7 @@ from haplotool.alleles.read_set import ReadSet
 from haplotool.core.arrays import Array
 from haplotool.core.errors import UsageError
 from haplotool.core.evidence import Evidence
-from haplotool.core.phasing import REFERENCE_MISMATCH, UNPHASED
+from haplotool.core.phasing import REFERENCE_MISMATCH, UNPHASED, Phasing
 from haplotool.core.progress import Progress, no_progress
 from haplotool.core.stopwatch import Stopwatch
 from haplotool.core.variants import Variants
@@ -125,16 +125,23 @@ class _Run:
         return totals
 
     def _phase_contig(self, contig: ContigCalls) -> tuple[ContigCalls, list[Outcome]]:
-        return contig, [self._phase_sample(contig, sample) for sample in contig.samples]
+        from_reads: dict[str, Phasing] = {}
+        outcomes = {}
+        for sample in self.outside.parents_first(contig.samples):
+            phasing, outcomes[sample] = self._phase_sample(contig, sample, from_reads)
+            if sample in self.reads.samples:
+                from_reads[sample] = phasing
+        return contig, [outcomes[sample] for sample in contig.samples]
 
-    def _phase_sample(self, contig: ContigCalls, sample: str) -> Outcome:
+    def _phase_sample(
+        self, contig: ContigCalls, sample: str, from_reads: dict[str, Phasing]
+    ) -> tuple[Phasing, Outcome]:
         calls = contig.samples[sample]
         variants, summary = calls.variants(), SampleSummary(copied=calls.copied)
-        sites = variants.sites
         with self.clock.stage("extract"):
-            known = self.outside.about(sample, contig, variants, summary)
+            known = self.outside.about(sample, contig, variants, from_reads, summary)
             evidence, contradicted = self._read_alleles(contig.name, sample, variants, summary)
-            evidence = Evidence.concatenate([evidence, *known.rows])
+            sites, evidence = known.sites, Evidence.concatenate([evidence, *known.rows])
         with self.clock.stage("solve"):
             phasing = phase_sites(evidence, sites, self.options, self.workers)
             paternal_first = known.orient(phasing, self.options)
@@ -150,7 +157,7 @@ class _Run:
         if summary.pedigree:
             summary.pedigree.paternal_first = int((paternal_first & phased).sum())
         self._report(contig.name, sample, 1)
-        return Outcome(sample, annotator, unphased, summary)
+        return phasing, Outcome(sample, annotator, unphased, summary)
 
     def _read_alleles(
         self, contig: str, sample: str, variants: Variants, summary: SampleSummary
