@@ -48,6 +48,7 @@ EDGES = [
     (1 << 32) - 1,
 ]
 DECLARED = [("FORMAT", "PL"), ("FORMAT", "PS"), ("FORMAT", "GQ"), ("INFO", "END")]
+UNRAISABLE = []  # errors in finalisers, as pysam has after a failure
 WORDS = [
     *(
         b"",
@@ -198,7 +199,10 @@ def fuzz(folder, name, seed, numbers):
         (folder / "current").write_text(case := f"--seed {seed} --target {name} --first {number} --cases 1\n")
         faulthandler.dump_traceback_later(HANG_SECONDS, exit=True)
         try:
-            outcomes[try_case(folder, TARGETS[name], random.Random(f"{seed} {name} {number}"))] += 1
+            UNRAISABLE.clear()
+            outcome = try_case(folder, TARGETS[name], random.Random(f"{seed} {name} {number}"))
+            assert not UNRAISABLE, f"a traceback would be printed: {UNRAISABLE[0].exc_value}"
+            outcomes[outcome] += 1
         except Exception:
             outcomes["findings"] += 1
             print(f"FINDING {case}{traceback.format_exc(limit=-3)}", flush=True)
@@ -219,6 +223,7 @@ def main():
 
     assert config.BOUNDSCHECK, "numba was imported before its bounds checks were turned on"
     faulthandler.enable()
+    sys.unraisablehook = UNRAISABLE.append
     logging.disable()
     pysam.set_verbosity(0)
     folder = Path(tempfile.mkdtemp(prefix="haplotool-fuzz-"))

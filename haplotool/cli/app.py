@@ -3,7 +3,6 @@
 import contextlib
 import gc
 import importlib
-import importlib.util
 import logging
 import os
 import signal
@@ -70,8 +69,7 @@ def build_app(only: str | None = None) -> typer.Typer:
     )
     app.callback()(_top_level)
     for name in [only] if only in COMMANDS else COMMANDS:
-        if importlib.util.find_spec(f"haplotool.cli.{name}"):
-            app.command()(getattr(importlib.import_module(f"haplotool.cli.{name}"), str(name)))
+        app.command()(getattr(importlib.import_module(f"haplotool.cli.{name}"), str(name)))
     return app
 
 

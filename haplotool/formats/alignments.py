@@ -17,7 +17,7 @@ import pysam
 from haplotool.core.arrays import Array
 from haplotool.core.errors import InputError
 from haplotool.formats import bgzf, htslib
-from haplotool.formats.alignment_header import AlignmentHeader
+from haplotool.formats.alignment_header import AlignmentHeader, read_bam_header
 from haplotool.formats.alignment_kinds import Kind, check_complete, recognise, unaligned
 from haplotool.formats.bam_reader import read_batches, unsorted
 from haplotool.formats.bam_slices import BamSlices, Slice
@@ -32,7 +32,7 @@ from haplotool.formats.text_blocks import inflated
 log = logging.getLogger(__name__)
 
 _INDEX_SUFFIXES = {Kind.BAM: (".bai", ".csi"), Kind.CRAM: (".crai",), Kind.SEQUENTIAL: ()}
-_PLACES_ONLY: Any = b"required_fields=0xC"  # RNAME and POS
+_PLACES_ONLY = b"required_fields=0xC"  # RNAME and POS
 
 
 class Alignments:
@@ -42,7 +42,7 @@ class Alignments:
         self.name = name
         self._cleanup = contextlib.ExitStack()
         self._genome: str | None = None
-        self._index: str | None = None
+        self._cram_index: str | None = None
         pysam.set_verbosity(0)
         with contextlib.ExitStack() as on_failure:
             on_failure.push(self._cleanup)
@@ -64,11 +64,16 @@ class Alignments:
         """At least the records that overlap the spans, which are sorted by their starts."""
         return self._slices.over(self.header.numbers[contig], starts, ends) if len(starts) else []
 
-    def open(self) -> pysam.AlignmentFile:
-        """The file in pysam's hands, set up so that a CRAM finds its genome and looks nowhere else."""
-        with htslib.decoding(self.name):
+    def open(self, **settings: Any) -> pysam.AlignmentFile:
+        """The file in pysam's hands, set up so that a CRAM finds its genome and looks nowhere else.
+
+        Only a CRAM gets its index, once that is checked. Given a name, htslib would load any that lies beside the
+        file, and it crashes on some damaged ones.
+        """
+        with htslib.decoding(self.name), open(self.path, "rb") as file:
+            source, index = (self.path, self._cram_index) if self._cram_index else (file, None)
             return pysam.AlignmentFile(
-                self.path, check_sq=False, reference_filename=self._genome, index_filename=self._index
+                source, check_sq=False, reference_filename=self._genome, index_filename=index, **settings
             )
 
     @functools.cached_property
@@ -79,19 +84,22 @@ class Alignments:
         with open_input(self.name) as stream:
             head = stream.read(bgzf.MAX_BLOCK_BYTES)
             kind, path = recognise(self.name, head), os.path.abspath(self.name)
-            if bgzf.is_plain_gzip(head):  # which pysam cannot open
+            if kind == Kind.SEQUENTIAL and head.startswith(bgzf.GZIP_MAGIC):  # pysam cannot open plain gzip
                 path = os.path.join(self._folder, "inflated")
                 spool_pieces(inflated(self.name, stream, head), path)
             elif not is_regular(self.name):
                 path = os.path.join(self._folder, "piped")
                 spool(head, stream, path)
-        check_complete(self.name, path, head)
+        if kind != Kind.SEQUENTIAL:
+            check_complete(self.name, path, head)
         return path, kind
 
     def _read_header(self) -> None:
-        with htslib.reading(self.open()) as file, htslib.decoding(self.name):
-            self.header = AlignmentHeader.from_pysam(file.header)
-            self._first_record = file.tell() if self._kind == Kind.BAM else 0
+        if self._kind == Kind.BAM:
+            self.header, self._first_record = read_bam_header(self.name, self.path)
+        else:
+            with htslib.reading(self.open()) as file, htslib.decoding(self.name):
+                self.header = AlignmentHeader.from_pysam(file.header)
         if not self.header.lengths:
             raise unaligned(self.name)
         if self.header.sort_order == "queryname":
@@ -103,18 +111,14 @@ class Alignments:
         self._genome = genome_for_cram(reference, self.header.lengths, self._folder)
         if self.header.sort_order != "coordinate":
             self._check_cram_order()
-        self._index = self._find_index()
-        check_cram_index(self.name, self.path, self._index)
+        index = self._find_index()
+        check_cram_index(self.name, self.path, index)
+        self._cram_index = index
         return CramSlices(self.name, self.header, self.open, self._folder)
 
     def _check_cram_order(self) -> None:
         """Unlike a BAM, a CRAM can be indexed when it is not sorted. htslib then passes over reads in silence."""
-        with (
-            htslib.decoding(self.name),
-            htslib.reading(
-                pysam.AlignmentFile(self.path, reference_filename=self._genome, format_options=[_PLACES_ONLY])
-            ) as file,
-        ):
+        with htslib.reading(self.open(format_options=[_PLACES_ONLY])) as file, htslib.decoding(self.name):
             places = ((read.reference_id, read.reference_start) for read in file if read.reference_id >= 0)
             if any(later < earlier for earlier, later in pairwise(places)):
                 raise unsorted(self.name)
@@ -124,8 +128,7 @@ class Alignments:
             self._convert()
         descriptor = os.open(self.path, os.O_RDONLY)
         self._cleanup.callback(os.close, descriptor)
-        self._index = self._find_index()
-        return BamSlices(self.name, descriptor, self._index, len(self.header.lengths), self._first_record)
+        return BamSlices(self.name, descriptor, self._find_index(), len(self.header.lengths), self._first_record)
 
     def _convert(self) -> None:
         converted = os.path.join(self._folder, "converted.bam")

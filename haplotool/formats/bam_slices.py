@@ -52,7 +52,7 @@ class BamSlices:
         extent = self._index.extent()
         start, end = extent or (first_record, first_record)
         file_end = os.fstat(self._descriptor).st_size << 16
-        if start < first_record >> 16 << 16 or end > file_end:
+        if end > file_end:
             return False
         try:
             before = next(read_batches(self._name, self._descriptor, first_record, start), None)

@@ -11,7 +11,7 @@ from haplotool.formats.inputs import FilePath
 BLOCK_BYTES = 1 << 20
 MAX_LINE_BYTES = 1 << 28  # a million samples of 250 bytes each
 _PACKED_BYTES = 1 << 16
-_GZIP_WINDOW = 31
+GZIP_WINDOW = 31
 
 
 def inflated(path: FilePath, stream: BinaryIO, head: bytes = b"") -> Iterator[bytes]:
@@ -22,12 +22,12 @@ def inflated(path: FilePath, stream: BinaryIO, head: bytes = b"") -> Iterator[by
             yield packed
             packed = stream.read(BLOCK_BYTES)
         return
-    needs_marker, tail, inflater = bgzf.is_bgzf(packed), b"", zlib.decompressobj(_GZIP_WINDOW)
+    needs_marker, tail, inflater = bgzf.is_bgzf(packed), b"", zlib.decompressobj(GZIP_WINDOW)
     while packed:
         tail = (tail + packed)[-len(bgzf.END_OF_FILE) :]
         while packed:
             if inflater.eof:
-                inflater = zlib.decompressobj(_GZIP_WINDOW)
+                inflater = zlib.decompressobj(GZIP_WINDOW)
             try:
                 yield inflater.decompress(packed, BLOCK_BYTES)
             except zlib.error:
