@@ -7,6 +7,7 @@ import numpy as np
 
 from haplotool.core.arrays import Array
 from haplotool.formats import htslib
+from haplotool.formats.alignment_header import read_bam_header
 from haplotool.formats.alignment_writer import Header
 from haplotool.formats.alignments import Alignments
 from haplotool.formats.bam_reader import corrupt, read_batches
@@ -20,7 +21,6 @@ class AlignmentStream:
     def __init__(self, file: Alignments) -> None:
         self._file = file
         with htslib.reading(file.open()) as opened:
-            self._first_record = 0 if file.is_cram else opened.tell()
             self.header = Header(text_of(opened.header), file.header.lengths)
 
     def batches(self, regions: Regions | None = None) -> Iterator[Batch]:
@@ -44,7 +44,7 @@ class AlignmentStream:
                 yield from as_batches(name, cram, self._file.header)
         else:
             with open(path, "rb") as bam:
-                yield from read_batches(name, bam.fileno(), self._first_record, os.path.getsize(path) << 16)
+                yield from read_batches(name, bam.fileno(), read_bam_header(name, path)[1], os.path.getsize(path) << 16)
 
 
 def overlapping(records: Array, spans: Sequence[Span]) -> Array:

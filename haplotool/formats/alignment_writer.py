@@ -24,7 +24,7 @@ from haplotool.formats.inputs import FilePath
 from haplotool.formats.output import is_stream, naming_write_errors, open_output, staged
 from haplotool.formats.vcf_header import listing
 
-LEVEL = 4  # of libdeflate: far quicker than htslib's 6, for about 1% more bytes
+LEVEL = 5  # of libdeflate: in full blocks, no more bytes than htslib writes at 6. Level 4 writes 3% more.
 
 
 class Piece(NamedTuple):

@@ -56,7 +56,7 @@ def phase_set_numbers(calls: PhasedCalls) -> list[int]:
     """The PS tag of each block: its label, 0 if it has none, or a free number from its first position on."""
     blocks, labels = calls.blocks()
     given = [0 if label == UNLABELLED else _as_tag(label) for label in labels]
-    starts = calls.positions[np.unique(blocks, return_index=True)[1]][-len(labels) :] if labels else []
+    starts = calls.positions[np.unique(blocks, return_index=True)[1]][int(NO_BLOCK in blocks) :]
     taken, numbers = set(given), []
     for number, start in zip(given, starts, strict=True):
         if number is None:

@@ -15,13 +15,13 @@ from haplotool.formats.bam_records import PAIRED, SECONDARY, SUPPLEMENTARY, Batc
 VERDICT = np.dtype(
     [
         ("key", np.int64),  # of the name and read group
-        ("place", np.int32),  # a hash of the primary alignment, or _ANYWHERE
+        ("place", np.int32),  # a hash of the primary alignment, or ANYWHERE
         ("block", np.int32),  # counted over all contigs and samples, from FIRST_BLOCK
         ("votes", np.float32),  # phred-scaled odds of haplotype 1
     ]
 )
 _EMPTY, _SHARED_NAME, FIRST_BLOCK = range(3)
-_ANYWHERE = 0  # a supplementary alignment need not say where its primary one is
+ANYWHERE = 0  # a supplementary alignment need not say where its primary one is
 _SLOTS_PER_VERDICT = 1.75  # two reads of one name take three, and a search is quick only among empty ones
 _IDENTIFYING_BYTES = 512  # of a read's packed bases: amplicons differ in nothing else
 _RG = ord("R") | ord("G") << 8
@@ -37,7 +37,7 @@ def _key(data: Array, record: Any) -> int:
 @leaf
 def _place(data: Array, record: Any) -> int:
     if record.flag & SUPPLEMENTARY:
-        return _ANYWHERE
+        return ANYWHERE
     own = (record.contig << 32) + record.start
     if record.flag & PAIRED:
         mate = (record.mate_contig << 32) + record.mate_start
@@ -68,19 +68,23 @@ def _slot(table: Array, key: int) -> int:
 
 @leaf
 def _differ(place: int, other: int) -> bool:
-    return place != other and place != _ANYWHERE and other != _ANYWHERE
+    return place != other and place != ANYWHERE and other != ANYWHERE
 
 
 @leaf
 def _merge(table: Array, key: int, verdict: Any) -> None:
-    """Votes in one block add up, and of two blocks the surer one stands."""
+    """Votes in one block add up, and of two blocks the surer one stands.
+
+    A part that is far from its primary alignment may be from a chimera's other molecule, so it never overrules that.
+    """
     slot = table[_slot(table, key)]
-    if slot.block == verdict.block:
+    if slot.place != ANYWHERE and verdict.place == ANYWHERE:
+        return
+    outranks = slot.block == _EMPTY or (slot.place == ANYWHERE and verdict.place != ANYWHERE)
+    if slot.block == verdict.block and not outranks:
         slot.votes += verdict.votes
-    elif slot.block == _EMPTY or abs(verdict.votes) > abs(slot.votes):
-        slot.key, slot.block, slot.votes = key, verdict.block, verdict.votes
-    if verdict.place != _ANYWHERE:
-        slot.place = verdict.place
+    elif outranks or abs(verdict.votes) > abs(slot.votes):
+        slot.key, slot.place, slot.block, slot.votes = key, verdict.place, verdict.block, verdict.votes
 
 
 @lean_kernel
@@ -93,7 +97,7 @@ def _insert(table: Array, verdicts: Array) -> None:
             slot.block = _SHARED_NAME
         if slot.block != _SHARED_NAME:
             _merge(table, verdict.key, verdict)
-        elif verdict.place != _ANYWHERE:
+        elif verdict.place != ANYWHERE:
             _merge(table, mix(verdict.key, as_int(verdict.place)), verdict)
 
 

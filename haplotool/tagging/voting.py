@@ -10,12 +10,13 @@ from operator import attrgetter
 import numpy as np
 
 from haplotool.alleles.error_model import fit_models
-from haplotool.alleles.molecules import MAX_SPLIT_GAP, join_molecules
+from haplotool.alleles.molecules import MAX_SPLIT_GAP, find_molecules, join_molecules
 from haplotool.alleles.observe import Observations, observe
 from haplotool.alleles.read_filter import SKIP_REASONS
 from haplotool.alleles.read_set import Prepared, ReadSet
 from haplotool.alleles.structural import BREAKPOINT_SLACK
 from haplotool.core.arrays import Array
+from haplotool.core.evidence import Evidence
 from haplotool.core.progress import Progress
 from haplotool.core.variants import Variants
 from haplotool.core.workers import Workers
@@ -28,7 +29,7 @@ from haplotool.formats.vcf_reader import Chunk, VcfReader
 from haplotool.formats.vcf_variants import SiteFilter, VariantCollector
 from haplotool.tagging.known_phase import KnownPhase, phase_set_numbers
 from haplotool.tagging.options import HaplotagOptions
-from haplotool.tagging.verdicts import FIRST_BLOCK, VERDICT, build_table, identify
+from haplotool.tagging.verdicts import ANYWHERE, FIRST_BLOCK, VERDICT, build_table, identify
 
 log = logging.getLogger(__name__)
 
@@ -91,8 +92,7 @@ class Voting:
         found, verdicts = _observe_contig(prepared, models, spans, self._workers, report)
         self._skipped[sample] += found.skipped
         self._n_voters[sample] += len(verdicts)
-        evidence, firsts = join_molecules(found, np.ascontiguousarray(models["max_insert"]))
-        verdicts = verdicts[firsts]
+        evidence, verdicts = _join(found, verdicts, np.ascontiguousarray(models["max_insert"]))
         blocks, verdicts["votes"] = phase.best_blocks(evidence)
         verdicts["block"] = blocks + len(self._phase_sets)
         self._verdicts.append(verdicts)
@@ -110,6 +110,15 @@ class Voting:
         elif not self._n_voters[sample]:
             reasons = ", ".join(f"{count} {reason}" for reason, count in (+skipped).items()) or "none"
             log.warning("No usable read covers a phased call of %s (skipped: %s).", sample, reasons)
+
+
+def _join(found: Observations, verdicts: Array, max_inserts: Array) -> tuple[Evidence, Array]:
+    """The fragments, each with a VERDICT that has the place of its primary alignment, if that is part of it."""
+    primary = verdicts["place"] != ANYWHERE
+    if not primary.all():
+        verdicts["place"][find_molecules(found.alignments, max_inserts)[primary]] = verdicts["place"][primary]
+    evidence, firsts = join_molecules(found, max_inserts)
+    return evidence, verdicts[firsts]
 
 
 def _read_contig(

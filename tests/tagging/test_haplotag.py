@@ -82,6 +82,13 @@ def test_far_mates_and_parts_agree_but_secondary_alignments_stay_untagged(tag):
     assert tags_of(found) == [(2, 100), (1, 100), (2, 100), (1, 100), (2, 100), None]
 
 
+@pytest.mark.parametrize(("carried", "first", "expected"), [([B], 150, (2, 100)), ([], 2000, (1, 7))])
+def test_a_far_part_decides_only_if_the_primary_alignment_cannot(tag, carried, first, expected):
+    others = [phased(at, phase_set=7, contig="chr2") for at in (100, 200, 300)]
+    reads = [read(carried, first, first + 100, name="split"), read(others, name="split", flag=2048, contig="chr2")]
+    assert tags_of(tag([B, *others], reads)) == [expected] * 2
+
+
 def test_reads_that_share_a_name_are_judged_apart(tag):
     reads = [replace(one, name="same") for one in (read([A]), read([B]), read([A], 2), read(first=2000, last=2100))]
     assert tags_of(tag([A, B], reads)) == [(1, 100), (2, 100), (1, 100), None]

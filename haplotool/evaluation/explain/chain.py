@@ -28,7 +28,7 @@ class Links:
 
     def surest_chain(self, start: int, end: int) -> tuple[list[Link], float]:
         """By Dijkstra's search; and its leaning. No links if reads do not connect the two."""
-        costs, previous = np.full(len(self._positions), np.inf), {}
+        costs, previous = np.full(len(self._positions), np.inf), dict[int, int]()
         costs[start], queue = 0, [(0.0, start)]
         while queue:
             cost, site = heapq.heappop(queue)
