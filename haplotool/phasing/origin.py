@@ -1,8 +1,11 @@
 """Turning a child's blocks so that the paternal allele comes first, and making one phase set of them."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from haplotool.core.arrays import Array
+from haplotool.core.evidence import Evidence
 from haplotool.core.phasing import MAX_QUALITY, NO_LINK, PHASED, UNPHASED, WEAK_LINK, Phasing
 from haplotool.phasing.options import PhaseOptions
 from haplotool.phasing.outside_rows import MIN_SCORE
@@ -32,6 +35,20 @@ def put_paternal_first(phasing: Phasing, scores: Array, options: PhaseOptions) -
     return known
 
 
+def undo_switches(rows: Evidence, scores: Array) -> Evidence:
+    """Turn the stretches of long rows that the pedigree shows to be switched.
+
+    The solvers keep a row on one haplotype, and polishing does not find its way out of the compromise that they make.
+    """
+    votes, signs = np.sign(rows.scores) * scores[rows.columns], np.ones(len(rows.scores), np.float32)
+    for start, end in pairwise(rows.offsets.tolist()):
+        voters = start + np.flatnonzero(np.abs(votes[start:end]) >= MIN_SCORE)
+        if len(voters) > 1:
+            before, after = _around(np.arange(start, end), voters, find_turns(votes[voters]))
+            signs[start:end] = 1 - before - after  # 0 where the switch may lie on either side
+    return rows._replace(scores=rows.scores * signs)
+
+
 def find_turns(votes: Array) -> Array:
     """Which voters to turn, so that the votes against, plus TURN_COST for each change along the way, are least.
 
@@ -56,10 +73,15 @@ def _admit_lone_sites(phasing: Phasing, weights: Array, least: float) -> None:
     phasing.site_qualities[lone] = np.minimum(weights[lone].round(), MAX_QUALITY)
 
 
+def _around(places: Array, voters: Array, turned: Array) -> tuple[Array, Array]:
+    """Whether the nearest voter at or before each place is turned, and the nearest at or after it."""
+    before = turned[np.maximum(np.searchsorted(voters, places, "right") - 1, 0)]
+    return before, turned[np.minimum(np.searchsorted(voters, places), len(voters) - 1)]
+
+
 def _turn(phasing: Phasing, block: Array, voters: Array, turned: Array) -> Array:
     """Each site follows the voters on both sides of it, and is dropped if they differ. Returns the rest."""
-    before = turned[np.maximum(np.searchsorted(voters, block, "right") - 1, 0)]
-    after = turned[np.minimum(np.searchsorted(voters, block), len(voters) - 1)]
+    before, after = _around(block, voters, turned)
     phasing.first_alleles[block] ^= before
     between = block[before != after]
     phasing.blocks[between], phasing.reasons[between] = UNPHASED, WEAK_LINK

@@ -17,7 +17,7 @@ from haplotool.formats.vcf_header import listing
 from haplotool.formats.vcf_reader import VcfReader
 from haplotool.phasing.contig_calls import ContigCalls
 from haplotool.phasing.options import PhaseOptions
-from haplotool.phasing.origin import put_paternal_first
+from haplotool.phasing.origin import put_paternal_first, undo_switches
 from haplotool.phasing.outside_fragments import OutsideFragments
 from haplotool.phasing.outside_rows import haplotype_row
 from haplotool.phasing.pedigree import Trio, inherited_rows
@@ -30,7 +30,7 @@ class Knowledge(NamedTuple):
 
     sites: Array  # with what the parents add to their penalties
     rows: list[Evidence]
-    scaffold: Evidence | None  # also among the rows
+    scaffold: Evidence | None  # as it was given
     paternal_scores: Array | None
 
     def orient(self, phasing: Phasing, options: PhaseOptions) -> Array:
@@ -97,24 +97,26 @@ class Outside:
         """`from_reads` holds the samples with reads that have been phased on this contig so far."""
         sites, paternal, scaffold = variants.sites, None, None
         rows = [file.rows(contig, sample, sites) for file in self._fragments]
+        phasings = []  # the scaffold's and the parents'
         if self._fragments:
             summary.fragments_used = sum(part.n_fragments for part in rows)
         if self._scaffold and sample in self._scaffold.samples:
-            rows.append(scaffold := self._scaffold.rows(sample, contig.name, variants))
+            phasings.append(scaffold := self._scaffold.rows(sample, contig.name, variants))
         for child, parents in self._families.items():
             if sample == child:
                 trio = Trio(contig.name, child, parents, contig.relatives)
                 summary.pedigree, paternal = trio.counts, trio.paternal_scores(sites)
                 sites["penalties"] += trio.homozygous_penalties(sites)
                 rows.append(haplotype_row(PEDIGREE, paternal))
-                rows += [
+                phasings += [
                     inherited_rows(sites, contig.samples[name].variants().sites, from_reads[name])
                     for side, name in enumerate(parents)
-                    if name in from_reads and trio.trusts(side)
+                    if name and name in from_reads and trio.trusts(side)
                 ]
             elif sample in parents:
                 trio = Trio(contig.name, child, parents, contig.relatives)
                 rows.append(haplotype_row(TRANSMITTED, trio.transmitted_scores(parents.index(sample), sites)))
+        rows += [other if paternal is None else undo_switches(other, paternal) for other in phasings]
         return Knowledge(sites, rows, scaffold, paternal)
 
     def check_length(self, n_records: int) -> None:

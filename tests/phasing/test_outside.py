@@ -150,13 +150,24 @@ def test_a_scaffold_joins_and_orients_and_its_wrong_sites_are_counted(data, tmp_
     assert summary.scaffold.conflicts == pytest.approx(0.02 * summary.scaffold.sites, abs=2)
 
 
+def test_a_pedigree_undoes_the_switches_of_a_scaffold(data, tmp_path):
+    header, records = read_vcf(make_scaffold(data, tmp_path, share=1, wrong=0))
+    for record in records:
+        record[9] = record[9][::-1] if int(record[1]) // 25_000 % 2 else record[9]
+    scaffold, (vcf, ped) = write_vcf(tmp_path / "s.vcf", header, records), make_family(data, tmp_path, wrong=0)
+    summary, output = run(data, tmp_path, vcf, reads=False, ped=ped, scaffold=scaffold)
+    counts = measure(data, output)
+    assert counts["paternal first"] == counts["true phased"] > 0.97 * counts["true calls"]
+    assert summary.scaffold.conflicts == 6
+
+
 def test_a_scaffold_matches_by_alleles_and_keeps_its_sets_apart(tmp_path):
     vcf = drawn(tmp_path / "in.vcf", ["s"], "A C 0/1\nAT CT,A 0/1\na g 0/1\nA C 0/1\nA C 0/1\nA C 0/1")
     header, records = read_vcf(
         drawn(tmp_path / "s.vcf", ["s"], "A G,C 2|0:a\nA C 0|1:a\nA G 1|0:a\nA T 0|1:a\nA C 0|1:b\nA C 0|1:b", "1")
     )
     scaffold = write_vcf(tmp_path / "s.vcf", header, [[*one[:8], "GT:PS", one[9]] for one in records])
-    phase(vcf, scaffold=scaffold, output=tmp_path / "out.vcf", options=PhaseOptions(min_link_quality=10))
+    phase(vcf, scaffold=scaffold, output=tmp_path / "out.vcf")
     assert genotypes(tmp_path / "out.vcf") == "1|0 0|1 1|0 0/1 0|1 0|1"
     assert [call.get("PS") for call in calls_of(tmp_path / "out.vcf").values()] == ["1000"] * 3 + [None] + ["5000"] * 2
 
