@@ -41,7 +41,9 @@ def _percent(probability: float) -> str:
 def _facts(site: Site, sample: str) -> Iterator[str]:
     change = ">".join(_short(allele, _MAX_ALLELE) for allele in (site.ref, site.alt))
     yield typer.style(printable(f"{site.contig}:{site.position} {change} in {sample}"), bold=True)
-    phase = f", phase set {site.in_vcf.phase_set}{_qualities(site.in_vcf)}" if site.in_vcf else ", not phased"
+    phase = ", not phased"
+    if given := site.in_vcf:
+        phase = (", with no PS" if given.phase_set == "." else f", phase set {given.phase_set}") + _qualities(given)
     yield _fact("in the VCF", printable(site.genotype + phase))
     if own := site.from_reads:
         yield _fact("by the reads", f"{own.first_allele}|{1 - own.first_allele}{_qualities(own)}. {site.explanation}")

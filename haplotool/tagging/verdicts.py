@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from haplotool.alleles.molecules import MAX_SPLIT_GAP
 from haplotool.alleles.read_filter import hash_bytes, mix
 from haplotool.core.arrays import Array
 from haplotool.core.jit import as_int, leaf, lean_kernel
@@ -15,16 +16,17 @@ from haplotool.formats.bam_records import PAIRED, SECONDARY, SUPPLEMENTARY, Batc
 VERDICT = np.dtype(
     [
         ("key", np.int64),  # of the name and read group
-        ("place", np.int32),  # a hash of the primary alignment, or ANYWHERE
+        ("place", np.int32),  # a hash of the primary alignment, ANYWHERE or ASTRAY
         ("block", np.int32),  # counted over all contigs and samples, from FIRST_BLOCK
         ("votes", np.float32),  # phred-scaled odds of haplotype 1
     ]
 )
 _EMPTY, _SHARED_NAME, FIRST_BLOCK = range(3)
 ANYWHERE = 0  # a supplementary alignment need not say where its primary one is
+ASTRAY = 2  # it says so, and that is far away. Hashes are odd.
 _SLOTS_PER_VERDICT = 1.75  # two reads of one name take three, and a search is quick only among empty ones
 _IDENTIFYING_BYTES = 512  # of a read's packed bases: amplicons differ in nothing else
-_RG = ord("R") | ord("G") << 8
+_RG, _SA = (int.from_bytes(name, "little") for name in (b"RG", b"SA"))
 _SPREAD = 0x61C8864680B583EB  # 2^64 over the golden ratio, negated
 
 
@@ -49,12 +51,28 @@ def _place(data: Array, record: Any) -> int:
     return value * _SPREAD >> 32 | 1
 
 
+@leaf
+def _is_astray(data: Array, record: Any) -> bool:
+    """Whether a supplementary alignment lies far from the position that its SA tag lists first, the primary one's."""
+    at, end = find_tag(data, record, _SA)
+    commas = position = 0
+    while at < end and commas < 2:
+        if data[at] == ord(","):
+            commas += 1
+        elif commas:
+            position = 10 * position + as_int(data[at]) - ord("0")
+        at += 1
+    return commas == 2 and not record.start - MAX_SPLIT_GAP <= position <= record.end + MAX_SPLIT_GAP
+
+
 @lean_kernel
 def identify(batch: Batch, alignments: Array, verdicts: Array) -> None:
     """Fill in the key and place of each ALIGNMENT."""
     for row in range(len(alignments)):
         record = batch.records[alignments[row].record]
         verdicts[row].key, verdicts[row].place = _key(batch.data, record), _place(batch.data, record)
+        if record.flag & SUPPLEMENTARY and _is_astray(batch.data, record):
+            verdicts[row].place = ASTRAY
 
 
 @leaf
@@ -75,7 +93,7 @@ def _differ(place: int, other: int) -> bool:
 def _merge(table: Array, key: int, verdict: Any) -> None:
     """Votes in one block add up, and of two blocks the surer one stands.
 
-    A part that is far from its primary alignment may be from a chimera's other molecule, so it never overrules that.
+    A part that was not joined to its primary alignment may be from another molecule, so it never overrules that.
     """
     slot = table[_slot(table, key)]
     if slot.place != ANYWHERE and verdict.place == ANYWHERE:

@@ -29,7 +29,7 @@ from haplotool.formats.vcf_reader import Chunk, VcfReader
 from haplotool.formats.vcf_variants import SiteFilter, VariantCollector
 from haplotool.tagging.known_phase import KnownPhase, phase_set_numbers
 from haplotool.tagging.options import HaplotagOptions
-from haplotool.tagging.verdicts import ANYWHERE, FIRST_BLOCK, VERDICT, build_table, identify
+from haplotool.tagging.verdicts import ANYWHERE, ASTRAY, FIRST_BLOCK, VERDICT, build_table, identify
 
 log = logging.getLogger(__name__)
 
@@ -95,7 +95,7 @@ class Voting:
         evidence, verdicts = _join(found, verdicts, np.ascontiguousarray(models["max_insert"]))
         blocks, verdicts["votes"] = phase.best_blocks(evidence)
         verdicts["block"] = blocks + len(self._phase_sets)
-        self._verdicts.append(verdicts)
+        self._verdicts.append(verdicts[verdicts["place"] != ASTRAY])  # likelier a chimera than one haplotype
         self._phase_sets += phase_set_numbers(calls)
         report(1)
 
@@ -114,7 +114,7 @@ class Voting:
 
 def _join(found: Observations, verdicts: Array, max_inserts: Array) -> tuple[Evidence, Array]:
     """The fragments, each with a VERDICT that has the place of its primary alignment, if that is part of it."""
-    primary = verdicts["place"] != ANYWHERE
+    primary = ~np.isin(verdicts["place"], (ANYWHERE, ASTRAY))
     if not primary.all():
         verdicts["place"][find_molecules(found.alignments, max_inserts)[primary]] = verdicts["place"][primary]
     evidence, firsts = join_molecules(found, max_inserts)

@@ -83,10 +83,16 @@ def test_far_mates_and_parts_agree_but_secondary_alignments_stay_untagged(tag):
 
 
 @pytest.mark.parametrize(("carried", "first", "expected"), [([B], 150, (2, 100)), ([], 2000, (1, 7))])
-def test_a_far_part_decides_only_if_the_primary_alignment_cannot(tag, carried, first, expected):
+def test_a_separate_part_decides_only_if_the_primary_alignment_cannot(tag, carried, first, expected):
     others = [phased(at, phase_set=7, contig="chr2") for at in (100, 200, 300)]
     reads = [read(carried, first, first + 100, name="split"), read(others, name="split", flag=2048, contig="chr2")]
     assert tags_of(tag([B, *others], reads)) == [expected] * 2
+
+
+@pytest.mark.parametrize(("position", "expected"), [(2000, (1, 100)), (900_000, None)])
+def test_a_part_far_from_its_primary_alignment_has_no_vote(tag, position, expected):
+    part = read([A], name="split", flag=2048, tags=("RG:Z:run", f"SA:Z:chr1,{position},+,101M,60,0;"))
+    assert tags_of(tag([A], [part, read(first=2000, last=2100, name="split")])) == [expected] * 2
 
 
 def test_reads_that_share_a_name_are_judged_apart(tag):
