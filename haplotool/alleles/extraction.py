@@ -15,6 +15,7 @@ from haplotool.alleles.structural import BREAKPOINT_SLACK
 from haplotool.alleles.windows import FetchBases, Windows
 from haplotool.core.arrays import Array, join_records
 from haplotool.core.evidence import Evidence
+from haplotool.core.memory import release_freed
 from haplotool.core.variants import Variants
 from haplotool.core.workers import Workers
 from haplotool.formats.alignments import Alignments, Slice
@@ -105,6 +106,7 @@ def extract(
         report(len(parts) / len(tasks))
     found = _concatenate(parts)
     del parts
+    release_freed(2 * found.scores.nbytes)
     evidence, firsts = join_molecules(found, np.ascontiguousarray(models["max_insert"]))
     skipped = dict(
         zip(SKIP_REASONS[1:], found.skipped[1:].tolist(), strict=True)

@@ -16,6 +16,7 @@ from haplotool.alleles.local_haplotypes import (
     spell_windows,
 )
 from haplotool.core.arrays import Array, gather_rows, join_records, offsets_of
+from haplotool.core.memory import release_freed
 from haplotool.core.variants import Variants
 from haplotool.core.workers import Workers
 from haplotool.formats.bam_records import ANY_BASE
@@ -56,7 +57,9 @@ def build_windows(variants: Variants, fetch: FetchBases | None, workers: Workers
     positions = starts[sites]
     apart = (np.diff(positions // STRETCH_BASES) > 0) | (np.diff(positions) > MAX_GAP_BASES)
     bounds = [0, *(np.flatnonzero(apart) + 1), len(sites)]
-    return _concatenate(list(workers.map(build, (sites[first:last] for first, last in pairwise(bounds)))))
+    windows = _concatenate(list(workers.map(build, (sites[first:last] for first, last in pairwise(bounds)))))
+    release_freed(windows.table.nbytes + 2 * windows.bases.nbytes)
+    return windows
 
 
 def _reference_from_alleles(table: Array, offsets: Array, codes: Array, origin: int, end: int) -> Array:

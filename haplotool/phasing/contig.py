@@ -6,6 +6,7 @@ from haplotool.core.arrays import Array
 from haplotool.core.blocks import find_blocks
 from haplotool.core.evidence import Evidence
 from haplotool.core.genospectrum import HETEROZYGOUS, PL_CAP
+from haplotool.core.memory import release_freed
 from haplotool.core.phasing import NO_LINK, NO_READS, PHASED, UNPHASED, Phasing
 from haplotool.core.workers import Workers
 from haplotool.phasing.calibration import no_counts
@@ -34,6 +35,7 @@ def phase_sites(evidence: Evidence, sites: Array, options: PhaseOptions, workers
     blocks = find_blocks(evidence.offsets, evidence.columns, len(sites))
     parts = split_into_parts(evidence, usable, blocks, depths)
     haplotypes = _solve_parts(evidence, parts, penalties, options, workers)
+    release_freed(2 * evidence.scores.nbytes)
     model = Model(pileup, kinds, weighted, no_counts(evidence.groups), [part.sites for part in parts], workers)
     model.start_from(haplotypes, blocks)
     states = model.beliefs.sites

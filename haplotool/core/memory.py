@@ -1,0 +1,19 @@
+"""The process's memory."""
+
+import contextlib
+import ctypes
+import resource
+import sys
+
+MIN_RELEASED_BYTES = 1 << 24  # below this, touching the pages again would cost more than they are worth
+
+
+def release_freed(n_bytes: int) -> None:
+    """After freeing about this much in small pieces. glibc keeps them for the thread that made them, unless asked."""
+    if n_bytes >= MIN_RELEASED_BYTES:
+        with contextlib.suppress(AttributeError):  # another C library
+            ctypes.CDLL(None).malloc_trim(0)
+
+
+def peak_memory_mb() -> int:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> (20 if sys.platform == "darwin" else 10)
