@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 export PATH := $(abspath $(BIN)):$(PATH)
 
-.PHONY: demo test lint fuzz bench papers test-data clean
+.PHONY: demo test lint fuzz bench scaling papers test-data clean
 
 demo: $(VENV)/installed
 	mkdir -p build
@@ -20,6 +20,23 @@ lint: $(VENV)/installed-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+fuzz: $(VENV)/installed-test
+	$(BIN)/python -m tests.fuzz
+
+# DATA lists data folders, as tests/bench/peers.py describes them.
+bench: $(VENV)/installed-test
+	$(BIN)/python -m tests.bench.phasing $(DATA) --studies $(BENCH_OPTIONS)
+
+scaling: $(VENV)/installed-test
+	$(BIN)/python -m tests.bench.scaling build/scaling $(DATA)
+
+# REAL is a folder with panels/chr20-eur.vcf.gz and daly-5q31/; without it, only the simulations run.
+papers: $(VENV)/installed-test
+	$(BIN)/python -m tests.bench.papers.assembly \
+		$(if $(REAL),--panel $(REAL)/panels/chr20-eur.vcf.gz --daly $(REAL)/daly-5q31/child-haplotypes.tsv)
+	$(BIN)/python -m tests.bench.papers.speed
+	$(BIN)/python -m tests.bench.papers.huang $(if $(REAL),--real $(REAL))
 
 test-data: $(VENV)/installed
 	$(BIN)/python -m tests.simulation test_data

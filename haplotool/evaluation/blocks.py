@@ -1,7 +1,6 @@
 """Phase blocks as stretches of a contig."""
 
 import heapq
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -75,13 +74,3 @@ def _untangle(blocks: list[Block], positions: Array) -> list[Block]:
             rest = block._replace(start=int(own[resume]), calls=block.calls - resume)
             heapq.heappush(waiting, (rest, offset + resume))
     return pieces
-
-
-def n50(lengths: Iterable[int], total: int) -> int:
-    """The greatest length such that pieces at least that long make up half of `total`; 0 if all together do not."""
-    covered = 0
-    for length in sorted(lengths, reverse=True):
-        covered += length
-        if 2 * covered >= total:
-            return length
-    return 0

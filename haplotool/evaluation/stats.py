@@ -7,7 +7,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from haplotool.evaluation.blocks import Block, lay_out, n50
+from haplotool.core.n50 import n50
+from haplotool.evaluation.blocks import Block, lay_out
 from haplotool.evaluation.callset import ContigCalls, Selection, choose_sample, read_contigs
 from haplotool.formats.inputs import FilePath
 from haplotool.formats.vcf_header import listing

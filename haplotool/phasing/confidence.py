@@ -30,11 +30,9 @@ def prune(model: Model, order: Array, reasons: Array, options: PhaseOptions) -> 
     states = model.beliefs.sites
     components, heterozygosity = states["block"][order], states["heterozygosity"][order]
     sizes = _block_sizes(order, states)
-    if options.min_site_quality:
-        reason = np.where(model.strands.minorities[order] < MAX_HOMOZYGOUS_NOISE, HOMOZYGOUS, UNRELATED)
-        reasons[order] = np.where(
-            (heterozygosity < MIN_HETEROZYGOSITY) & (reasons[order] == PHASED), reason, reasons[order]
-        )
+    false = heterozygosity < MIN_HETEROZYGOSITY
+    _drop(order, false & (model.strands.minorities[order] < MAX_HOMOZYGOUS_NOISE), HOMOZYGOUS, reasons)
+    _drop(order, false, UNRELATED, reasons)
     kept = reasons[order] == PHASED
     _settle(model, order[kept], sizes[kept], reasons, options)
     # A false site that passed for true may have hidden a good link across it. Once it is gone, look again.

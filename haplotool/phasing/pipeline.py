@@ -15,6 +15,7 @@ from haplotool.alleles.read_set import ReadSet
 from haplotool.core.arrays import Array
 from haplotool.core.errors import UsageError
 from haplotool.core.evidence import Evidence
+from haplotool.core.memory import peak_memory_mb
 from haplotool.core.phasing import REFERENCE_MISMATCH, UNPHASED, Phasing
 from haplotool.core.progress import Progress, no_progress
 from haplotool.core.stopwatch import Stopwatch
@@ -32,7 +33,7 @@ from haplotool.phasing.contig_output import UNPHASED_HEADER, Outcome, write_cont
 from haplotool.phasing.options import PhaseOptions
 from haplotool.phasing.outside import Outside
 from haplotool.phasing.overlaps import drop_overlaps
-from haplotool.phasing.summary import PhaseSummary, SampleSummary, add_counts, peak_memory_mb
+from haplotool.phasing.summary import PhaseSummary, SampleSummary, add_counts
 
 CONTIGS_IN_FLIGHT = 2  # one's serial steps then overlap the other's parallel ones; each more costs its memory
 EXTRACTION_SHARE = 0.9  # of a contig's progress bar

@@ -2,13 +2,13 @@
 
 import json
 import platform
-import resource
 import sys
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, is_dataclass
 from typing import Any
 
+from haplotool.core.n50 import n50
 from haplotool.core.version import __version__
 from haplotool.phasing.options import PhaseOptions
 
@@ -64,12 +64,7 @@ class SampleSummary:
     @property
     def block_n50(self) -> int:
         """Half of the bases in blocks are in blocks at least this long."""
-        left = sum(self.block_lengths) / 2
-        for length in sorted(self.block_lengths, reverse=True):
-            left -= length
-            if left <= 0:
-                return length
-        return 0
+        return n50(self.block_lengths, sum(self.block_lengths))
 
     def _as_json(self) -> dict[str, Any]:
         return {
@@ -119,7 +114,3 @@ class PhaseSummary:
             "peak_memory_mb": self.peak_memory_mb,
         }
         return json.dumps(document, indent=2, default=str) + "\n"
-
-
-def peak_memory_mb() -> int:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> (20 if sys.platform == "darwin" else 10)
