@@ -29,6 +29,8 @@ def check_cram_index(name: FilePath, path: str, index_path: str) -> None:
         entries = [_Entry(*map(int, line.split(b"\t"))) for line in read_index(index_path).splitlines()]
     except (*INDEX_FAULTS, TypeError):
         raise damaged_index(index_path) from None
+    if any(min(entry.container - _FIRST_CONTAINER, entry.slice_offset, entry.slice_bytes) < 0 for entry in entries):
+        raise damaged_index(index_path)
     if not _ends_with(path, max(entries, key=lambda entry: (entry.container, entry.slice_offset), default=None)):
         raise foreign_index(index_path, name)
     if entries and all(entry.contig == _UNPLACED for entry in entries):

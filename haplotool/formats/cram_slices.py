@@ -1,10 +1,10 @@
 """Sharing out the reading of an indexed CRAM. htslib decodes it to uncompressed BAM, which our own reader takes."""
 
-import contextlib
 import functools
 import os
 import tempfile
 import threading
+import weakref
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -44,13 +44,13 @@ class CramSlices:
 
     def _read(self, contig: int, start: int, end: int, done: int) -> Iterator[Batch]:
         """Reads that start before `done` were in an earlier slice."""
-        cram = vars(self._handles).pop("file", None) or self._open()
-        with contextlib.ExitStack() as on_failure:
-            on_failure.callback(htslib.close_quietly, cram)
-            with htslib.decoding(self._name, _CRAM_REMEDY):
-                reads = (read for read in cram.fetch(tid=contig, start=start, stop=end) if read.reference_start >= done)
-            yield from as_batches(self._name, reads, self._header, self._folder)
-            on_failure.pop_all()
+        cram = vars(self._handles).pop("file", None)
+        if cram is None:
+            cram = self._open()
+            weakref.finalize(self, htslib.close_quietly, cram)
+        with htslib.decoding(self._name, _CRAM_REMEDY):
+            reads = (read for read in cram.fetch(tid=contig, start=start, stop=end) if read.reference_start >= done)
+        yield from as_batches(self._name, reads, self._header, self._folder)
         self._handles.file = cram
 
 

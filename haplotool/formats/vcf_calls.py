@@ -55,7 +55,7 @@ def value_of(key: bytes, keys: Mapping[bytes, int], values: list[bytes]) -> byte
 def set_call(fields: list[bytes], sample: int, changes: Mapping[bytes, bytes]) -> None:
     """Set fields of one sample in a line split at its tabs. New keys go last, so other samples need no change."""
     fields[FORMAT], width, places = _layout(fields[FORMAT], tuple(changes))
-    values = fields[FIRST_SAMPLE + sample].split(b":")
+    values = fields[FIRST_SAMPLE + sample].rstrip(b" ").split(b":")  # else a line's trailing space ends up inside
     values += [b"."] * (width - len(values))
     for at, value in zip(places, changes.values(), strict=True):
         values[at] = value
@@ -78,4 +78,5 @@ def clear_phase(fields: list[bytes], sample: int) -> None:
         changes[b"HP"] = b"."
     if b"|" in (text := value_of(b"GT", keys, values)):
         changes[b"GT"] = parse_genotype(text).unphased_text()
-    set_call(fields, sample, changes)
+    if changes:
+        set_call(fields, sample, changes)

@@ -33,7 +33,7 @@ class VcfHeader:
 
     @cached_property
     def samples(self) -> list[str]:
-        return [decode(name) for name in self.columns.rstrip(b"\t").split(b"\t")[FIRST_SAMPLE:]]
+        return [decode(name) for name in self.columns.rstrip().split(b"\t")[FIRST_SAMPLE:]]
 
     @cached_property
     def contigs(self) -> dict[str, int | None]:

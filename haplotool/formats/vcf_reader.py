@@ -116,7 +116,7 @@ class VcfReader:
                 raw, at, number = block[at:end], end + 1, number + 1
                 line = raw.rstrip(b"\r")
                 if line.startswith(b"#CHROM"):
-                    if line.rstrip(b"\t").count(b"\t") < FORMAT - 1:
+                    if line.rstrip().count(b"\t") < FORMAT - 1:
                         raise InputError(self.path, "the #CHROM line has too few columns", "Use tabs.", number)
                     self._blocks = chain([block[at:]], self._blocks)
                     self._line = None if self._is_bcf else number
@@ -151,7 +151,7 @@ class VcfReader:
         self._contigs_seen.update(name.encode() for name in index.contigs)
 
     def _parse(self, blocks: Iterator[bytes]) -> Iterator[Chunk]:
-        tabs = self.header.columns.rstrip(b"\t").count(b"\t")
+        tabs = self.header.columns.rstrip().count(b"\t")
         for block in blocks:
             raw = (block.replace(b"\r\n", b"\n") if b"\r" in block else block).split(b"\n")[:-1]
             lines = raw

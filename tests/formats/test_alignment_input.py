@@ -430,3 +430,10 @@ def test_the_largest_index(tmp_path, monkeypatch):
     index.write_bytes(index.read_bytes() + gzip.compress(bytes(1 << 21)))
     with pytest.raises(InputError, match="the index is damaged"):
         run_phase(tmp_path, CALLS, path)
+
+
+def test_a_crai_that_points_before_the_file(tmp_path):
+    path, index = written(tmp_path, "x.cram"), tmp_path / "x.cram.crai"
+    index.write_bytes(gzip.compress(b"0\t1\t1000\t-1\t0\t0\n") + index.read_bytes())
+    with pytest.raises(InputError, match="the index is damaged"):
+        run_phase(tmp_path, CALLS, path)

@@ -3,7 +3,7 @@ from tests.processes import run
 
 
 def test_a_short_seeded_run_finds_nothing():
-    done = run("--cases", 40, module="tests.fuzz")
+    done = run("--cases", 50, module="tests.fuzz")
     report = done.stdout.decode()
     assert done.returncode == 0, report + done.stderr
     counts = [line.split() for line in report.splitlines()[1:]]

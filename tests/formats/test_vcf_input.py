@@ -68,6 +68,12 @@ def test_line_ends_and_marks(tmp_path, text):
     assert (b"\r\n" in result.text) == ("\\r" in repr(text))
 
 
+def test_spaces_at_the_ends_of_lines(tmp_path):
+    records = [replace(one, format="GT:GQ", calls="0/1:30") for one in (A, B)] + [C]
+    result = run_phase(tmp_path, vcf_text(records).replace("\n", "  \n"), READS)
+    assert result.lines == run_phase(tmp_path, records, READS).lines
+
+
 @pytest.mark.parametrize("encoding", ["latin-1", "utf-8"])
 @pytest.mark.parametrize("suffix", ["vcf", "bcf"])
 def test_encodings(tmp_path, encoding, suffix):
