@@ -115,7 +115,7 @@ class ReadSet:
         if self._absent and not self._any_shared and not self._shares_declared:
             raise self._names[self.files[0]].none_shared(self._absent, self._vcf.path)
         if self._absent:
-            log.warning("The alignments lack %s, whose calls stay unphased.", listing(self._absent))
+            log.warning("The alignments lack %s, so no read covers the calls there.", listing(self._absent))
 
     def _check_declared_contigs(self) -> None:
         declared = self._vcf.header.contigs

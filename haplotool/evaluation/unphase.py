@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from haplotool.formats.inputs import FilePath
 from haplotool.formats.output import check_outputs
-from haplotool.formats.vcf_calls import PHASE_FIELDS, parse_genotype
+from haplotool.formats.vcf_calls import PATERNAL_FIRST, PHASE_FIELDS, parse_genotype
 from haplotool.formats.vcf_header import FIRST_SAMPLE, FORMAT, VcfHeader
 from haplotool.formats.vcf_reader import VcfReader
 from haplotool.formats.vcf_writer import write_vcf
@@ -16,7 +16,7 @@ _NUMERIC = re.compile(rb"[<,]\s*Type=(Integer|Float)\b")
 
 
 def unphase_vcf(path: FilePath, output: FilePath = "-") -> None:
-    """Write `path` with every genotype unphased and sorted, and without PS, PQ, LQ and a GATK-style HP."""
+    """Write `path` with every genotype unphased and sorted, and without PS, PQ, LQ, our PO and a GATK-style HP."""
     check_outputs([output], [path])
     with VcfReader(path) as reader:
         reader.header.sample_numbers([], path)
@@ -28,7 +28,12 @@ def unphase_vcf(path: FilePath, output: FilePath = "-") -> None:
 
 def _phase_fields(header: VcfHeader) -> tuple[bytes, ...]:
     """A numeric HP is some other quantity, such as the length of a homopolymer."""
-    return PHASE_FIELDS if _NUMERIC.search(header.declared("FORMAT").get("HP", b"")) else (*PHASE_FIELDS, b"HP")
+    declared = header.declared("FORMAT")
+    holds_phase = {
+        b"HP": not _NUMERIC.search(declared.get("HP", b"")),
+        b"PO": PATERNAL_FIRST in declared.get("PO", b""),
+    }
+    return (*PHASE_FIELDS, *(key for key, holds in holds_phase.items() if holds))
 
 
 def _without(header: VcfHeader, dropped: tuple[bytes, ...]) -> VcfHeader:

@@ -9,6 +9,7 @@ from haplotool.formats.vcf_header import FIRST_SAMPLE, FORMAT
 
 MISSING_ALLELE = -1
 PHASE_FIELDS = (b"PS", b"PQ", b"LQ", b"PSL", b"PSO", b"PSQ")  # the last three are of VCF 4.4
+PATERNAL_FIRST = b"PATMAT"  # our value of PO; another tool may mean something else by that key
 
 _SEPARATOR = re.compile(rb"[/|]")
 _GATK_PHASE = re.compile(rb"\d+-\d+(,\d+-\d+)+")  # the value of HP, where that field holds a phase
@@ -74,6 +75,8 @@ def clear_phase(fields: list[bytes], sample: int) -> None:
     """Make one sample's call unphased, and blank its phase fields."""
     keys, values = format_keys(fields[FORMAT]), fields[FIRST_SAMPLE + sample].split(b":")
     changes = {key: b"." for key in PHASE_FIELDS if value_of(key, keys, values) != b"."}
+    if value_of(b"PO", keys, values) == PATERNAL_FIRST:
+        changes[b"PO"] = b"."
     if _GATK_PHASE.fullmatch(value_of(b"HP", keys, values)):
         changes[b"HP"] = b"."
     if b"|" in (text := value_of(b"GT", keys, values)):

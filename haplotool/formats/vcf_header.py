@@ -17,6 +17,7 @@ OWN_FIELDS = {
     "PS": ("Integer", "Phase set: the position of the first site of the block"),
     "PQ": ("Integer", "Phred-scaled probability that the alleles of this site are on the wrong haplotypes"),
     "LQ": ("Integer", "Phred-scaled probability of a switch between this site and those before it in the block"),
+    "PO": ("String", "Parent of origin: PATMAT if GT is paternal|maternal"),
     "OG": ("String", "Genotype before haplotool --regenotype changed it"),
 }
 

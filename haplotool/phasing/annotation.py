@@ -1,27 +1,14 @@
 """Writing one sample's phase into the lines of a contig."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from haplotool.core.arrays import Array
 from haplotool.core.genospectrum import HETEROZYGOUS
 from haplotool.core.phasing import PHASED, REASONS, UNPHASED, Phasing
-from haplotool.formats.vcf_calls import clear_phase, format_keys, parse_genotype, set_call, value_of
-from haplotool.formats.vcf_header import FIRST_SAMPLE, FORMAT, VcfHeader
-
-_ORIGIN_FIELD = (
-    b'##FORMAT=<ID=PO,Number=1,Type=String,Description="Parent of origin: PATMAT if GT is paternal|maternal">'
-)
-_PATERNAL_FIRST = b"PATMAT"
-
-
-def declare_fields(header: VcfHeader, regenotype: bool, origins: bool) -> VcfHeader:
-    header = header.with_fields(["PS", "PQ", "LQ", *["OG"] * regenotype])
-    if origins and "PO" not in header.declared("FORMAT"):
-        return replace(header, meta=(*header.meta, _ORIGIN_FIELD))
-    return header
+from haplotool.formats.vcf_calls import PATERNAL_FIRST, clear_phase, format_keys, parse_genotype, set_call, value_of
+from haplotool.formats.vcf_header import FIRST_SAMPLE, FORMAT
 
 
 def phase_set_labels(starts: Array, blocks: Array) -> Array:
@@ -68,7 +55,7 @@ class Annotator:
                 b"LQ": b"%d" % link_quality if link_quality >= 0 else b".",
             }
             if paternal_first:
-                call[b"PO"] = _PATERNAL_FIRST
+                call[b"PO"] = PATERNAL_FIRST
             set_call(fields, self._sample, call)
             lines[record] = b"\t".join(fields)
         for record, allele in _among(self._changes, first_record, lines):
@@ -88,8 +75,6 @@ class Annotator:
             fields = line.split(b"\t", FIRST_SAMPLE + self._sample + 1)
             if parse_genotype(self._value(b"GT", fields)).is_diploid:
                 clear_phase(fields, self._sample)
-                if self._value(b"PO", fields) == _PATERNAL_FIRST:
-                    set_call(fields, self._sample, {b"PO": b"."})
                 lines[at] = b"\t".join(fields)
 
 

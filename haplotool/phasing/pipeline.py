@@ -26,7 +26,7 @@ from haplotool.formats.output import check_outputs, open_output
 from haplotool.formats.vcf_reader import VcfReader
 from haplotool.formats.vcf_writer import WriteLines, write_vcf
 from haplotool.phasing.advice import warn
-from haplotool.phasing.annotation import Annotator, declare_fields, unphased_calls
+from haplotool.phasing.annotation import Annotator, unphased_calls
 from haplotool.phasing.contig import phase_sites
 from haplotool.phasing.contig_calls import ContigCalls, read_contigs
 from haplotool.phasing.contig_output import UNPHASED_HEADER, Outcome, write_contig
@@ -70,7 +70,8 @@ def phase(
         owners = outside.wanted if alignments else []
         reads = ReadSet(calls, owners, alignments, reference, options.ignore_read_groups, options.mapping_quality)
         samples = outside.samples_to_phase(stack.enter_context(reads).samples)
-        header = declare_fields(calls.header, options.regenotype, ped is not None).with_command(command)
+        fields = ["PS", "PQ", "LQ", *["OG"] * options.regenotype, *["PO"] * (ped is not None)]
+        header = calls.header.with_fields(fields).with_command(command)
         summary_file = stack.enter_context(open_output(summary)) if summary else None
         table = stack.enter_context(open_output(unphased)) if unphased else None
         write = stack.enter_context(write_vcf(output, header))
