@@ -35,24 +35,19 @@ def lean_kernel(function: Function) -> Function:
     return cast(Function, dispatcher)
 
 
-def helper(function: Function) -> Function:
-    """Compile a function that only kernels call. With no Python entry point, it compiles faster."""
-    return cast(Function, _callee(function))
-
-
 def leaf(function: Function) -> Function:
-    """A helper that works only on the arrays that it is given, and is inlined."""
-    return cast(Function, _callee(function, _nrt=False, forceinline=True))
+    """A function that only kernels call, that works only on the arrays that it is given, and that is inlined."""
+    return cast(Function, _callee(function, inline=True))
 
 
 def shared_leaf(function: Function) -> Function:
     """A leaf that is too large, or called from too many places, to be worth inlining."""
-    return cast(Function, _callee(function, _nrt=False))
+    return cast(Function, _callee(function, inline=False))
 
 
-def _callee(function: Callable[..., Any], **settings: bool) -> Any:
+def _callee(function: Callable[..., Any], inline: bool) -> Any:
     """numba would compile a callee again for each constant that it is passed; this one is compiled once per type."""
-    dispatcher = numba.njit(**_SETTINGS, no_cpython_wrapper=True, **settings)(function)
+    dispatcher = numba.njit(**_SETTINGS, no_cpython_wrapper=True, _nrt=False, forceinline=inline)(function)
     if not numba.config.DISABLE_JIT:
         template = dispatcher.get_call_template
         dispatcher.get_call_template = lambda types, named: template(tuple(map(_plain, types)), named)

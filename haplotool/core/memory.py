@@ -16,4 +16,9 @@ def release_freed(n_bytes: int) -> None:
 
 
 def peak_memory_mb() -> int:
+    """Linux's own figure where there is one, since getrusage also counts the process that started this one."""
+    with contextlib.suppress(OSError), open("/proc/self/status", "rb") as status:
+        for line in status:
+            if line.startswith(b"VmHWM:"):
+                return int(line.split()[1]) >> 10
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> (20 if sys.platform == "darwin" else 10)

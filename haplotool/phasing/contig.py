@@ -4,7 +4,7 @@ import numpy as np
 
 from haplotool.core.arrays import Array
 from haplotool.core.blocks import find_blocks
-from haplotool.core.evidence import Evidence
+from haplotool.core.evidence import SCAFFOLD, Evidence
 from haplotool.core.genospectrum import HETEROZYGOUS, PL_CAP
 from haplotool.core.memory import release_freed
 from haplotool.core.phasing import NO_LINK, NO_READS, PHASED, UNPHASED, Phasing
@@ -29,7 +29,7 @@ def phase_sites(evidence: Evidence, sites: Array, options: PhaseOptions, workers
     pileup = pile_up(evidence, np.ascontiguousarray(sites["start"]), kinds)
     usable = np.ones(evidence.n_fragments, np.bool_)
     if options.polish:
-        usable = ~find_foreign(pileup, kinds, generic_doubts(weighted[:, 0])) | (evidence.groups < 0)
+        usable = ~find_foreign(pileup, kinds, generic_doubts(weighted[:, 0])) | (evidence.groups <= SCAFFOLD)
         silence_others(pileup, usable)
     depths = np.diff(pileup.offsets)
     blocks = find_blocks(evidence.offsets, evidence.columns, len(sites))

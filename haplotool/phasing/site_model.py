@@ -103,7 +103,7 @@ def rescale(values: Array) -> float:
 @lean_kernel
 def fit_strands(pileup: Pileup, ones: Array, sites: Array, result: StrandFits) -> None:
     for site in sites:
-        fits, scale, clarity, balance, count = result.fits[site], 0.0, 0.0, 0.0, 0
+        fits, scale, clarity, balance, n_heard = result.fits[site], 0.0, 0.0, 0.0, 0
         for rate in range(N_RATES):
             fits[0, rate] = fits[1, rate] = 1.0
         for count, entry in enumerate(range(pileup.offsets[site], pileup.offsets[site + 1]), 1):
@@ -111,9 +111,10 @@ def fit_strands(pileup: Pileup, ones: Array, sites: Array, result: StrandFits) -
             for rate in range(N_RATES):
                 fits[strand, rate] *= 1 - one + (2 * one - 1) * RATES[rate]
             clarity, balance = clarity + abs(2 * one - 1), balance + 2 * one - 1
+            n_heard += one != 0.5  # a third haplotype's entries are silent
             if count % RESCALE_EVERY == 0:
                 scale += rescale(fits[0]) + rescale(fits[1])
-        result.clarities[site] = clarity / max(count, 1)
+        result.clarities[site] = clarity / max(n_heard, 1)
         result.minorities[site] = (1 - abs(balance) / max(clarity, 1e-9)) / 2
         result.scales[site] = scale + rescale(fits[0]) + rescale(fits[1])
 

@@ -29,7 +29,7 @@ RELATIVE_DENSITY = 0.5  # of differences between copies, to true sites; at 0.5 a
 MAX_SURPRISE = 10.0  # the most that a low genotype quality multiplies that by
 MAX_JUDGED = 200  # entries of a site; their product stays within the range of a float
 MAX_TRAIL = 2000  # sites
-MAX_FIRST_STEP = 16  # sites from a seed to the next difference
+MAX_FIRST_STEP = 16  # sites from a seed to the next difference, and around a trail when it is judged
 
 _ONES = 1 / (1 + 10 ** (-np.arange(-TOP_SCORE, TOP_SCORE + 1) / 10))[:, None]
 _FITS = 2 * (_ONES * RATES + (1 - _ONES) * (1 - RATES))  # by score and rate

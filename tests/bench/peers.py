@@ -7,7 +7,6 @@ import os
 import shutil
 import subprocess
 import sys
-import time
 from typing import NamedTuple
 
 HAPLOTOOL = f"{sys.executable} -m haplotool"
@@ -19,19 +18,25 @@ class Cost(NamedTuple):
     memory: float  # peak megabytes
 
 
+# A child's peak memory starts at its parent's, so a small process of its own does the measuring.
+_MEASURE = """
+import os, sys, time
+start = time.perf_counter()
+_, status, usage = os.wait4(os.spawnvp(os.P_NOWAIT, "sh", ["sh", "-c", f"({sys.argv[1]}) > /dev/null"]), 0)
+print(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
+sys.exit(status != 0)
+"""
+
+
 def measure(command, folder=None):
     """The cost of a shell command, which must succeed."""
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
-    start = time.perf_counter()
-    process = subprocess.Popen(
-        command, shell=True, cwd=folder, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+    done = subprocess.run(
+        [sys.executable, "-S", "-c", _MEASURE, command], cwd=folder, env=environment, capture_output=True
     )
-    with process.stderr:
-        messages = process.stderr.read()
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"{command} failed:\n{messages.decode(errors='replace')[-1000:]}")
-    return Cost(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
+    if done.returncode:
+        raise SystemExit(f"{command} failed:\n{done.stderr.decode(errors='replace')[-1000:]}")
+    return Cost(*map(float, done.stdout.split()))
 
 
 def typical(command, folder=None, runs=3):

@@ -151,9 +151,14 @@ def test_a_region_reads_no_other_contig(sample, tmp_path, monkeypatch):
     assert seen == {1}
 
 
-@pytest.mark.skipif(not (REAL / "hg002-r10").exists(), reason="needs HAPLOTOOL_REAL_DATA, unpacked")
+@pytest.mark.skipif(not (REAL / "hg002-r10").exists(), reason="needs HAPLOTOOL_REAL_DATA")
 def test_real_reads_in_every_form(tmp_path):
-    assert_forms_agree(REAL / "hg002-r10", tmp_path)
+    sample = tmp_path / "sample"
+    sample.mkdir()
+    for name in ("calls.vcf.gz", "reads.bam"):
+        (sample / name).symlink_to(REAL.resolve() / "hg002-r10" / name)
+    (sample / "ref.fa").write_bytes(gzip.decompress((REAL / "hg002-r10" / "ref.fa.gz").read_bytes()))
+    assert_forms_agree(sample, tmp_path)
 
 
 @pytest.mark.parametrize(

@@ -72,6 +72,7 @@ def test_a_third_haplotype_does_not_displace_a_real_one(algorithm):
         rows, [45] * 12 + [8 if allele == "1" else 45 for allele in third] + [45] * 12, algorithm=algorithm
     )
     assert blocks_of(phasing) == [flank + "--1---0---1--" + flank]
+    assert (phasing.genotypes == BOTH_0).tolist() == [allele == "1" for allele in "0" * 12 + third + "0" * 12]
 
 
 def test_a_long_run_in_cis_is_no_third_haplotype():
