@@ -37,11 +37,28 @@ def prune(model: Model, order: Array, reasons: Array, options: PhaseOptions) -> 
     _settle(model, order[kept], sizes[kept], reasons, options)
     # A false site that passed for true may have hidden a good link across it. Once it is gone, look again.
     suspects = kept & (reasons[order] != PHASED) & (heterozygosity < SURE_HETEROZYGOSITY)
-    again = np.isin(components, components[suspects], kind="table") & (reasons[order] == PHASED)
+    kept = reasons[order] == PHASED
+    again = kept & np.isin(components, components[_spanned_cuts(model, order, kept, suspects)], kind="table")
     if again.any():
         states["block"][order[again]] = components[again]
         model.converge(order[again])
         _settle(model, order[again], _block_sizes(order[again], states), reasons, options)
+
+
+def _spanned_cuts(model: Model, order: Array, kept: Array, suspects: Array) -> list[int]:
+    """Places in `order` at which a block ends before a suspect, though a fragment there reaches the next block."""
+    places, pileup, blocks = np.flatnonzero(kept), model.pileup, model.beliefs.sites["block"]
+
+    def rows_at(near: Array) -> set[int]:
+        return {row for site in order[near] for row in pileup.rows[pileup.offsets[site] : pileup.offsets[site + 1]]}
+
+    return [
+        places[at - 1]
+        for at in set(np.searchsorted(places, np.flatnonzero(suspects)).tolist())
+        if 0 < at < len(places)
+        and blocks[order[places[at - 1]]] != blocks[order[places[at]]]
+        and rows_at(places[max(at - 2, 0) : at]) & rows_at(places[at : at + 2])
+    ]
 
 
 def _settle(model: Model, order: Array, sizes: Array, reasons: Array, options: PhaseOptions) -> None:

@@ -16,6 +16,7 @@ from haplotool.phasing.site_model import N_NOISES, NOISE, RESCALE_EVERY, SiteTer
 
 CERTAIN = 32.0  # nats; where fragments link the two sides of a site this well without it, turning one is not tried
 SURE_HAPLOTYPE = 0.998  # fragments placed this surely by their other entries are used to calibrate scores
+NOTABLE_GAIN = 1.0  # nats; links that are a toss-up can turn back and forth for ever, and are cut anyway
 MIN_SWITCH = 1e-13
 SEED_TRUST = 0.9
 
@@ -23,7 +24,7 @@ SITE_STATE = np.dtype(
     [
         ("first_allele", np.int64),  # on the first haplotype
         ("block", np.int64),
-        ("moved", np.int64),  # the latest sweep turned it, or the rest of its block, while believing in it
+        ("moved", np.int64),  # the latest sweep gained notably by turning it, or the rest of its block
         ("heterozygosity", np.float64),
         ("flip_odds", np.float64),  # that the site alone is turned the wrong way, given that it is heterozygous
         ("switch_odds", np.float64),  # that it and the rest of its block are
@@ -250,15 +251,16 @@ def _sweep(
             other_scale = _fit(pileup, ones, site, beliefs, 1 - turned, behind, fits[1])
             _weigh(fits[1], other_scale, terms, site, -support, weights[1])
         way, allele = 0, state.first_allele ^ turned
+        before_turning = _log_sum(weights[0, allele], weights[0, 2])
         if may_turn:
-            best = _log_sum(weights[0, allele], weights[0, 2]) + 1e-6
+            best = before_turning + 1e-6
             for choice in range(4):
                 weight = _log_sum(weights[choice >> 1, choice & 1], weights[choice >> 1, 2])
                 if weight > best:
                     best, way, allele = weight + 1e-6, choice >> 1, choice & 1
             if weights[way, 1 - allele] > weights[way, allele] + 1e-6:
                 allele = 1 - allele
-        state.moved = way or (allele != state.first_allele ^ turned and weights[way, allele] > weights[way, 2])
+        state.moved = _log_sum(weights[way, allele], weights[way, 2]) > before_turning + NOTABLE_GAIN
         turned, state.first_allele = turned ^ way, allele
         kept, other = weights[way], weights[1 - way]
         state.flip_odds = _odds(kept[1 - allele] - kept[allele])
