@@ -105,11 +105,13 @@ def draw(runs, peers, rows, folder):
             axes.plot(*zip(*(points[q] for q in runs), strict=True), marker=".", label="haplotool, by threshold")
             axes.plot(*zip(*(points[name] for name in peers), strict=True), "s", color="gray")
             for name, point in points.items():
-                axes.annotate(name, point, xytext=(-4, 4), textcoords="offset points", ha="right", fontsize=8)
+                left = name in THRESHOLDS[::2] or name == "HapCUT2"  # alternating sides keeps close labels apart
+                place = {"xytext": (-5 if left else 5, 1), "ha": "right" if left else "left"}
+                axes.annotate(name, point, textcoords="offset points", fontsize=8, **place)
             axes.set(xlabel=label, ylabel="switch and flip errors")
             axes.set_yscale("symlog", linthresh=1)
-            axes.margins(0.2, 0.1)
-        figure.axes[0].legend(frameon=False, loc="upper left")
+            axes.margins(0.28, 0.1)
+        figure.legend(*axes.get_legend_handles_labels(), frameon=False, loc="outside upper center")
         figure.savefig(folder / "trade.svg", metadata={"Date": None, "Creator": None})
         figure = Figure(figsize=(3.6, 3.2), layout="constrained")
         axes = figure.subplots()

@@ -1,0 +1,83 @@
+"""Every `sh` and `python` example of the docs runs as written, and every link leads somewhere."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pysam
+import pytest
+
+import haplotool
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+OPTIONAL_TOOLS = ("parallel", "whatshap", "HAPCUT2", "extractHAIRS", "multiqc")
+
+# Stands in for bcftools or samtools where they are not installed.
+BUNDLED_TOOL = """#!{python}
+import sys, pysam.utils
+out = pysam.utils.PysamDispatcher("{tool}", sys.argv[1])(*sys.argv[2:], catch_stdout="-o" not in sys.argv)
+sys.stdout.buffer.write(out.encode() if isinstance(out, str) else out or b"")
+"""
+
+
+def examples(page):
+    return re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+@pytest.fixture
+def run(tmp_path):
+    """Runs an example in a folder that has the repository's test_data/ and docs/."""
+    shutil.copytree(ROOT / "test_data", tmp_path / "test_data")
+    (tmp_path / "docs").symlink_to(ROOT / "docs")
+    for tool in ("bcftools", "samtools"):
+        (tmp_path / tool).write_text(BUNDLED_TOOL.format(python=sys.executable, tool=tool))
+        (tmp_path / tool).chmod(0o755)
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"], str(tmp_path)])
+
+    def run_example(language, code):
+        command = ["bash", "-euo", "pipefail", "-c"] if language == "sh" else [sys.executable, "-c"]
+        done = subprocess.run(
+            [*command, code],
+            cwd=tmp_path,
+            env={**os.environ, "PATH": path},
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+        )
+        assert done.returncode == 0, f"{code}\n{done.stderr.decode()}"
+
+    return run_example
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
+def test_the_examples_run(page, run, tmp_path):
+    for language, code in examples(page):
+        if all(shutil.which(tool) or not re.search(rf"^\s*{tool} ", code, re.MULTILINE) for tool in OPTIONAL_TOOLS):
+            run(language, code)
+    if page.name == "cluster.md":
+        run("sh", "haplotool phase test_data/calls.vcf.gz test_data/reads.bam -r test_data/ref.fa -o whole.vcf")
+        whole, scattered = (
+            [str(record) for record in pysam.VariantFile(str(tmp_path / name))]
+            for name in ("whole.vcf", "results/sample.phased.vcf.gz")
+        )
+        assert scattered == whole
+        assert any("|" in record for record in whole)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files(page):
+    links = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text())
+    assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_readme_lists_every_page():
+    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in PAGES[0].read_text()] == []
+
+
+@pytest.mark.parametrize("name", haplotool.__all__)
+def test_every_public_name_loads_and_is_documented(name):
+    assert getattr(haplotool, name).__doc__
+    assert f"`{name}" in (ROOT / "docs" / "api.md").read_text()
