@@ -57,6 +57,15 @@ def _field_after(text: Array, span: Span, steps: int) -> Span:
     return span
 
 
+@leaf
+def _trimmed(text: Array, span: Span) -> Span:
+    """Without the spaces that an editor left at the end of the line."""
+    end = span[1]
+    while end > span[0] and text[end - 1] == _SPACE:
+        end -= 1
+    return span[0], end
+
+
 @shared_leaf
 def _value(text: Array, line: _Line, key: Array) -> Span:
     start, number = line.format[0], 0
@@ -72,8 +81,6 @@ def _value(text: Array, line: _Line, key: Array) -> Span:
 def _genotype(text: Array, span: Span) -> tuple[int, int, int]:
     """A verdict by GT alone, and its lowest and highest allele."""
     start, last = span
-    while last > start and text[last - 1] == _SPACE:
-        last -= 1
     start += start < last and (text[start] == _SLASH or text[start] == _BAR)
     ploidy, low, high = 0, 1 << 30, 0
     while start <= last:
@@ -192,7 +199,7 @@ def scan_calls(text: Array, positions: Array, sample: int, only_snvs: bool, incl
         filters = _field_after(text, alt, 2)
         info = _field_after(text, filters, 1)
         keys = _field_after(text, info, 1)
-        line = _Line(ref, alt, filters, info, keys, _field_after(text, keys, 1 + sample))
+        line = _Line(ref, alt, filters, info, keys, _trimmed(text, _field_after(text, keys, 1 + sample)))
         start = find(text, line.call[1], len(text), _NEWLINE) + 1
         verdict, low, high = _genotype(text, _value(text, line, _GT))
         if high > 0:

@@ -119,3 +119,9 @@ def test_texts_are_ref_and_the_two_alleles_of_the_call():
     collector.add(Chunk("c", [b"c\t5\t.\tAC\tA,*,ACT\t.\t.\t.\tGT\t3/2"], [5]))
     variants = collector.variants()
     assert (variants.texts, np.diff(variants.text_offsets).tolist()) == (b"ACACT", [2, 0, 3])
+
+
+def test_a_space_at_the_end_of_a_line_does_not_hide_the_last_value():
+    collector = VariantCollector(0, SiteFilter())
+    collector.add(Chunk("c", [b"c\t5\t.\tA\tC\t.\t.\t.\tGT:PL\t0/1:23,0,53  "], [5]))
+    assert collector.variants().sites["penalties"].tolist() == [[23, 53]]
