@@ -6,18 +6,22 @@ import numpy as np
 
 from haplotool.core.arrays import Array
 from haplotool.core.evidence import Evidence
-from haplotool.core.phasing import MAX_QUALITY, NO_LINK, PHASED, UNPHASED, WEAK_LINK, Phasing
+from haplotool.core.phasing import HOMOZYGOUS, MAX_QUALITY, NO_LINK, PHASED, UNPHASED, UNRELATED, WEAK_LINK, Phasing
 from haplotool.phasing.options import PhaseOptions
 from haplotool.phasing.outside_rows import MIN_SCORE
 
 TURN_COST = 120.0  # phred; it takes several sites in a row, not one wrong call, to overrule the reads
 
 
-def put_paternal_first(phasing: Phasing, scores: Array, options: PhaseOptions) -> Array:
+def put_paternal_first(phasing: Phasing, scores: Array, is_indel: Array, options: PhaseOptions) -> Array:
     """Returns which sites have a known parent of origin. `scores` are the odds that allele 1 is the father's."""
     votes = np.where(np.abs(scores) < MIN_SCORE, 0, np.where(phasing.first_alleles == 1, scores, -scores))
     known, least = np.zeros(len(scores), bool), max(options.min_link_quality, MIN_SCORE)
-    _admit_lone_sites(phasing, np.abs(scores), max(least, options.min_site_quality))
+    # Reads slip in repeats, and often make a true indel look false. While its call stands, the parents can orient it.
+    doubted = is_indel & np.isin(phasing.reasons, (HOMOZYGOUS, UNRELATED)) & (not options.regenotype)
+    _admit_lone_sites(
+        phasing, doubted | (phasing.reasons == NO_LINK), np.abs(scores), max(least, options.min_site_quality)
+    )
     order = np.flatnonzero(np.isin(phasing.blocks, phasing.blocks[votes != 0]) & (phasing.blocks != UNPHASED))
     order = order[np.argsort(phasing.blocks[order], kind="stable")]
     for block in np.split(order, np.flatnonzero(np.diff(phasing.blocks[order])) + 1) if len(order) else ():
@@ -66,9 +70,9 @@ def find_turns(votes: Array) -> Array:
     return np.repeat(turns[::-1], np.diff(starts, append=len(votes)))
 
 
-def _admit_lone_sites(phasing: Phasing, weights: Array, least: float) -> None:
+def _admit_lone_sites(phasing: Phasing, unlinked: Array, weights: Array, least: float) -> None:
     """A site needs no neighbour to have a parent of origin."""
-    lone = np.flatnonzero((phasing.reasons == NO_LINK) & (weights >= least))
+    lone = np.flatnonzero(unlinked & (weights >= least))
     phasing.blocks[lone], phasing.reasons[lone] = lone, PHASED
     phasing.site_qualities[lone] = np.minimum(weights[lone].round(), MAX_QUALITY)
 

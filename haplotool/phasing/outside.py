@@ -21,6 +21,7 @@ from haplotool.phasing.origin import put_paternal_first, undo_switches
 from haplotool.phasing.outside_fragments import OutsideFragments
 from haplotool.phasing.outside_rows import haplotype_row
 from haplotool.phasing.pedigree import Trio, inherited_rows
+from haplotool.phasing.pileup import SNV, kinds_of
 from haplotool.phasing.scaffold import Scaffold, count_conflicts, follow_scaffold
 from haplotool.phasing.summary import SampleSummary, ScaffoldCounts
 
@@ -39,7 +40,7 @@ class Knowledge(NamedTuple):
             follow_scaffold(phasing, self.scaffold)
         if self.paternal_scores is None:
             return np.zeros(len(phasing.blocks), bool)
-        return put_paternal_first(phasing, self.paternal_scores, options)
+        return put_paternal_first(phasing, self.paternal_scores, kinds_of(self.sites) != SNV, options)
 
     def scaffold_counts(self, phasing: Phasing) -> ScaffoldCounts | None:
         if self.scaffold is None:

@@ -3,7 +3,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from haplotool.core.phasing import UNPHASED, Phasing
+from haplotool.core.phasing import HOMOZYGOUS, UNPHASED, Phasing
 from haplotool.phasing.options import PhaseOptions
 from haplotool.phasing.origin import TURN_COST, find_turns, put_paternal_first
 
@@ -23,7 +23,16 @@ def test_a_switch_is_turned_back_and_a_single_wrong_parent_is_not_followed():
     scores = np.array([30.0] * 3 + [-30] + [30] * 6 + [0] + [30] * 6 + [0, 0])
     alleles, blocks = np.array([1] * 11 + [0] * 8, np.int8), np.array([0] * 17 + [17] * 2)
     phasing = Phasing(alleles, blocks, *np.full((2, 19), 50), *np.zeros((3, 19), int))
-    known = put_paternal_first(phasing, scores, PhaseOptions())
+    known = put_paternal_first(phasing, scores, np.zeros(len(scores), bool), PhaseOptions())
     assert blocks.tolist() == [0] * 10 + [UNPHASED] + [0] * 6 + [17] * 2
     assert (known == (blocks == 0)).all()
     assert alleles[known].all()
+
+
+@pytest.mark.parametrize(("regenotype", "expected"), [(False, [True, False, False]), (True, [False] * 3)])
+def test_parents_orient_an_indel_that_the_reads_doubt_unless_it_is_regenotyped(regenotype, expected):
+    zeros = np.zeros((6, 3), int)
+    phasing = Phasing(zeros[0], np.full(3, UNPHASED), *zeros[1:3], np.full(3, HOMOZYGOUS), *zeros[3:5])
+    scores, is_indel = np.array([25.0, 25.0, 0.0]), np.array([True, False, True])
+    assert put_paternal_first(phasing, scores, is_indel, PhaseOptions(regenotype=regenotype)).tolist() == expected
+    assert (phasing.first_alleles == 1).tolist() == (phasing.blocks != UNPHASED).tolist() == expected
