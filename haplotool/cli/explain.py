@@ -14,9 +14,7 @@ from haplotool.phasing.options import PhaseOptions
 
 def explain(
     vcf: shared.Vcf,
-    alignments: Annotated[
-        list[str], typer.Argument(metavar="ALIGNMENTS...", help="BAM, CRAM or SAM, sorted by position.")
-    ],
+    alignments: shared.Alignments,
     site: Annotated[list[str], typer.Option(metavar="CHR:POS[:ALT]", help="Give it twice to ask: cis or trans?")],
     reference: shared.Reference = None,
     as_json: shared.Json = False,
@@ -26,7 +24,7 @@ def explain(
     include_filtered: shared.IncludeFiltered = False,
     mapping_quality: shared.MappingQuality = PhaseOptions.mapping_quality,
     threads: shared.Threads = None,
-    no_reference: Annotated[bool, typer.Option("--no-reference", help="Say that the lack of -r is meant.")] = False,
+    no_reference: shared.NoReference = False,
 ) -> None:
     """Show the reads behind one site's phase, or whether two sites are in cis.
 

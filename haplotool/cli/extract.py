@@ -6,15 +6,13 @@ import typer
 
 from haplotool.cli import options as shared
 from haplotool.cli.display import show_progress, show_summary
-from haplotool.cli.phase import DEFAULT, read_rows
+from haplotool.cli.phase import read_rows
 from haplotool.phasing.options import PhaseOptions
 
 
 def extract(
     vcf: shared.Vcf,
-    alignments: Annotated[
-        list[str], typer.Argument(metavar="ALIGNMENTS...", help="BAM, CRAM or SAM, sorted by position.")
-    ],
+    alignments: shared.Alignments,
     reference: shared.Reference = None,
     output: Annotated[str, typer.Option("-o", "--output", metavar="FILE", help="- is standard output.")] = "-",
     threads: shared.Threads = None,
@@ -23,8 +21,8 @@ def extract(
     ignore_read_groups: shared.IgnoreReadGroups = False,
     only_snvs: shared.OnlySnvs = False,
     include_filtered: shared.IncludeFiltered = False,
-    mapping_quality: shared.MappingQuality = DEFAULT.mapping_quality,
-    no_reference: Annotated[bool, typer.Option("--no-reference", help="Say that the lack of -r is meant.")] = False,
+    mapping_quality: shared.MappingQuality = PhaseOptions.mapping_quality,
+    no_reference: shared.NoReference = False,
 ) -> None:
     """Write the reads' alleles and weights as a HapCUT2 fragment file.
 

@@ -37,7 +37,7 @@ def haplotag(
     ignore_read_groups: shared.IgnoreReadGroups = False,
     only_snvs: shared.OnlySnvs = False,
     mapping_quality: shared.MappingQuality = HaplotagOptions.mapping_quality,
-    no_reference: Annotated[bool, typer.Option("--no-reference", help="Say that the lack of -r is meant.")] = False,
+    no_reference: shared.NoReference = False,
     # WhatsHap's options: those that ask for what is done anyway, then those that have no equal.
     tag_supplementary: Annotated[bool, typer.Option("--tag-supplementary", hidden=True)] = False,
     skip_missing_contigs: Annotated[bool, typer.Option("--skip-missing-contigs", hidden=True)] = False,

@@ -12,12 +12,14 @@ from haplotool.core.errors import UsageError
 log = logging.getLogger(__name__)
 
 Vcf = Annotated[str, typer.Argument(metavar="VCF", help="VCF or BCF; - is standard input.", show_default=False)]
+Alignments = Annotated[list[str], typer.Argument(metavar="ALIGNMENTS...", help="BAM, CRAM or SAM, sorted by position.")]
 Output = Annotated[
     str, typer.Option("-o", "--output", metavar="FILE", help="The suffix picks the format; - is standard output.")
 ]
 Reference = Annotated[
     str | None, typer.Option("-r", "--reference", metavar="FASTA", help="The genome that the reads are aligned to.")
 ]
+NoReference = Annotated[bool, typer.Option("--no-reference", help="Say that the lack of -r is meant.")]
 Threads = Annotated[
     int | None, typer.Option("-t", "--threads", metavar="N", help="Default: the CPUs that this process may use.")
 ]

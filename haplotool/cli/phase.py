@@ -76,7 +76,7 @@ def phase(
     unphased: Annotated[
         str | None, typer.Option(metavar="FILE.tsv", help="Write why each unphased heterozygous call is so.")
     ] = None,
-    no_reference: Annotated[bool, typer.Option("--no-reference", help="Say that the lack of -r is meant.")] = False,
+    no_reference: shared.NoReference = False,
     indels: Annotated[bool, typer.Option("--indels", help="Phase indels too, as is the default.")] = False,
     use_supplementary: whatshap.Default = False,
     tag: whatshap.Tag = "PS",

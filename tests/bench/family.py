@@ -10,9 +10,9 @@ import argparse
 import gzip
 import random
 import statistics
-import subprocess
-import time
 from pathlib import Path
+
+from tests.bench.evaluation_speed import timed
 
 KEPT_ALT = 0.35  # how often the haplotype that a parent did not pass on has ALT, at a true variant of the child
 
@@ -94,12 +94,6 @@ def measure(folder, phased):
     }
 
 
-def _seconds(command):
-    start = time.perf_counter()
-    subprocess.run(command, check=True, capture_output=True)
-    return time.perf_counter() - start
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
@@ -122,7 +116,7 @@ def main():
     for run in range(options.runs):
         for name, command in commands.items():
             if not run or name != "whatshap":
-                times[name].append(_seconds([*command, "-o", scratch / f"{name}.out.vcf"]))
+                times[name].append(timed([*command, "-o", scratch / f"{name}.out.vcf"], None)[0])
     for name, seconds in times.items():
         counts = measure(folder, scratch / f"{name}.out.vcf")
         print(f"{name:10}{statistics.median(seconds):7.2f} s ", ", ".join(f"{n} {what}" for what, n in counts.items()))
