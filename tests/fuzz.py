@@ -26,7 +26,7 @@ from typing import NamedTuple
 import pysam
 
 import haplotool
-from haplotool.formats import bgzf
+from haplotool.formats.compression import bgzf
 from tests import builders as build
 
 HANG_SECONDS = 60

@@ -23,7 +23,7 @@ class Score:
     claims: list[tuple[int, bool]] = field(default_factory=list)  # each PQ or LQ, and whether its error happened
 
 
-def read_calls(path):
+def read_calls(path, sample=0):
     """The calls by contig, position and REF with ALT; and the genome's length."""
     calls, length = {}, 0
     with gzip.open(path, "rt") if str(path).endswith(".gz") else open(path) as file:
@@ -32,7 +32,7 @@ def read_calls(path):
                 length += int(re.search(r"length=(\d+)", line)[1])
             elif not line.startswith("#"):
                 columns = line.rstrip("\n").split("\t")
-                fields = dict(zip(columns[8].split(":"), columns[9].split(":"), strict=False))
+                fields = dict(zip(columns[8].split(":"), columns[9 + sample].split(":"), strict=False))
                 listed = [columns[3], *columns[4].split(",")]
                 alleles = tuple(listed[int(one)] for one in re.split("[/|]", fields["GT"]) if one != ".")
                 phase_set = fields.get("PS", ".") if "|" in fields["GT"] else None

@@ -80,4 +80,4 @@ def test_the_readme_lists_every_page():
 @pytest.mark.parametrize("name", haplotool.__all__)
 def test_every_public_name_loads_and_is_documented(name):
     assert getattr(haplotool, name).__doc__
-    assert f"`{name}" in (ROOT / "docs" / "api.md").read_text()
+    assert f"`{name}" in (ROOT / "docs" / "reference.md").read_text()

@@ -6,7 +6,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.text import Text
 
-from haplotool.cli.explain_drawing import draw
+from haplotool.display.explanation import draw
 from haplotool.evaluation.explain.pipeline import explain
 
 SITE, WIDTH = "chr1:13750", 92

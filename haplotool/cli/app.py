@@ -11,12 +11,12 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from haplotool.cli.display import say
 from haplotool.cli.signals import StopSignals
 from haplotool.core.errors import HaplotoolError, UsageError
 from haplotool.core.version import __version__
+from haplotool.display.progress import say
 
-# Each is a module of this package, with a function of the same name.
+# Each is a module of `commands`, with a function of the same name.
 COMMANDS = (
     "phase", "haplotag", "split", "stats", "compare", "unphase", "explain", "report", "extract", "assemble", "infer",
     "warmup",
@@ -69,7 +69,7 @@ def build_app(only: str | None = None) -> typer.Typer:
     )
     app.callback()(_top_level)
     for name in [only] if only in COMMANDS else COMMANDS:
-        app.command()(getattr(importlib.import_module(f"haplotool.cli.{name}"), str(name)))
+        app.command()(getattr(importlib.import_module(f"haplotool.cli.commands.{name}"), str(name)))
     return app
 
 

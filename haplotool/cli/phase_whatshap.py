@@ -7,7 +7,7 @@ import typer
 
 from haplotool.cli.evaluation_options import refused_option
 from haplotool.core.errors import UsageError
-from haplotool.phasing.options import Algorithm
+from haplotool.model.options import Algorithm
 
 ALGORITHMS: dict[str, str] = {"whatshap": Algorithm.WMLF_GS}  # each tool's exact solver, and its default
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from haplotool.core.arrays import Array
-from haplotool.core.jit import as_int, leaf, lean_kernel
+from haplotool.core.kernels.jit import as_int, leaf, lean_kernel
 
 
 @leaf

@@ -5,15 +5,46 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array, gather_rows, offsets_of
+from haplotool.core.arrays import Array, gather_rows, join_records, offsets_of
 from haplotool.core.fragments import FragmentMatrix
 
 # Bits of an entry's marks.
 REVERSE_STRAND = 1
 NEW_ALIGNMENT = 2  # the entry before it in the row is from the mate, or from another part of a split read
 
-# Rows that are not from alignments have these in place of a read group's number.
-OUTSIDE_FRAGMENT, SCAFFOLD, PEDIGREE, TRANSMITTED = -1, -2, -3, -4  # the last is what a parent passed on to a child
+# A row's source. The model learns what the scores of each are worth. READS is last, since it has groups.
+TRANSMITTED, PEDIGREE, SCAFFOLD, FRAGMENT_FILE, READS = range(5)  # the first is what a parent passed on to a child
+
+# A molecule's chances of changing haplotype between two entries, so that no single one ever proves a link.
+SWITCH_PER_ENTRY = 1e-5
+SWITCH_PER_BASE = 2e-8
+
+ROW = np.dtype(
+    [
+        ("switch_per_entry", np.float32),  # the chance that the row changes haplotype between two entries
+        ("switch_per_base", np.float32),  # and for each base between them
+        ("group", np.int32),  # the read group's number; 0 for other sources
+        ("source", np.uint8),
+        ("is_molecule", np.bool_),  # otherwise it is a claim about a whole haplotype, as a pedigree makes
+    ],
+    align=True,
+)
+
+
+class RowKind(NamedTuple):
+    """What all the rows of one source have in common."""
+
+    source: int
+    is_molecule: bool = True
+    switch_per_entry: float = SWITCH_PER_ENTRY
+    switch_per_base: float = SWITCH_PER_BASE
+
+    def rows(self, count: int, groups: Array | int = 0) -> Array:
+        """So many of ROW."""
+        rows = np.zeros(count, ROW)
+        for name, value in {**self._asdict(), "group": groups}.items():
+            rows[name] = value
+        return rows
 
 
 class Evidence(NamedTuple):
@@ -23,11 +54,11 @@ class Evidence(NamedTuple):
     columns: Array  # int32, per entry: the site
     scores: Array  # float32, per entry: phred-scaled odds of allele 1. The sign is M and the size is W.
     marks: Array  # uint8, per entry
-    groups: Array  # int32, per row
+    rows: Array  # ROW
 
     @property
     def n_fragments(self) -> int:
-        return len(self.groups)
+        return len(self.rows)
 
     def matrix(self, n_sites: int) -> FragmentMatrix:
         alleles, weights = (self.scores > 0).view(np.uint8), np.abs(self.scores, dtype=np.float64)
@@ -35,7 +66,7 @@ class Evidence(NamedTuple):
 
     def take_rows(self, rows: Array) -> "Evidence":
         offsets, entries = gather_rows(self.offsets, rows)
-        return Evidence(offsets, self.columns[entries], self.scores[entries], self.marks[entries], self.groups[rows])
+        return Evidence(offsets, self.columns[entries], self.scores[entries], self.marks[entries], self.rows.take(rows))
 
     @classmethod
     def concatenate(cls, parts: Sequence["Evidence"]) -> "Evidence":
@@ -46,5 +77,5 @@ class Evidence(NamedTuple):
             np.concatenate([np.empty(0, np.int32), *(part.columns for part in parts)]),
             np.concatenate([np.empty(0, np.float32), *(part.scores for part in parts)]),
             np.concatenate([np.empty(0, np.uint8), *(part.marks for part in parts)]),
-            np.concatenate([np.empty(0, np.int32), *(part.groups for part in parts)]),
+            join_records((part.rows for part in parts), ROW),
         )

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from haplotool.core.arrays import Array
+from haplotool.core.genospectrum import HETEROZYGOUS
 
 UNPHASED = -1  # in place of a block
 MAX_QUALITY = 99
@@ -27,6 +28,20 @@ class Phasing(NamedTuple):
     reasons: Array  # uint8, into REASONS
     genotypes: Array  # int8, in the papers' codes: what reads and GenoSpectrum together make of the call
     heterozygosity: Array  # the probability that the call is truly heterozygous
+    paternal_first: Array  # bool: the first haplotype is known to be the father's
+
+    @classmethod
+    def unphased(cls, n_sites: int) -> "Phasing":
+        return cls(
+            first_alleles=np.zeros(n_sites, np.int8),
+            blocks=np.full(n_sites, UNPHASED),
+            site_qualities=np.zeros(n_sites, np.int64),
+            link_qualities=np.zeros(n_sites, np.int64),
+            reasons=np.full(n_sites, NO_READS, np.uint8),
+            genotypes=np.full(n_sites, HETEROZYGOUS, np.int8),
+            heterozygosity=np.ones(n_sites),
+            paternal_first=np.zeros(n_sites, np.bool_),
+        )
 
     def block_spans(self, positions: Array) -> Array:
         """The distance from the first site of each block to its last."""

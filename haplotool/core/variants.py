@@ -22,6 +22,15 @@ VARIANT = np.dtype(
 )
 REF_TEXT = 0  # a variant's texts are REF, allele 0 and allele 1
 
+SNV, SHORT_INDEL, OTHER_VARIANT = range(3)  # the kinds of variant, in which reads err differently
+N_KINDS = 3
+
+
+def kinds_of(sites: Array) -> Array:
+    lengths = sites["lengths"]
+    difference = np.abs(lengths[:, 1] - lengths[:, 2])
+    return np.where(difference == 0, SNV, np.where(difference == 1, SHORT_INDEL, OTHER_VARIANT)).astype(np.uint8)
+
 
 class Variants(NamedTuple):
     table: Array  # VARIANT, sorted by start

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from haplotool.core.arrays import Array
-from haplotool.formats.phased_calls import NO_BLOCK, PhasedCalls
+from haplotool.formats.variants.phased_calls import NO_BLOCK, PhasedCalls
 
 
 class JointBlocks(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 
 from haplotool.core.arrays import Array, offsets_of
 from haplotool.formats.inputs import decode
-from haplotool.formats.phased_calls import NO_BLOCK, UNLABELLED, PhasedCalls
+from haplotool.formats.variants.phased_calls import NO_BLOCK, UNLABELLED, PhasedCalls
 
 
 class Block(NamedTuple):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from haplotool.core.arrays import Array
-from haplotool.formats.phased_calls import PhasedCalls
+from haplotool.formats.variants.phased_calls import PhasedCalls
 
 _ALMOST_EVEN = 0.5 - 1e-9  # keeps the logarithm of 1 - 2p finite
 BAND_EDGES = (10, 20, 30, 40)  # phred

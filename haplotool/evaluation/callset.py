@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from haplotool.core.arrays import Array
-from haplotool.formats.phased_calls import UNPHASED, ChunkTable, PhasedCalls, join_calls
-from haplotool.formats.vcf_reader import Chunk, VcfReader
+from haplotool.formats.variants.phased_calls import UNPHASED, ChunkTable, PhasedCalls, join_calls
+from haplotool.formats.variants.reader import Chunk, VcfReader
 
 log = logging.getLogger(__name__)
 

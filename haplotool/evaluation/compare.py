@@ -16,8 +16,8 @@ from haplotool.evaluation.callset import ContigCalls, Selection, choose_sample, 
 from haplotool.evaluation.stats import Lengths, SampleStats, contig_blocks
 from haplotool.formats.contig_names import SAME_BUILD, ContigNames
 from haplotool.formats.inputs import FilePath
-from haplotool.formats.vcf_header import listing
-from haplotool.formats.vcf_reader import VcfReader
+from haplotool.formats.variants.header import listing
+from haplotool.formats.variants.reader import VcfReader
 
 
 @dataclass(frozen=True)

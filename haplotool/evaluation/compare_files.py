@@ -6,7 +6,7 @@ from itertools import compress
 from haplotool.evaluation.agreement import Errors, count_camps, joint_blocks
 from haplotool.evaluation.compare import Comparison, ContigComparison, Dataset, PairComparison
 from haplotool.evaluation.stats import fraction
-from haplotool.formats.tables import Row
+from haplotool.formats.tables.tsv import Row
 
 _SWITCH_COLUMNS = ("assessed_pairs", "switches", "switch_rate", "switchflips", "switchflip_rate")
 _SITE_COLUMNS = ("hamming", "hamming_rate", "diff_genotypes", "diff_genotypes_rate")

@@ -11,8 +11,8 @@ from haplotool.core.n50 import n50
 from haplotool.evaluation.blocks import Block, lay_out
 from haplotool.evaluation.callset import ContigCalls, Selection, choose_sample, read_contigs
 from haplotool.formats.inputs import FilePath
-from haplotool.formats.vcf_header import listing
-from haplotool.formats.vcf_reader import VcfReader
+from haplotool.formats.variants.header import listing
+from haplotool.formats.variants.reader import VcfReader
 
 log = logging.getLogger(__name__)
 

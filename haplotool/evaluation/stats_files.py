@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from haplotool.evaluation.blocks import Block
 from haplotool.evaluation.stats import SampleStats, Statistics
-from haplotool.formats.tables import Row
+from haplotool.formats.tables.tsv import Row
 
 
 def statistics_rows(stats: SampleStats) -> Iterator[Row]:

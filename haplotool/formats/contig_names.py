@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 from haplotool.core.errors import InputError
 from haplotool.formats.inputs import FilePath
-from haplotool.formats.vcf_header import listing
+from haplotool.formats.variants.header import listing
 
 log = logging.getLogger(__name__)
 

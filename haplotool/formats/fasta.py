@@ -12,9 +12,10 @@ import pysam
 
 from haplotool.core.arrays import Array
 from haplotool.core.errors import InputError
-from haplotool.formats import bgzf, htslib
+from haplotool.formats import htslib
+from haplotool.formats.compression import bgzf
 from haplotool.formats.inputs import FilePath, is_regular, open_input, spool, spool_pieces
-from haplotool.formats.text_blocks import inflated
+from haplotool.formats.text.line_blocks import inflated
 
 log = logging.getLogger(__name__)
 

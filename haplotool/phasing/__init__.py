@@ -1,1 +1,1 @@
-"""From a fragment matrix to phased calls, and the pipeline around that."""
+"""The pipeline of `phase`: options, scheduling, annotation, summary and warnings."""

@@ -7,8 +7,15 @@ import numpy as np
 from haplotool.core.arrays import Array
 from haplotool.core.genospectrum import HETEROZYGOUS
 from haplotool.core.phasing import PHASED, REASONS, UNPHASED, Phasing
-from haplotool.formats.vcf_calls import PATERNAL_FIRST, clear_phase, format_keys, parse_genotype, set_call, value_of
-from haplotool.formats.vcf_header import FIRST_SAMPLE, FORMAT
+from haplotool.formats.variants.calls import (
+    PATERNAL_FIRST,
+    clear_phase,
+    format_keys,
+    parse_genotype,
+    set_call,
+    value_of,
+)
+from haplotool.formats.variants.header import FIRST_SAMPLE, FORMAT
 
 
 def phase_set_labels(starts: Array, blocks: Array) -> Array:
@@ -21,7 +28,7 @@ def phase_set_labels(starts: Array, blocks: Array) -> Array:
 
 
 class Annotator:
-    def __init__(self, sample: int, sites: Array, phasing: Phasing, paternal_first: Array, regenotype: bool) -> None:
+    def __init__(self, sample: int, sites: Array, phasing: Phasing, regenotype: bool) -> None:
         self._sample = sample
         phased = np.flatnonzero(phasing.blocks != UNPHASED)
         first = phasing.first_alleles[phased]
@@ -33,7 +40,7 @@ class Annotator:
                 phase_set_labels(sites["start"], phasing.blocks)[phased],
                 phasing.site_qualities[phased],
                 np.where(phasing.blocks[phased] == phased, -1, phasing.link_qualities[phased]),
-                paternal_first[phased],
+                phasing.paternal_first[phased],
             ]
         )
         changed = np.flatnonzero((phasing.genotypes != HETEROZYGOUS) & (phasing.reasons != PHASED) & regenotype)

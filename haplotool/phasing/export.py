@@ -7,22 +7,22 @@ from typing import BinaryIO
 
 import numpy as np
 
-from haplotool.alleles.extraction import Extraction
-from haplotool.alleles.read_set import ReadSet
 from haplotool.core.arrays import Array
 from haplotool.core.errors import UsageError
 from haplotool.core.progress import Progress, no_progress
 from haplotool.core.stopwatch import Stopwatch
 from haplotool.core.workers import Workers
-from haplotool.formats.fragment_file import write_fragments
+from haplotool.evidence.contig_calls import read_contigs
+from haplotool.evidence.reads.extraction import Extraction
+from haplotool.evidence.reads.read_set import ReadSet
 from haplotool.formats.inputs import FilePath, check_inputs, decode
 from haplotool.formats.output import check_outputs, open_output
-from haplotool.formats.vcf_header import listing
-from haplotool.formats.vcf_reader import VcfReader
-from haplotool.phasing.advice import warn
-from haplotool.phasing.contig_calls import read_contigs
+from haplotool.formats.tables.fragment_file import write_fragments
+from haplotool.formats.variants.header import listing
+from haplotool.formats.variants.reader import VcfReader
 from haplotool.phasing.options import PhaseOptions
 from haplotool.phasing.summary import SampleSummary
+from haplotool.phasing.warnings import warn
 
 
 def extract_fragments(

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from haplotool.alleles.edits import find_edits
 from haplotool.core.arrays import Array
+from haplotool.core.kernels.jit import lean_kernel
 from haplotool.core.phasing import OVERLAP, UNPHASED, WEAK_LINK, Phasing
 from haplotool.core.variants import Variants
+from haplotool.evidence.reads.alleles.edits import find_edits, is_change, overlap
 
 
 def drop_overlaps(variants: Variants, phasing: Phasing) -> None:
@@ -24,21 +25,20 @@ def drop_overlaps(variants: Variants, phasing: Phasing) -> None:
     certainty = phasing.heterozygosity * (1 + phasing.site_qualities)
     for site in crowded.tolist():
         for other in range(site + 1, last[site] + 1):
-            if phasing.blocks[site] == phasing.blocks[other] != UNPHASED and _clash(edits, phasing, site, other):
+            together = phasing.blocks[site] == phasing.blocks[other] != UNPHASED
+            if together and _clash(edits, phasing.first_alleles, site, other):
                 weaker = site if certainty[site] < certainty[other] else other
                 phasing.blocks[weaker], phasing.reasons[weaker] = UNPHASED, OVERLAP
     _rename_blocks(phasing)
 
 
-def _clash(edits: Array, phasing: Phasing, site: int, other: int) -> bool:
-    for haplotype in (0, 1):
-        (start, end, *_), (other_start, other_end, *_) = (
-            edits[one, phasing.first_alleles[one] ^ haplotype].item() for one in (site, other)
-        )
-        same_insertion = start == end == other_start == other_end
-        if end >= start and other_end >= other_start and (same_insertion or (start < other_end and other_start < end)):
-            return True
-    return False
+@lean_kernel
+def _clash(edits: Array, first_alleles: Array, site: int, other: int) -> bool:
+    clash = False
+    for haplotype in range(2):
+        one, another = edits[site, first_alleles[site] ^ haplotype], edits[other, first_alleles[other] ^ haplotype]
+        clash |= is_change(one) and is_change(another) and overlap(one, another)
+    return clash
 
 
 def _rename_blocks(phasing: Phasing) -> None:

@@ -10,34 +10,10 @@ from typing import Any
 
 from haplotool.core.n50 import n50
 from haplotool.core.version import __version__
+from haplotool.evidence.counts import PedigreeCounts, ScaffoldCounts
 from haplotool.phasing.options import PhaseOptions
 
 FORMAT_VERSION = 1
-
-
-@dataclass
-class ParentCheck:
-    """Whether a parent's calls fit the child's."""
-
-    homozygous: int = 0  # records at which both are homozygous, and not both for REF
-    opposite: int = 0  # those at which they share no allele
-    ignored_contigs: list[str] = field(default_factory=list)  # where the parent fits no better than a stranger
-
-
-@dataclass
-class PedigreeCounts:
-    """What a pedigree did for a child."""
-
-    checked: int = 0  # records with a call of the child and of a parent, and an allele other than REF
-    conflicts: int = 0  # those that break Mendel's rules
-    parents: dict[str, ParentCheck] = field(default_factory=dict)
-    paternal_first: int = 0  # phased calls whose parent of origin is known
-
-
-@dataclass
-class ScaffoldCounts:
-    sites: int = 0  # phased calls of the scaffold that match a site
-    conflicts: int = 0  # flips and switches between the scaffold and the result
 
 
 @dataclass

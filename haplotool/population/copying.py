@@ -6,8 +6,8 @@ import numpy as np
 from numba.extending import intrinsic
 
 from haplotool.core.arrays import Array
-from haplotool.core.jit import kernel, leaf
-from haplotool.formats.vcf_calls import MISSING_ALLELE
+from haplotool.core.kernels.jit import kernel, leaf
+from haplotool.formats.variants.calls import MISSING_ALLELE
 
 
 class Model(NamedTuple):

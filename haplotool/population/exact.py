@@ -10,7 +10,7 @@ from haplotool.core.arrays import Array
 from haplotool.population.candidates import best_of_each
 from haplotool.population.cover import Cover
 from haplotool.solvers.deadline import Deadline
-from haplotool.solvers.integer_program import Program, Term
+from haplotool.solvers.removal.integer_program import Program, Term
 
 
 def select_exactly(cover: Cover, start: Array, deadline: Deadline) -> tuple[Array, bool]:

@@ -13,10 +13,10 @@ from haplotool.core.errors import InputError, UsageError
 from haplotool.core.progress import Progress, no_progress
 from haplotool.formats.inputs import FilePath
 from haplotool.formats.output import check_outputs, naming_write_errors
-from haplotool.formats.vcf_calls import MISSING_ALLELE
-from haplotool.formats.vcf_header import VcfHeader
-from haplotool.formats.vcf_reader import Chunk, VcfReader
-from haplotool.formats.vcf_writer import write_vcf
+from haplotool.formats.variants.calls import MISSING_ALLELE
+from haplotool.formats.variants.header import VcfHeader
+from haplotool.formats.variants.reader import Chunk, VcfReader
+from haplotool.formats.variants.writer import write_vcf
 from haplotool.population.cohort import Cohort, heterozygous
 from haplotool.population.haplotype_table import write_haplotype_table
 from haplotool.population.inference import TOO_LARGE, Inference, infer_cohort, is_too_large

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from haplotool.core.arrays import Array
-from haplotool.formats.vcf_calls import (
+from haplotool.formats.variants.calls import (
     MISSING_ALLELE,
     Genotype,
     clear_phase,
@@ -18,7 +18,7 @@ from haplotool.formats.vcf_calls import (
     set_call,
     value_of,
 )
-from haplotool.formats.vcf_header import ALT, FILTER, FIRST_SAMPLE, FORMAT, INFO, POS, REF
+from haplotool.formats.variants.header import ALT, FILTER, FIRST_SAMPLE, FORMAT, INFO, POS, REF
 from haplotool.population.cohort import MAX_ALLELE, Cohort
 from haplotool.population.overlaps import Site, find_overlaps
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from haplotool.core.arrays import Array
-from haplotool.core.jit import kernel, leaf
+from haplotool.core.kernels.jit import kernel, leaf
 from haplotool.solvers.deadline import Deadline
 
 RANK = 24  # enough to agree with a general conic solver; the cost of a step is in proportion

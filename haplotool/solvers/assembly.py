@@ -10,17 +10,18 @@ from haplotool.core.blocks import find_blocks
 from haplotool.core.errors import UsageError
 from haplotool.core.fragments import HOLE, FragmentMatrix
 from haplotool.core.genospectrum import genotype_costs
-from haplotool.solvers import correction, models
-from haplotool.solvers.branch_and_bound import solve_by_branching
-from haplotool.solvers.dc_wmlf import solve_dc_wmlf
+from haplotool.solvers import models
+from haplotool.solvers.correction import choice as correction
+from haplotool.solvers.correction.branch_and_bound import solve_by_branching
+from haplotool.solvers.correction.dc_wmlf import solve_dc_wmlf
+from haplotool.solvers.correction.genetic import solve_genetically
+from haplotool.solvers.correction.hmcih import solve_hmcih
+from haplotool.solvers.correction.hmec import solve_hmec
+from haplotool.solvers.correction.partition import ROUNDING, Assembly, consensus, known_genotype_costs
 from haplotool.solvers.deadline import Deadline
-from haplotool.solvers.feasibility import two_colour, without_fragments, without_sites
-from haplotool.solvers.genetic import solve_genetically
-from haplotool.solvers.hmcih import solve_hmcih
-from haplotool.solvers.hmec import solve_hmec
 from haplotool.solvers.models import AssembleOptions
-from haplotool.solvers.partition import ROUNDING, Assembly, consensus, known_genotype_costs
-from haplotool.solvers.removal import all_optima, remove_fragments, remove_sites
+from haplotool.solvers.removal.choice import all_optima, remove_fragments, remove_sites
+from haplotool.solvers.removal.feasibility import two_colour, without_fragments, without_sites
 from haplotool.solvers.solution import Solution
 
 _LETTERS = np.frombuffer(b"01-", np.uint8)  # HOLE indexes the last

@@ -6,7 +6,7 @@ import numpy as np
 
 from haplotool.core.arrays import Array, offsets_of
 from haplotool.core.fragments import FragmentMatrix
-from haplotool.core.jit import kernel
+from haplotool.core.kernels.jit import kernel
 
 
 class Spans(NamedTuple):

@@ -9,24 +9,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.alleles.read_set import ReadSet
 from haplotool.core.arrays import Array, offsets_of
 from haplotool.core.errors import InputError, UsageError
 from haplotool.core.progress import Progress, no_progress
 from haplotool.core.workers import Workers
-from haplotool.formats import bgzf
-from haplotool.formats.alignment_stream import AlignmentStream
-from haplotool.formats.alignment_writer import LEVEL, Piece, write_alignments
-from haplotool.formats.alignments import Alignments
-from haplotool.formats.bam_reader import corrupt
-from haplotool.formats.bam_records import Batch
+from haplotool.evidence.reads.read_set import ReadSet
+from haplotool.formats.alignments.bam_reader import corrupt
+from haplotool.formats.alignments.bam_records import Batch
+from haplotool.formats.alignments.file import Alignments
+from haplotool.formats.alignments.stream import AlignmentStream
+from haplotool.formats.alignments.writer import LEVEL, Piece, write_alignments
+from haplotool.formats.compression import bgzf
 from haplotool.formats.contig_names import ContigNames
-from haplotool.formats.haplotag_list import UNTAGGED
 from haplotool.formats.inputs import FilePath, check_inputs
 from haplotool.formats.output import check_outputs, naming_write_errors, open_output
 from haplotool.formats.regions import Regions, merge_spans, parse_regions
-from haplotool.formats.vcf_header import listing
-from haplotool.formats.vcf_reader import VcfReader
+from haplotool.formats.tables.haplotag_list import UNTAGGED
+from haplotool.formats.variants.header import listing
+from haplotool.formats.variants.reader import VcfReader
 from haplotool.tagging.options import MAX_CONFIDENCE, HaplotagOptions
 from haplotool.tagging.rewriting import LIST_HEADING, ContigTexts, Tags, list_lines, with_tags
 from haplotool.tagging.verdicts import look_up

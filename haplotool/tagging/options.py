@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from haplotool.core.errors import UsageError
-from haplotool.phasing.options import PhaseOptions
+from haplotool.evidence.options import DEFAULT_MAPPING_QUALITY, check_selection
 
 MAX_CONFIDENCE = 9999  # of PC
 
@@ -18,10 +18,10 @@ class HaplotagOptions:
     regions: Sequence[str] = ()
     ignore_read_groups: bool = False
     only_snvs: bool = False
-    mapping_quality: int = PhaseOptions.mapping_quality
+    mapping_quality: int = DEFAULT_MAPPING_QUALITY
     threads: int | None = None
 
     def __post_init__(self) -> None:
         if not 1 <= self.min_confidence <= MAX_CONFIDENCE:
             raise UsageError(f"--min-confidence must be between 1 and {MAX_CONFIDENCE}.")
-        PhaseOptions(samples=self.samples, regions=self.regions, mapping_quality=self.mapping_quality)  # checks them
+        check_selection(self.mapping_quality, samples=self.samples, regions=self.regions)

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from haplotool.core.arrays import Array, offsets_of
-from haplotool.core.jit import as_int, leaf, lean_kernel
-from haplotool.formats.alignment_writer import Piece
-from haplotool.formats.bam_records import FIXED_BYTES, SECONDARY, SUPPLEMENTARY, Batch, tag_end
-from haplotool.formats.haplotag_list import UNTAGGED
-from haplotool.formats.inflate import uint16_at
+from haplotool.core.kernels.jit import as_int, leaf, lean_kernel
+from haplotool.formats.alignments.bam_records import FIXED_BYTES, SECONDARY, SUPPLEMENTARY, Batch, tag_end
+from haplotool.formats.alignments.writer import Piece
+from haplotool.formats.compression.inflate import uint16_at
+from haplotool.formats.tables.haplotag_list import UNTAGGED
 
 LIST_HEADING = b"#readname\thaplotype\tphaseset\tchromosome\n"
 

@@ -8,12 +8,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from haplotool.core.errors import InputError, UsageError
-from haplotool.formats.haplotag_list import UNTAGGED, ListedRead, read_haplotag_list
+from haplotool.formats.alignments.raw_reads import RawRead, read_raw
+from haplotool.formats.alignments.raw_reads_writer import RawWriter
 from haplotool.formats.inputs import FilePath, open_input
 from haplotool.formats.output import check_outputs
-from haplotool.formats.raw_reads import RawRead, read_raw
-from haplotool.formats.raw_reads_writer import RawWriter
-from haplotool.formats.tables import Row, write_tables
+from haplotool.formats.tables.haplotag_list import UNTAGGED, ListedRead, read_haplotag_list
+from haplotool.formats.tables.tsv import Row, write_tables
 
 log = logging.getLogger(__name__)
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from haplotool.alleles.molecules import MAX_SPLIT_GAP
-from haplotool.alleles.read_filter import hash_bytes, mix
 from haplotool.core.arrays import Array
-from haplotool.core.jit import as_int, leaf, lean_kernel
-from haplotool.formats.bam_records import PAIRED, SECONDARY, SUPPLEMENTARY, Batch, find_tag
+from haplotool.core.kernels.jit import as_int, leaf, lean_kernel
+from haplotool.evidence.reads.molecules import MAX_SPLIT_GAP
+from haplotool.evidence.reads.read_filter import hash_bytes, mix
+from haplotool.formats.alignments.bam_records import PAIRED, SECONDARY, SUPPLEMENTARY, Batch, find_tag
 
 VERDICT = np.dtype(
     [

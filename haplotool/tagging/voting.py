@@ -9,25 +9,25 @@ from operator import attrgetter
 
 import numpy as np
 
-from haplotool.alleles.error_model import fit_models
-from haplotool.alleles.molecules import MAX_SPLIT_GAP, find_molecules, join_molecules
-from haplotool.alleles.observe import Observations, observe
-from haplotool.alleles.read_filter import SKIP_REASONS
-from haplotool.alleles.read_set import Prepared, ReadSet
-from haplotool.alleles.structural import BREAKPOINT_SLACK
 from haplotool.core.arrays import Array
 from haplotool.core.evidence import Evidence
 from haplotool.core.progress import Progress
 from haplotool.core.variants import Variants
 from haplotool.core.workers import Workers
-from haplotool.formats.alignment_stream import overlapping
-from haplotool.formats.bam_records import DUPLICATE, RECORD, Batch
-from haplotool.formats.bam_slices import Slice
-from haplotool.formats.phased_calls import NO_BLOCK, ChunkTable, PhasedCalls, join_calls
+from haplotool.evidence.reads.alleles.error_model import fit_models
+from haplotool.evidence.reads.alleles.observe import Observations, observe
+from haplotool.evidence.reads.alleles.structural import BREAKPOINT_SLACK
+from haplotool.evidence.reads.molecules import MAX_SPLIT_GAP, find_molecules, join_molecules
+from haplotool.evidence.reads.read_filter import SKIP_REASONS
+from haplotool.evidence.reads.read_set import Prepared, ReadSet
+from haplotool.formats.alignments.bam_records import DUPLICATE, RECORD, Batch
+from haplotool.formats.alignments.bam_slices import Slice
+from haplotool.formats.alignments.stream import overlapping
 from haplotool.formats.regions import Regions, Span, merge_spans
-from haplotool.formats.vcf_reader import Chunk, VcfReader
-from haplotool.formats.vcf_variants import SiteFilter, VariantCollector
-from haplotool.tagging.known_phase import KnownPhase, phase_set_numbers
+from haplotool.formats.variants.collector import SiteFilter, VariantCollector
+from haplotool.formats.variants.phased_calls import NO_BLOCK, ChunkTable, PhasedCalls, join_calls
+from haplotool.formats.variants.reader import Chunk, VcfReader
+from haplotool.tagging.given_phase import GivenPhase, phase_set_numbers
 from haplotool.tagging.options import HaplotagOptions
 from haplotool.tagging.verdicts import ANYWHERE, ASTRAY, FIRST_BLOCK, VERDICT, build_table, identify
 
@@ -81,7 +81,7 @@ class Voting:
         spans: Sequence[Span] | None,
         report: Callable[[float], None],
     ) -> None:
-        phase = KnownPhase.of(variants.sites, calls)
+        phase = GivenPhase.of(variants.sites, calls)
         phased = phase.blocks != NO_BLOCK
         variants.table["is_site"][np.flatnonzero(variants.table["is_site"])] = phased  # the others stay as context
         phase = phase.take(phased)

@@ -4,28 +4,20 @@ python -m tests.bench.evaluation_speed TRUTH PHASED_VCF
 """
 
 import argparse
-import os
+import shlex
 import statistics
-import subprocess
 import tempfile
-import time
 from pathlib import Path
+
+from tests.bench.peers import measure
 
 TOOLS = ("haplotool", "whatshap")
 
 
-def timed(command, environment):
-    """Wall and CPU seconds."""
-    start, before = time.perf_counter(), os.times()
-    subprocess.run(command, check=True, capture_output=True, env=environment)
-    after = os.times()
-    return time.perf_counter() - start, sum(after[2:4]) - sum(before[2:4])
-
-
 def race(arguments, folder, repeats):
-    # Both tools run from compiled bytecode, as after `pip install`; the first run writes it and is not counted.
-    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(folder / "bytecode")}
-    runs = [[timed([tool, *arguments, folder / tool], environment) for tool in TOOLS] for _ in range(repeats + 1)][1:]
+    # The first run writes the bytecode, as `pip install` would have, and is not counted.
+    commands = [shlex.join(map(str, [tool, *arguments, folder / tool])) for tool in TOOLS]
+    runs = [[measure(command) for command in commands] for _ in range(repeats + 1)][1:]
     ours, theirs = ([line.split("\t") for line in (folder / tool).read_text().splitlines()] for tool in TOOLS)
     same = [row[: len(theirs[0])] for row in ours] == theirs
     for clock, name in enumerate(("wall", "CPU")):

@@ -9,10 +9,12 @@ The parents' other haplotypes are random, so the family is simulated even where 
 import argparse
 import gzip
 import random
+import shlex
 import statistics
 from pathlib import Path
 
-from tests.bench.evaluation_speed import timed
+from tests.bench import peers
+from tests.scoring import read_calls
 
 KEPT_ALT = 0.35  # how often the haplotype that a parent did not pass on has ALT, at a true variant of the child
 
@@ -35,8 +37,7 @@ def key_of(record):
 
 def calls_of(path, sample=0):
     """Each record's FORMAT fields, by key_of."""
-    records = read_vcf(path)[1]
-    return {key_of(one): dict(zip(one[8].split(":"), one[9 + sample].split(":"), strict=False)) for one in records}
+    return {key: call.fields for key, call in read_calls(path, sample)[0].items()}
 
 
 def true_phase(folder):
@@ -116,7 +117,9 @@ def main():
     for run in range(options.runs):
         for name, command in commands.items():
             if not run or name != "whatshap":
-                times[name].append(timed([*command, "-o", scratch / f"{name}.out.vcf"], None)[0])
+                times[name].append(
+                    peers.measure(shlex.join(map(str, [*command, "-o", scratch / f"{name}.out.vcf"]))).wall
+                )
     for name, seconds in times.items():
         counts = measure(folder, scratch / f"{name}.out.vcf")
         print(f"{name:10}{statistics.median(seconds):7.2f} s ", ", ".join(f"{n} {what}" for what, n in counts.items()))

@@ -12,8 +12,8 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 import haplotool
-from haplotool.phasing import pipeline
-from haplotool.phasing.contig import phase_sites
+from haplotool.model.contig import phase_sites
+from haplotool.phasing import sample
 from tests.bench.papers.page import table
 from tests.scoring import score, wrong_genotypes
 
@@ -28,7 +28,7 @@ def _without_weights(evidence, *rest):
 
 @contextlib.contextmanager
 def _phased(data, weights=True, **options):
-    flat = mock.patch.object(pipeline, "phase_sites", _without_weights)
+    flat = mock.patch.object(sample, "phase_sites", _without_weights)
     with tempfile.TemporaryDirectory() as folder, contextlib.nullcontext() if weights else flat:
         output, settings = Path(folder, "out.vcf"), haplotool.PhaseOptions(**options)
         haplotool.phase(

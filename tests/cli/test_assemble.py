@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from haplotool.cli.matrix_drawing import Drawing
 from haplotool.core.errors import InputError, UsageError
 from haplotool.core.fragments import FragmentMatrix
+from haplotool.display.matrix import Drawing
 from haplotool.solvers.assembly import assemble
 from haplotool.solvers.models import AssembleOptions
 from tests.evaluation.builders import run

@@ -11,8 +11,8 @@ from contextlib import suppress
 
 import pytest
 
-from haplotool.core.kernel_cache import cache_folder
-from haplotool.formats import bgzf
+from haplotool.core.kernels.cache import cache_folder
+from haplotool.formats.compression import bgzf
 from tests.builders import Result, reads_of, run_phase, sam_text, snv, vcf_text, write_alignments, write_vcf
 from tests.processes import PATIENCE, finish, run, start
 
@@ -22,11 +22,11 @@ OLD = b"an earlier output"
 LONG_TAIL = [snv(5000, "1/1", info=f"X={number**9:x}") for number in range(20_000)]
 FIRST_RUNS = int(os.environ.get("HAPLOTOOL_FIRST_RUNS", 3))
 STAGES = {
-    "reading the VCF": "haplotool.formats.contig_records.ContigRecords.add",
-    "reading the BAM": "haplotool.formats.bam_slices.BamSlices._read",
-    "solving": "haplotool.phasing.pipeline.phase_sites",
-    "writing": "haplotool.formats.contig_records.ContigRecords.drain",
-    "indexing": "haplotool.formats.vcf_writer._index",
+    "reading the VCF": "haplotool.formats.variants.contig_records.ContigRecords.add",
+    "reading the BAM": "haplotool.formats.alignments.bam_slices.BamSlices._read",
+    "solving": "haplotool.phasing.sample.phase_sites",
+    "writing": "haplotool.formats.variants.contig_records.ContigRecords.drain",
+    "indexing": "haplotool.formats.variants.writer._index",
 }
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full and a limit on memory")
 
@@ -167,7 +167,8 @@ def test_many_first_runs_at_once_and_a_corrupt_cache(job):
 
 def test_no_writable_cache(tmp_path):
     """One kernel stands for all, which would take a minute to compile."""
-    script = "from haplotool.formats.inflate import *; print(find_blocks(np.ones(20, 'u1'), 0, np.empty(1, BLOCK)))"
+    script = "from haplotool.formats.compression.inflate import *\n"
+    script += "print(find_blocks(np.ones(20, 'u1'), 0, np.empty(1, BLOCK)))"
     homeless = {"HOME": os.devnull, "PYTHONDONTWRITEBYTECODE": "1"}
     done = subprocess.run([sys.executable, "-c", script], env=homeless, cwd=tmp_path, capture_output=True, text=True)
     assert (done.stdout, done.stderr, list(tmp_path.iterdir())) == ("-1\n", "", [])

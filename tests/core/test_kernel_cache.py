@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 
-from haplotool.core import kernel_cache
+from haplotool.core.kernels import cache as kernel_cache
 
 PROGRAM = """
 import logging, numpy as np
@@ -25,6 +25,6 @@ def test_the_second_process_loads_what_the_first_compiled(tmp_path):
 
 
 def test_an_edit_to_a_callee_in_another_file_changes_the_key(monkeypatch):
-    before, source = kernel_cache._stamp.__wrapped__("haplotool.alleles.observe"), kernel_cache._source
+    before, source = kernel_cache._stamp.__wrapped__("haplotool.evidence.reads.alleles.observe"), kernel_cache._source
     monkeypatch.setattr(kernel_cache, "_source", lambda name: source(name) + b"#" * name.endswith(".inflate"))
-    assert kernel_cache._stamp.__wrapped__("haplotool.alleles.observe") != before
+    assert kernel_cache._stamp.__wrapped__("haplotool.evidence.reads.alleles.observe") != before

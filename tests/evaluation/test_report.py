@@ -13,9 +13,9 @@ from haplotool.evaluation.blocks import Block
 from haplotool.evaluation.calibration import Band, calibration, pair_chances
 from haplotool.evaluation.report import plots
 from haplotool.evaluation.report.survey import ReportOptions, survey, variant_type
-from haplotool.formats.phased_calls import contig_calls
-from haplotool.formats.summary_reader import read_summary
-from haplotool.formats.vcf_reader import VcfReader
+from haplotool.formats.tables.summary_reader import read_summary
+from haplotool.formats.variants.phased_calls import contig_calls
+from haplotool.formats.variants.reader import VcfReader
 from tests.evaluation.builders import drawn, run, write_records
 
 ODD_NAME = "<script>$\\x$&'\"中"

@@ -9,8 +9,8 @@ from haplotool.core.errors import InputError
 from haplotool.evaluation.callset import Selection
 from haplotool.evaluation.stats import phasing_stats
 from haplotool.evaluation.wording import bases
-from haplotool.formats import text_blocks
-from haplotool.formats.tables import read_contig_lengths
+from haplotool.formats.tables.tsv import read_contig_lengths
+from haplotool.formats.text import line_blocks
 from tests.evaluation.builders import drawn, random_records, read_table, run, write_records
 
 
@@ -66,7 +66,7 @@ def test_missing_haploid_and_polyploid_calls_are_not_heterozygous(vcf):
 def test_the_size_of_a_chunk_changes_nothing(vcf, monkeypatch):
     path = vcf([f"c {at // 2} A C GT:PS 0|1:{at // 100}" for at in range(2, 20002)])
     whole = phasing_stats(path)
-    monkeypatch.setattr(text_blocks, "BLOCK_BYTES", 3001)
+    monkeypatch.setattr(line_blocks, "BLOCK_BYTES", 3001)
     assert phasing_stats(path) == whole
     assert whole.total().skipped_heterozygous == 10000
 

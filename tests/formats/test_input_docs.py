@@ -1,4 +1,4 @@
-"""The two pages about inputs name only tests and messages that exist."""
+"""The page about inputs names only tests and messages that exist."""
 
 import re
 
@@ -15,6 +15,7 @@ def test_each_named_test_exists():
 
 
 def test_each_explained_message_exists():
-    cells = re.findall(r"^\| (`.*?) \|", (ROOT / "docs/troubleshooting.md").read_text(), re.MULTILINE)
+    messages = (ROOT / "docs/inputs.md").read_text().split("## Troubleshooting")[1]
+    cells = re.findall(r"^\| (`.*?) \|", messages, re.MULTILINE)
     source = everything("haplotool")
     assert cells and not [text for cell in cells for text in re.findall("`(.*?)`", cell) if text not in source]

@@ -11,8 +11,10 @@ import pysam.bcftools
 import pytest
 
 from haplotool import InputError
-from haplotool.formats import bam_slices, contig_records, cram_slices, text_blocks
-from haplotool.formats.vcf_reader import VcfReader
+from haplotool.formats.alignments import bam_slices, cram_slices
+from haplotool.formats.text import line_blocks
+from haplotool.formats.variants import contig_records
+from haplotool.formats.variants.reader import VcfReader
 from tests.builders import (
     SAMPLE,
     Result,
@@ -83,8 +85,8 @@ def test_only_our_fields_change_and_twice_equals_once(tmp_path, monkeypatch, see
     once = run_phase(tmp_path, text, reads)
     assert once.summary.samples[SAMPLE].phased >= 5
     assert_only_ours_changed(text.encode(), once.text, [1])
-    monkeypatch.setattr(text_blocks, "_PACKED_BYTES", 100)  # nor does it matter how the text is cut up and kept
-    monkeypatch.setattr(text_blocks, "BLOCK_BYTES", 300)
+    monkeypatch.setattr(line_blocks, "_PACKED_BYTES", 100)  # nor does it matter how the text is cut up and kept
+    monkeypatch.setattr(line_blocks, "BLOCK_BYTES", 300)
     monkeypatch.setattr(contig_records, "MEMORY_BYTES", 500)
     assert run_phase(tmp_path, gzip.compress(once.text), reads).text == once.text
 

@@ -6,8 +6,8 @@ import pytest
 from haplotool.core.errors import UsageError
 from haplotool.core.fragments import HOLE, FragmentMatrix
 from haplotool.solvers.assembly import assemble
+from haplotool.solvers.correction.partition import known_genotype_costs
 from haplotool.solvers.models import CORRECTING_MODELS, GAPLESS, HEURISTICS, MODELS, AssembleOptions
-from haplotool.solvers.partition import known_genotype_costs
 from tests.solvers.matrices import (
     KINDS,
     best_removals,

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from haplotool.core.fragments import FragmentMatrix
-from haplotool.solvers.branch_and_bound import solve_by_branching
 from haplotool.solvers.components import Components
+from haplotool.solvers.correction.branch_and_bound import solve_by_branching
+from haplotool.solvers.correction.genetic import solve_genetically
+from haplotool.solvers.correction.site_elimination import solve_by_elimination
 from haplotool.solvers.deadline import Deadline
-from haplotool.solvers.genetic import solve_genetically
-from haplotool.solvers.mfr_branching import branch_on_cycles
-from haplotool.solvers.site_elimination import solve_by_elimination
+from haplotool.solvers.removal.mfr_branching import branch_on_cycles
 from tests.solvers.matrices import KINDS, best_removals, is_feasible, least_correction, random_table, sequenced
 
 

@@ -6,7 +6,7 @@ import pysam
 import pytest
 
 from haplotool.core.errors import InputError, UsageError
-from haplotool.formats import bgzf
+from haplotool.formats.compression import bgzf
 from tests.evaluation.builders import run
 
 LIST = "#readname\thaplotype\tphaseset\tchromosome\na\tH1\t5\tc\nb\tH2\t5\tc\nc\tnone\tnone\tc\nd\tH1\t9\tc\n"

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from haplotool.core.errors import InputError, UsageError
 from haplotool.formats.inputs import decode
-from haplotool.formats.vcf_calls import format_keys, parse_genotype, value_of
-from haplotool.formats.vcf_header import ALT, FIRST_SAMPLE, FORMAT, REF
-from haplotool.formats.vcf_reader import Chunk, VcfReader
+from haplotool.formats.variants.calls import format_keys, parse_genotype, value_of
+from haplotool.formats.variants.header import ALT, FIRST_SAMPLE, FORMAT, REF
+from haplotool.formats.variants.reader import Chunk, VcfReader
 
 log = logging.getLogger(__name__)
 

@@ -7,19 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.alleles.local_haplotypes import UNUSABLE
-from haplotool.alleles.read_set import ReadSet
 from haplotool.core.arrays import Array
 from haplotool.core.blocks import find_blocks
 from haplotool.core.evidence import Evidence
 from haplotool.core.phasing import REFERENCE_MISMATCH, Phasing
 from haplotool.core.workers import Workers
 from haplotool.evaluation.explain.calls import MAX_FLANK, Call
-from haplotool.formats.alignment_stream import overlapping
-from haplotool.formats.phased_calls import PhasedCalls, chunk_calls
-from haplotool.formats.vcf_reader import Chunk
-from haplotool.formats.vcf_variants import SiteFilter, VariantCollector
-from haplotool.phasing.contig import phase_sites
+from haplotool.evidence.reads.alleles.local_haplotypes import UNUSABLE
+from haplotool.evidence.reads.read_set import ReadSet
+from haplotool.formats.alignments.stream import overlapping
+from haplotool.formats.variants.collector import SiteFilter, VariantCollector
+from haplotool.formats.variants.phased_calls import PhasedCalls, chunk_calls
+from haplotool.formats.variants.reader import Chunk
+from haplotool.model.contig import phase_sites
 from haplotool.phasing.options import PhaseOptions
 from haplotool.phasing.overlaps import drop_overlaps
 

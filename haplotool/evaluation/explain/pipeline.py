@@ -3,7 +3,6 @@
 import os
 from collections.abc import Sequence
 
-from haplotool.alleles.read_set import ReadSet
 from haplotool.core.errors import UsageError
 from haplotool.core.workers import Workers
 from haplotool.evaluation.explain.calls import Call, Query, find_call, read_records
@@ -11,9 +10,10 @@ from haplotool.evaluation.explain.neighbourhood import Surveyor
 from haplotool.evaluation.explain.pair import describe_pair, unlinked
 from haplotool.evaluation.explain.results import Explanation, Pair, Site
 from haplotool.evaluation.explain.site import describe_site
+from haplotool.evidence.reads.read_set import ReadSet
 from haplotool.formats.inputs import FilePath, check_inputs
-from haplotool.formats.vcf_header import listing
-from haplotool.formats.vcf_reader import Chunk, VcfReader
+from haplotool.formats.variants.header import listing
+from haplotool.formats.variants.reader import Chunk, VcfReader
 from haplotool.phasing.options import PhaseOptions
 
 

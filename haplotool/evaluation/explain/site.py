@@ -11,10 +11,10 @@ from haplotool.evaluation.explain.calls import Call
 from haplotool.evaluation.explain.neighbourhood import Neighbourhood
 from haplotool.evaluation.explain.results import Column, Matrix, Phase, Read, Site
 from haplotool.formats.inputs import decode
-from haplotool.formats.phased_calls import NO_BLOCK
-from haplotool.formats.phased_calls import UNPHASED as NO_LABEL
-from haplotool.formats.vcf_calls import parse_genotype
-from haplotool.tagging.known_phase import KnownPhase, site_errors
+from haplotool.formats.variants.calls import parse_genotype
+from haplotool.formats.variants.phased_calls import NO_BLOCK
+from haplotool.formats.variants.phased_calls import UNPHASED as NO_LABEL
+from haplotool.tagging.given_phase import GivenPhase, site_errors
 from haplotool.tagging.options import HaplotagOptions
 
 _EXPLANATIONS = {
@@ -41,7 +41,7 @@ def describe_site(near: Neighbourhood, call: Call) -> Site:
     if site is None:
         reason = near.excluded.get(call.record - near.first_record, "not_heterozygous")
         return Site(*heading, reason, _EXPLANATIONS.get(reason, ""), in_vcf)
-    reason, given = REASONS[near.phasing.reasons[site]], KnownPhase.of(near.sites, near.calls)
+    reason, given = REASONS[near.phasing.reasons[site]], GivenPhase.of(near.sites, near.calls)
     own, penalties = _own_phase(near, given), np.r_[near.sites["penalties"][site], 0].astype(float)
     return Site(
         *heading,
@@ -65,15 +65,15 @@ def _vcf_phase(near: Neighbourhood, call: Call) -> Phase | None:
     return Phase(first_allele, decode(calls.labels[0]), *(None if math.isnan(each) else each for each in qualities))
 
 
-def _own_phase(near: Neighbourhood, given: KnownPhase) -> KnownPhase:
+def _own_phase(near: Neighbourhood, given: GivenPhase) -> GivenPhase:
     """The phase from the reads, with each block turned to agree with most of the VCF's."""
     blocks, alleles = near.phasing.blocks, near.phasing.first_alleles
     shared = (blocks != UNPHASED) & (given.blocks != NO_BLOCK)
     balance = np.bincount(blocks[shared], np.where(alleles == given.first_alleles, 1, -1)[shared], len(blocks))
-    return KnownPhase(blocks, alleles ^ (balance[blocks] < 0), site_errors(near.phasing.site_qualities))
+    return GivenPhase(blocks, alleles ^ (balance[blocks] < 0), site_errors(near.phasing.site_qualities))
 
 
-def _phase_from_reads(near: Neighbourhood, own: KnownPhase, site: int) -> Phase | None:
+def _phase_from_reads(near: Neighbourhood, own: GivenPhase, site: int) -> Phase | None:
     if (block := own.blocks[site]) == UNPHASED:
         return None
     link = None if block == site else int(near.phasing.link_qualities[site])
@@ -81,7 +81,7 @@ def _phase_from_reads(near: Neighbourhood, own: KnownPhase, site: int) -> Phase 
     return Phase(int(own.first_alleles[site]), label, int(near.phasing.site_qualities[site]), link)
 
 
-def _matrix(near: Neighbourhood, site: int, given: KnownPhase, own: KnownPhase) -> Matrix:
+def _matrix(near: Neighbourhood, site: int, given: GivenPhase, own: GivenPhase) -> Matrix:
     """The site has no say in the haplotypes of its reads, so that they can speak for or against it."""
     rows = near.entry_rows()[near.evidence.columns == site]
     if not len(rows):

@@ -14,7 +14,7 @@ from haplotool.evaluation.stats import Statistics
 from haplotool.evaluation.wording import bases, count, percent
 from haplotool.formats.inputs import FilePath
 from haplotool.formats.output import check_outputs, open_output
-from haplotool.formats.summary_reader import RunSummary
+from haplotool.formats.tables.summary_reader import RunSummary
 
 
 def write_report(vcf: FilePath, output: FilePath, options: ReportOptions | None = None) -> None:

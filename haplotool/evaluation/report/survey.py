@@ -26,8 +26,8 @@ from haplotool.evaluation.compare import (
 )
 from haplotool.evaluation.stats import SampleStats
 from haplotool.formats.inputs import FilePath
-from haplotool.formats.summary_reader import RunSummary, read_summary
-from haplotool.formats.vcf_reader import VcfReader
+from haplotool.formats.tables.summary_reader import RunSummary, read_summary
+from haplotool.formats.variants.reader import VcfReader
 
 log = logging.getLogger(__name__)
 

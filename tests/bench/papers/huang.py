@@ -1,4 +1,4 @@
-"""Repeat the experiments of Huang, Chao and Chen (2005), and write the results into docs/papers-inference.md."""
+"""Repeat the experiments of Huang, Chao and Chen (2005), and write the results into docs/papers.md."""
 
 import argparse
 import math
@@ -15,7 +15,7 @@ from haplotool.population.options import InferOptions
 from tests.bench.papers.huang_panels import race
 from tests.bench.papers.page import table
 
-PAGE = Path(__file__).parents[3] / "docs" / "papers-inference.md"
+PAGE = Path(__file__).parents[3] / "docs" / "papers.md"
 ALGORITHMS = ("exact", "sdp")
 SITES = 10
 

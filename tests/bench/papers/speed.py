@@ -11,12 +11,12 @@ import numpy as np
 from haplotool.core.arrays import offsets_of
 from haplotool.core.fragments import FragmentMatrix
 from haplotool.core.genospectrum import genotype_costs
+from haplotool.solvers.correction.wmlf_gs import solve_wmlf_gs
 from haplotool.solvers.layout import Spans
-from haplotool.solvers.wmlf_gs import solve_wmlf_gs
 from tests.bench.papers import xie_simulation as xie
 from tests.bench.papers.haplotypes import simulated_pair
 from tests.bench.papers.page import publish, table
-from tests.solvers.plain_wmlf_gs import plain_wmlf_gs
+from tests.solvers.correction.plain_wmlf_gs import plain_wmlf_gs
 
 ERROR_RATE = 0.05
 RUNS = 3  # of the compiled solver, of which the quickest counts; the first may include loading it

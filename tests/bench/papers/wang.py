@@ -4,8 +4,8 @@ from itertools import product
 
 import numpy as np
 
-from haplotool.solvers.branch_and_bound import solve_by_branching
-from haplotool.solvers.genetic import solve_genetically
+from haplotool.solvers.correction.branch_and_bound import solve_by_branching
+from haplotool.solvers.correction.genetic import solve_genetically
 from tests.bench.papers.haplotypes import (
     genotypes_of,
     reconstruct,

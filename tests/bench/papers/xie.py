@@ -4,9 +4,9 @@ from itertools import product
 
 import numpy as np
 
-from haplotool.solvers.dc_wmlf import solve_dc_wmlf
-from haplotool.solvers.genetic import solve_genetically
-from haplotool.solvers.partition import known_genotype_costs, tally
+from haplotool.solvers.correction.dc_wmlf import solve_dc_wmlf
+from haplotool.solvers.correction.genetic import solve_genetically
+from haplotool.solvers.correction.partition import known_genotype_costs, tally
 from tests.bench.papers.haplotypes import (
     genotypes_of,
     guessed_phase,

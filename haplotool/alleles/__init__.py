@@ -1,1 +1,0 @@
-"""From reads to weighted alleles."""

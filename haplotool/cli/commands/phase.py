@@ -1,0 +1,142 @@
+"""`haplotool phase`."""
+
+from typing import Annotated
+
+import typer
+
+from haplotool.cli import options as shared
+from haplotool.cli import phase_whatshap as whatshap
+from haplotool.display.progress import show_progress, show_summary
+from haplotool.display.summary import closing_rows
+from haplotool.model.options import Algorithm
+from haplotool.phasing.options import PhaseOptions
+
+DEFAULT = PhaseOptions()
+
+
+def phase(
+    vcf: shared.Vcf,
+    alignments: Annotated[
+        list[str] | None, typer.Argument(metavar="[ALIGNMENTS]...", help="BAM, CRAM or SAM, sorted by position.")
+    ] = None,
+    reference: shared.Reference = None,
+    output: shared.Output = "-",
+    threads: shared.Threads = None,
+    ped: Annotated[
+        str | None, typer.Option(metavar="FILE", help="A pedigree. Children are written paternal|maternal.")
+    ] = None,
+    scaffold: Annotated[
+        str | None, typer.Option(metavar="PHASED_VCF", help="Join and orient blocks by this phasing.")
+    ] = None,
+    fragments: Annotated[
+        list[str] | None, typer.Option(metavar="FILE", help="Also use this HapCUT2 fragment file. Repeatable.")
+    ] = None,
+    algorithm: Annotated[
+        str, typer.Option(metavar="|".join(Algorithm), help="The solver of each block.")
+    ] = Algorithm.WMLF_GS.value,
+    max_coverage: Annotated[
+        int,
+        typer.Option(
+            "--max-coverage",
+            "--internal-downsampling",
+            metavar="K2",
+            help="Reads across a site that wmlf-gs solves exactly.",
+        ),
+    ] = DEFAULT.max_coverage,
+    genotype_weight: Annotated[
+        float, typer.Option(metavar="X", help="Weight of the genotype likelihoods; 60 takes them as they are.")
+    ] = DEFAULT.genotype_weight,
+    no_polish: Annotated[bool, typer.Option("--no-polish", help="Give the solver's own answer, uncut.")] = False,
+    min_site_quality: Annotated[
+        int, typer.Option(metavar="Q", help="Leave sites with a lower PQ unphased.")
+    ] = DEFAULT.min_site_quality,
+    min_link_quality: Annotated[
+        int, typer.Option(metavar="Q", help="Cut blocks at links with a lower LQ.")
+    ] = DEFAULT.min_link_quality,
+    regenotype: Annotated[
+        bool, typer.Option("--regenotype", "--distrust-genotypes", help="Correct false heterozygous calls.")
+    ] = False,
+    sample: shared.Samples = None,
+    chromosome: Annotated[
+        list[str] | None, typer.Option(metavar="CHR", help="Phase only this, and copy the rest. Repeatable.")
+    ] = None,
+    exclude_chromosome: Annotated[
+        list[str] | None, typer.Option(metavar="CHR", help="Copy this without phasing it. Repeatable.")
+    ] = None,
+    region: shared.Regions = None,
+    ignore_read_groups: shared.IgnoreReadGroups = False,
+    use_ped_samples: Annotated[
+        bool, typer.Option("--use-ped-samples", help="Phase only the families of --ped.")
+    ] = False,
+    only_snvs: shared.OnlySnvs = False,
+    include_filtered: shared.IncludeFiltered = False,
+    mapping_quality: shared.MappingQuality = DEFAULT.mapping_quality,
+    summary: Annotated[str | None, typer.Option(metavar="FILE.json", help="Write counts, rates and timings.")] = None,
+    unphased: Annotated[
+        str | None, typer.Option(metavar="FILE.tsv", help="Write why each unphased heterozygous call is so.")
+    ] = None,
+    no_reference: shared.NoReference = False,
+    indels: Annotated[bool, typer.Option("--indels", help="Phase indels too, as is the default.")] = False,
+    use_supplementary: whatshap.Default = False,
+    tag: whatshap.Tag = "PS",
+    output_read_list: whatshap.ReadList = None,
+    merge_reads: whatshap.MergeReads = None,
+    error_rate: whatshap.Merging = None,
+    maximum_error_rate: whatshap.Merging = None,
+    threshold: whatshap.Merging = None,
+    negative_threshold: whatshap.Merging = None,
+    row_limit: whatshap.RowLimit = None,
+    include_homozygous: whatshap.IncludeHomozygous = None,
+    default_gq: whatshap.GenotypeCost = None,
+    gl_regularizer: whatshap.GenotypeCost = None,
+    changed_genotype_list: whatshap.ChangedGenotypes = None,
+    recombination_list: whatshap.RecombinationList = None,
+    recombrate: whatshap.RecombinationRate = None,
+    genmap: whatshap.RecombinationRate = None,
+    no_genetic_haplotyping: whatshap.NoGeneticHaplotyping = None,
+    supplementary_distance: whatshap.SupplementaryDistance = None,
+) -> None:
+    """Phase the heterozygous calls of a VCF with reads, a pedigree, a scaffold or fragments.
+
+    Example: haplotool phase calls.vcf.gz reads.bam -r ref.fa -o phased.vcf.gz
+    """
+    options = PhaseOptions(
+        algorithm=whatshap.ALGORITHMS.get(algorithm, algorithm),
+        max_coverage=max_coverage,
+        genotype_weight=genotype_weight,
+        polish=not no_polish,
+        min_site_quality=min_site_quality,
+        min_link_quality=min_link_quality,
+        regenotype=regenotype,
+        samples=tuple(sample or ()),
+        chromosomes=tuple(chromosome or ()),
+        excluded_chromosomes=tuple(exclude_chromosome or ()),
+        regions=tuple(region or ()),
+        ignore_read_groups=ignore_read_groups,
+        use_ped_samples=use_ped_samples,
+        only_snvs=only_snvs,
+        include_filtered=include_filtered,
+        mapping_quality=mapping_quality,
+        threads=threads,
+    )
+    shared.refuse_together(("--indels", indels), ("--only-snvs", only_snvs))
+    whatshap.refuse_phased_vcfs(vcf, alignments or ())
+    shared.check_reference(reference, no_reference or not (alignments or reference))
+    from haplotool.phasing import pipeline
+
+    with show_progress() as progress:
+        result = pipeline.phase(
+            vcf,
+            alignments or (),
+            reference=reference,
+            ped=ped,
+            scaffold=scaffold,
+            fragments=fragments or (),
+            output=output,
+            options=options,
+            summary=summary,
+            unphased=unphased,
+            progress=progress,
+            command=shared.command_line(),
+        )
+    show_summary(closing_rows(result))

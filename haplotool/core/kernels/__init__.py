@@ -1,0 +1,1 @@
+"""numba's machinery: how kernels are declared, and kept on disk."""

@@ -1,0 +1,1 @@
+"""Relatives' genotypes as evidence."""

@@ -1,0 +1,1 @@
+"""Aligned reads as evidence: which count, whose they are, and which are one molecule."""

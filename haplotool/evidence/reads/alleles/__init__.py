@@ -1,0 +1,1 @@
+"""From a read's bases to its score at a site."""

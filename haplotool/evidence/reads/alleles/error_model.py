@@ -1,0 +1,98 @@
+"""Each read group's error rates, learnt from its reads. Where counts are few, generic rates fill in."""
+
+import numpy as np
+
+from haplotool.core.arrays import Array
+from haplotool.evidence.reads.alleles.error_counts import INSERT_STEPS_PER_DOUBLING, N_QUALITIES, UNKNOWN_QUALITY
+from haplotool.evidence.reads.alleles.local_haplotypes import MAX_RUN
+
+# All but the last are odds against an ordinary matching base.
+MODEL = np.dtype(
+    [
+        ("mismatch", np.float64, N_QUALITIES),  # of one given wrong base
+        ("insertion_factor", np.float64, N_QUALITIES),  # how much likelier than average a gap is at this quality
+        ("deletion_factor", np.float64, N_QUALITIES),
+        ("deletion", np.float64, MAX_RUN + 1),  # per base of a homopolymer of this length
+        ("run_insertion", np.float64, MAX_RUN + 1),  # of one more copy, per base of the homopolymer
+        ("insertion", np.float64),  # of one given base, anywhere
+        ("longer_insertion", np.float64),  # of one given further base
+        ("longer_deletion", np.float64),
+        ("max_insert", np.int64),  # mates farther apart than this are not taken to be one molecule
+    ]
+)
+
+PRIOR_EVENTS = 3.0  # the weight of a generic rate, in errors seen
+GENERIC_GAP_RATE = 0.003
+GENERIC_QUALITY = 13  # for reads without qualities
+RUN_GROWTH = 1.2  # of the gap rate per base, with each base that a homopolymer is longer
+FACTOR_RANGE = (0.03, 100.0)
+MAX_RATE = 0.2
+
+# Nine pairs in ten lie within a third of the limit. This spares the tail of any library, including mate pairs
+# mixed with short inserts, and is not moved by the chimeras that the limit is for.
+INSERT_QUANTILE, INSERT_HEADROOM = 0.9, 3
+MIN_PAIRS, GENERIC_MAX_INSERT = 20, 2000
+
+
+def fit_models(counts: Array) -> Array:
+    """A MODEL for each group's COUNTS."""
+    models = np.empty(len(counts), MODEL)
+    total = counts["bases"].sum(1)
+    stated = 10 ** (-np.r_[np.arange(UNKNOWN_QUALITY).clip(2, 40), GENERIC_QUALITY] / 10)
+    expected = (counts["bases"] * stated).sum(1)
+    optimism = (counts["mismatches"].sum(1) + PRIOR_EVENTS) / (expected + PRIOR_EVENTS)
+    wrong = _shrunk(counts["mismatches"], counts["bases"], np.minimum(stated * optimism[:, None], 0.7)).clip(max=0.75)
+    models["mismatch"] = wrong / 3 / (1 - wrong)
+    models["insertion_factor"] = _quality_factors(counts["insertions"], counts["bases"])
+    models["deletion_factor"] = _quality_factors(counts["deletions"], counts["junctions"])
+    models["deletion"] = _run_rates(counts["run_deletions"], counts["run_bases"])
+    models["run_insertion"] = _run_rates(counts["run_insertions"], counts["run_bases"])
+    models["insertion"] = _shrunk(counts["other_insertions"], total, GENERIC_GAP_RATE).clip(max=MAX_RATE) / 3
+    n_insertions = counts["other_insertions"] + counts["run_insertions"].sum(1)
+    models["longer_insertion"] = _extension(n_insertions, counts["inserted_bases"]) / 4
+    models["longer_deletion"] = _extension(counts["run_deletions"].sum(1), counts["deleted_bases"])
+    models["max_insert"] = _insert_limits(counts["inserts"])
+    return models
+
+
+def describe(counts: Array) -> dict[str, float | int | None]:
+    """One group's COUNTS as rates per base, for people."""
+    bases = int(counts["bases"].sum())
+    events = {
+        "mismatch_rate": counts["mismatches"].sum(),
+        "insertion_rate": counts["other_insertions"] + counts["run_insertions"].sum(),
+        "deletion_rate": counts["run_deletions"].sum(),
+    }
+    rates = {name: round(int(count) / bases, 6) if bases else None for name, count in events.items()}
+    limit = int(_insert_limits(counts["inserts"][None])[0]) if counts["inserts"].any() else None
+    return {"bases_sampled": bases, **rates, "max_insert": limit}
+
+
+def _shrunk(events: Array, chances: Array, generic: Array | float) -> Array:
+    return (events + PRIOR_EVENTS) / (chances + PRIOR_EVENTS / generic)
+
+
+def _quality_factors(events: Array, chances: Array) -> Array:
+    average = (events.sum(1, keepdims=True) + PRIOR_EVENTS) / (chances.sum(1, keepdims=True) + 1)
+    return ((events + 1) / (chances * average + 1)).clip(*FACTOR_RANGE)
+
+
+def _run_rates(events: Array, chances: Array) -> Array:
+    """Long homopolymers are rare, so each length leans on the one before."""
+    rates = np.full(events.shape, GENERIC_GAP_RATE / RUN_GROWTH)
+    for run in range(1, MAX_RUN + 1):
+        generic = RUN_GROWTH * rates[:, run - 1]
+        rates[:, run] = np.minimum(_shrunk(events[:, run], chances[:, run], generic), min(MAX_RATE, 1 / run))
+    return rates
+
+
+def _extension(gaps: Array, bases: Array) -> Array:
+    return ((bases - gaps + 1) / (bases + 4)).clip(0.1, 0.7)
+
+
+def _insert_limits(inserts: Array) -> Array:
+    below = inserts.cumsum(1)
+    step = 1 + (below < INSERT_QUANTILE * below[:, -1:]).sum(1)
+    return np.where(
+        below[:, -1] >= MIN_PAIRS, INSERT_HEADROOM * 2 ** (step / INSERT_STEPS_PER_DOUBLING), GENERIC_MAX_INSERT
+    )

@@ -1,0 +1,63 @@
+"""The likelihood of a stretch of read under a local haplotype, summed over their alignments."""
+
+from typing import Any, NamedTuple
+
+from haplotool.core.arrays import Array
+from haplotool.core.kernels.jit import leaf
+
+BAND = 3  # diagonals beyond those that the difference in length needs
+
+
+class Segment(NamedTuple):
+    """The part of a read within a window."""
+
+    bases: Array  # uint8 codes, each with a bit per base that it may be
+    qualities: Array  # uint8 levels
+    open_start: bool  # the read begins inside the window
+    open_end: bool
+    slack: int  # further diagonals
+
+
+@leaf
+def likelihood(read: Segment, bases: Array, runs: Array, model: Any, rows: Array) -> float:
+    """The forward algorithm, with gap rates that depend on homopolymer length and base quality.
+
+    `rows` is scratch of shape (2, len(bases) + 2 or more). It holds, for the read so far against each prefix of
+    the haplotype, the total likelihood and the part of it that ends in an insertion.
+    """
+    n_read, n_bases = len(read.bases), len(bases)
+    shift, width = n_bases - n_read, BAND + read.slack
+    low = (shift if read.open_start else 0 if read.open_end else min(shift, 0)) - width
+    high = (shift if read.open_start else 0 if read.open_end else max(shift, 0)) + width
+    if n_read == 0 or high < 0 or n_read + low > n_bases:
+        return 0.0
+    total, inserted = rows[0], rows[1]
+    for column in range(n_bases + 1):
+        total[column] = inserted[column] = 0.0
+    for column in range(max(low, 0), min(high, n_bases) + 1):
+        if read.open_start or column == 0:
+            total[column] = 1.0
+        else:
+            total[column] = total[column - 1] * (model.deletion[runs[0]] if column == 1 else model.longer_deletion)
+    for row in range(1, n_read + 1):
+        base, quality = read.bases[row - 1], read.qualities[row - 1]
+        mismatch, insertion_factor = model.mismatch[quality], model.insertion_factor[quality]
+        deletion_factor = model.deletion_factor[min(quality, read.qualities[min(row, n_read - 1)])]
+        insertion, longer_insertion = insertion_factor * model.insertion, model.longer_insertion
+        first = max(row + low, 1)
+        diagonal, left, deleted = total[first - 1], 0.0, 0.0
+        if row + low <= 0:
+            left = total[0] = inserted[0] = total[0] * insertion + inserted[0] * longer_insertion
+        for column in range(first, min(row + high, n_bases) + 1):
+            same, run, above = base & bases[column - 1], runs[column - 1], total[column]
+            opening = insertion_factor * model.run_insertion[run] if same else insertion
+            inserted[column] = above * opening + inserted[column] * longer_insertion
+            deleted = left * (model.deletion[run] * deletion_factor) + deleted * model.longer_deletion
+            left = total[column] = diagonal * (1.0 if same else mismatch) + inserted[column] + deleted
+            diagonal = above
+    if not read.open_end:
+        return float(total[n_bases])
+    best = 0.0
+    for column in range(max(n_read + low, 0), min(n_read + high, n_bases) + 1):
+        best = max(best, total[column])
+    return best

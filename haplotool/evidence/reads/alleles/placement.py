@@ -1,0 +1,58 @@
+"""Where reference positions fall in a read, by its CIGAR."""
+
+from typing import Any, NamedTuple
+
+from haplotool.core.arrays import Array
+from haplotool.core.kernels.jit import leaf
+from haplotool.evidence.reads.read_filter import first_at_least
+from haplotool.formats.alignments.bam_records import ON_READ, ON_REFERENCE, SKIP, operation_at
+
+
+class Placement(NamedTuple):
+    """One record, with where each of its operations starts, and last where the final one ends."""
+
+    data: Array
+    record: Any
+    positions: Array  # on the reference
+    offsets: Array  # in the read
+    has_skips: bool
+
+
+@leaf
+def lay_out(data: Array, record: Any, positions: Array, offsets: Array) -> bool:
+    """Fill in a Placement's arrays. Returns whether there is an N operation."""
+    position, offset, has_skips = record.start, 0, False
+    for number in range(record.n_operations):
+        positions[number], offsets[number] = position, offset
+        kind, length = operation_at(data, record, number)
+        position += length * (ON_REFERENCE >> kind & 1)
+        offset += length * (ON_READ >> kind & 1)
+        has_skips |= kind == SKIP
+    positions[record.n_operations], offsets[record.n_operations] = position, offset
+    return has_skips
+
+
+@leaf
+def operation_over(read: Placement, position: int) -> int:
+    """The number of the operation that covers a position within the alignment."""
+    return first_at_least(read.positions, position + 1) - 1
+
+
+@leaf
+def offset_of(read: Placement, operation: int, position: int) -> int:
+    """The offset in the read at a position within, or at the end of, an operation."""
+    return int(min(read.offsets[operation] + position - read.positions[operation], read.offsets[operation + 1]))
+
+
+@leaf
+def without_skips(read: Placement, start: int, end: int, site: int) -> tuple[int, int]:
+    """The part of start:end around `site` that no N operation interrupts; empty if one covers the site."""
+    for number in range(operation_over(read, start), operation_over(read, end - 1) + 1):
+        if operation_at(read.data, read.record, number)[0] == SKIP:
+            if read.positions[number + 1] <= site:
+                start = read.positions[number + 1]
+            elif read.positions[number] > site:
+                return start, read.positions[number]
+            else:
+                return site, site
+    return start, end

@@ -1,0 +1,93 @@
+"""Joining the alignments of one molecule, mates or the parts of a split read, into one fragment."""
+
+import numpy as np
+
+from haplotool.core.arrays import Array, offsets_of
+from haplotool.core.evidence import NEW_ALIGNMENT, READS, REVERSE_STRAND, Evidence, RowKind
+from haplotool.core.kernels.jit import as_int, leaf, lean_kernel
+from haplotool.evidence.reads.alleles.observe import MIN_SCORE, Observations
+from haplotool.formats.alignments.bam_records import FIRST_MATE, PAIRED, REVERSE, SUPPLEMENTARY
+
+MAX_SPLIT_GAP = 100_000  # bases between parts of a read; farther ones are more often chimeras than rearrangements
+MAX_SPLIT_OVERLAP = 1000
+MIN_TRUSTED_MAPPING = 10.0  # phred: the least that a mapping quality lets a score keep
+
+
+def find_molecules(alignments: Array, max_inserts: Array) -> Array:
+    """For each alignment, the first alignment of its molecule. Those of one file must be in order of position."""
+    leaders = np.arange(len(alignments))
+    _find_leaders(alignments, np.argsort(alignments["key"], kind="stable"), max_inserts, leaders)
+    return leaders
+
+
+def join_molecules(found: Observations, max_inserts: Array) -> tuple[Evidence, Array]:
+    """The fragments, and the number of each one's first alignment."""
+    leaders = find_molecules(found.alignments, max_inserts)
+    firsts = np.flatnonzero(leaders == np.arange(len(leaders)))
+    size = len(found.columns)
+    evidence = Evidence(
+        np.zeros(len(firsts) + 1, np.int64),
+        np.empty(size, np.int32),
+        np.empty(size, np.float32),
+        np.empty(size, np.uint8),
+        RowKind(READS).rows(len(firsts), found.alignments["group"][firsts]),
+    )
+    _write_rows(found, offsets_of(found.alignments["n_entries"]), np.argsort(leaders, kind="stable"), leaders, evidence)
+    size = evidence.offsets[-1]
+    return evidence._replace(
+        columns=evidence.columns[:size], scores=evidence.scores[:size], marks=evidence.marks[:size]
+    ), firsts
+
+
+@lean_kernel
+def _find_leaders(alignments: Array, by_key: Array, max_inserts: Array, leaders: Array) -> None:
+    start = 0
+    while start < len(by_key):
+        end, n_primary = start, 0
+        while end < len(by_key) and alignments[by_key[end]].key == alignments[by_key[start]].key:
+            n_primary += alignments[by_key[end]].flag & SUPPLEMENTARY == 0
+            end += 1
+        for at in range(start + 1, end):
+            left, right = alignments[by_key[at - 1]], alignments[by_key[at]]
+            if left.flag & PAIRED:
+                joined = end - start == 2 and (left.flag ^ right.flag) & FIRST_MATE != 0
+                joined &= right.end - left.start <= max_inserts[left.group]
+            else:
+                joined = n_primary <= 1 and (left.flag ^ right.flag) & REVERSE == 0
+                joined &= -MAX_SPLIT_OVERLAP <= right.start - left.end <= MAX_SPLIT_GAP
+            if joined:
+                leaders[by_key[at]] = leaders[by_key[at - 1]]
+        start = end
+
+
+@leaf
+def _insert(evidence: Evidence, row_start: int, size: int, column: int, score: float, mark: int) -> int:
+    """Add an entry to the last row, in column order. A base that both mates read counts once."""
+    at = size
+    while at > row_start and evidence.columns[at - 1] >= column:
+        at -= 1
+    if at < size and evidence.columns[at] == column:
+        old = evidence.scores[at]
+        merged = old + score if (old > 0) != (score > 0) else old if abs(old) > abs(score) else score
+        evidence.scores[at] = merged if abs(merged) >= MIN_SCORE else 0.0
+        return size
+    for later in range(size, at, -1):
+        evidence.columns[later], evidence.scores[later] = evidence.columns[later - 1], evidence.scores[later - 1]
+        evidence.marks[later] = evidence.marks[later - 1]
+    evidence.columns[at], evidence.scores[at], evidence.marks[at] = column, score, mark
+    return size + 1
+
+
+@lean_kernel
+def _write_rows(found: Observations, offsets: Array, order: Array, leaders: Array, evidence: Evidence) -> None:
+    row = size = 0
+    for number in order:
+        alignment, follows = found.alignments[number], leaders[number] != number
+        row += not follows
+        limit = max(float(alignment.mapping_quality), MIN_TRUSTED_MAPPING)
+        for entry in range(offsets[number], offsets[number + 1]):
+            mark = REVERSE_STRAND if alignment.flag & REVERSE else 0
+            mark |= NEW_ALIGNMENT if follows and entry == offsets[number] else 0
+            score = max(-limit, min(found.scores[entry], limit))
+            size = _insert(evidence, evidence.offsets[row - 1], size, as_int(found.columns[entry]), score, mark)
+        evidence.offsets[row] = size

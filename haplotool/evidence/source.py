@@ -1,0 +1,60 @@
+"""The interface between the pipeline and a source of evidence."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from haplotool.core.arrays import Array
+from haplotool.core.evidence import Evidence
+from haplotool.core.phasing import Phasing
+from haplotool.core.progress import Progress
+from haplotool.core.variants import Variants
+from haplotool.core.workers import Workers
+from haplotool.evidence.contig_calls import ContigCalls
+
+
+class Task(NamedTuple):
+    """One sample on one contig."""
+
+    sample: str
+    contig: ContigCalls
+    variants: Variants
+    sites: Array  # VARIANT; a source may add to their penalties
+    phased_from_reads: Mapping[str, Phasing]  # the samples with reads that are finished on this contig
+    workers: Workers
+    progress: Progress
+
+    @property
+    def label(self) -> str:
+        return self.contig.name if len(self.contig.samples) == 1 else f"{self.contig.name} of {self.sample}"
+
+
+@dataclass
+class Contribution:
+    """What one source knows about a task. A subclass overrides the steps in which it has a say."""
+
+    rows: Sequence[Evidence] = ()
+    counts: dict[str, Any] = field(default_factory=dict)  # fields of the sample's summary
+
+    def correct(self, rows: Evidence) -> Evidence:
+        """Before solving: any source's rows, with what this one knows to be wrong put right."""
+        return rows
+
+    def finish(self, phasing: Phasing) -> None:
+        """After solving: change the phasing in place. Sources take their turns from the last to the first."""
+
+    def count(self, phasing: Phasing) -> dict[str, Any]:
+        """At the end: fields of the sample's summary."""
+        return self.counts
+
+
+class Source:
+    """One kind of input. It is opened once, and then asked about each task, perhaps from several threads."""
+
+    samples: Collection[str] = ()  # those that it can phase
+
+    def contribute(self, task: Task) -> Contribution:
+        raise NotImplementedError
+
+    def check_at_end(self, n_records: int) -> None:
+        """Object to what shows only once the whole VCF has been read."""

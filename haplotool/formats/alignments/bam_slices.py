@@ -1,0 +1,73 @@
+"""Sharing out the reading of an indexed BAM."""
+
+import functools
+import os
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from haplotool.core.arrays import Array
+from haplotool.core.errors import InputError
+from haplotool.formats.alignments.bam_reader import corrupt, read_batches
+from haplotool.formats.alignments.bam_records import Batch
+from haplotool.formats.alignments.kinds import unaligned
+from haplotool.formats.compression.bgzf import MAX_BLOCK_BYTES
+from haplotool.formats.compression.binning_index import BinningIndex, foreign_index
+from haplotool.formats.inputs import FilePath
+
+# A share of the reading that any thread can do. Together, the slices of a request hold each record once, in order.
+Slice = Callable[[], Iterator[Batch]]
+
+SLICE_BYTES = 1 << 22  # compressed: about 20 ms of work
+MAX_GAP_OFFSETS = MAX_BLOCK_BYTES << 16  # reading through a gap this small is cheaper than starting again
+
+
+class BamSlices:
+    def __init__(self, name: FilePath, descriptor: int, index_path: str, n_contigs: int, first_record: int) -> None:
+        self._name, self._descriptor, self._index = name, descriptor, BinningIndex(index_path)
+        if len(self._index) != n_contigs or not self._index_fits(first_record):
+            raise foreign_index(index_path, name)
+
+    def over(self, contig: int, starts: Array, ends: Array) -> list[Slice]:
+        places = self._index.contig(contig)
+        if places is None:
+            return []
+        low, high = places.offsets_around(starts, ends)
+        slices: list[Slice] = []
+        for first, last in joined_ranges(low[low < high], high[low < high], MAX_GAP_OFFSETS):
+            inner = places.boundaries[slice(*np.searchsorted(places.boundaries, [first + 1, last]))]
+            cuts = inner[np.diff((inner >> 16) // SLICE_BYTES, prepend=(first >> 16) // SLICE_BYTES) > 0]
+            slices += [functools.partial(self._read, contig, *pair) for pair in pairwise([first, *cuts.tolist(), last])]
+        return slices
+
+    def _read(self, contig: int, start: int, end: int) -> Iterator[Batch]:
+        for batch in read_batches(self._name, self._descriptor, start, end):
+            if batch.records["contig"][0] != contig or batch.records["contig"][-1] != contig:
+                raise corrupt(self._name, "it points at another contig")
+            yield batch
+
+    def _index_fits(self, first_record: int) -> bool:
+        """An index fits if it begins at the first record, and only unplaced reads follow its last."""
+        extent = self._index.extent()
+        start, end = extent or (first_record, first_record)
+        file_end = os.fstat(self._descriptor).st_size << 16
+        if end > file_end:
+            return False
+        try:
+            before = next(read_batches(self._name, self._descriptor, first_record, start), None)
+            after = next(read_batches(self._name, self._descriptor, end, file_end), None)
+        except InputError:
+            raise corrupt(self._name, "no record lies where the index begins or ends") from None
+        if extent is None and after and after.records["contig"][0] < 0:
+            raise unaligned(self._name)
+        return before is None and (after is None or after.records["contig"][0] < 0)
+
+
+def joined_ranges(starts: Array, ends: Array, max_gap: int) -> list[tuple[int, int]]:
+    """Ranges sorted by their starts, joined where they overlap or nearly touch."""
+    if not len(starts):
+        return []
+    reach = np.maximum.accumulate(ends)
+    breaks = np.flatnonzero(starts[1:] - reach[:-1] > max_gap)
+    return list(zip(starts[np.r_[0, breaks + 1]].tolist(), reach[np.r_[breaks, -1]].tolist(), strict=True))

@@ -1,0 +1,1 @@
+"""BGZF, and the indexes that point into it."""

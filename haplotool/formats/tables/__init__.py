@@ -1,0 +1,1 @@
+"""Small text files: pedigrees, fragments, lists and matrices."""

@@ -1,0 +1,1 @@
+"""Decoding and scanning text, whatever it holds."""

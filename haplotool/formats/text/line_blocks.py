@@ -1,0 +1,62 @@
+"""Text from a plain, gzip or bgzip stream, in blocks of whole lines."""
+
+import zlib
+from collections.abc import Iterator
+from typing import BinaryIO
+
+from haplotool.core.errors import InputError
+from haplotool.formats.compression import bgzf
+from haplotool.formats.inputs import FilePath
+
+BLOCK_BYTES = 1 << 20
+MAX_LINE_BYTES = 1 << 28  # a million samples of 250 bytes each
+_PACKED_BYTES = 1 << 16
+GZIP_WINDOW = 31
+
+
+def inflated(path: FilePath, stream: BinaryIO, head: bytes = b"") -> Iterator[bytes]:
+    """The rest of a stream, of which `head` was already read, inflated if it is gzip."""
+    packed = head + stream.read(_PACKED_BYTES)
+    if not packed.startswith(bgzf.GZIP_MAGIC):
+        while packed:
+            yield packed
+            packed = stream.read(BLOCK_BYTES)
+        return
+    needs_marker, tail, inflater = bgzf.is_bgzf(packed), b"", zlib.decompressobj(GZIP_WINDOW)
+    while packed:
+        tail = (tail + packed)[-len(bgzf.END_OF_FILE) :]
+        while packed:
+            if inflater.eof:
+                inflater = zlib.decompressobj(GZIP_WINDOW)
+            try:
+                yield inflater.decompress(packed, BLOCK_BYTES)
+            except zlib.error:
+                raise InputError(path, "the compressed data is corrupt", "Copy or make the file again.") from None
+            packed = inflater.unused_data if inflater.eof else inflater.unconsumed_tail
+        packed = stream.read(_PACKED_BYTES)
+    if not inflater.eof or (needs_marker and tail != bgzf.END_OF_FILE):
+        raise truncated(path)
+
+
+def truncated(path: FilePath) -> InputError:
+    return InputError(path, "the file is truncated", "Copy or make it again.")
+
+
+def whole_lines(path: FilePath, pieces: Iterator[bytes]) -> Iterator[bytes]:
+    """Regroup pieces into blocks that end in a newline; one is added at the end if it is missing."""
+    held: list[bytes] = []
+    size, goal = 0, 1  # blocks start small, so that reading a header or a short region reads little else
+    for piece in pieces:
+        size += len(piece)
+        cut = piece.rfind(b"\n") + 1 if size >= goal else 0
+        if cut:
+            yield b"".join([*held, piece[:cut]])
+            held, size, goal = [piece[cut:]], len(piece) - cut, min(2 * size, BLOCK_BYTES)
+        elif size > MAX_LINE_BYTES:
+            raise InputError(
+                path, f"a line is longer than {MAX_LINE_BYTES >> 20} MB", "Check that this is a text file."
+            )
+        else:
+            held.append(piece)
+    if rest := b"".join(held):
+        yield rest if rest.endswith(b"\n") else rest + b"\n"

@@ -1,0 +1,85 @@
+"""Reading and editing one sample's call within a VCF line."""
+
+import functools
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from haplotool.formats.variants.header import FIRST_SAMPLE, FORMAT
+
+MISSING_ALLELE = -1
+PHASE_FIELDS = (b"PS", b"PQ", b"LQ", b"PSL", b"PSO", b"PSQ")  # the last three are of VCF 4.4
+PATERNAL_FIRST = b"PATMAT"  # our value of PO; another tool may mean something else by that key
+
+_SEPARATOR = re.compile(rb"[/|]")
+_GATK_PHASE = re.compile(rb"\d+-\d+(,\d+-\d+)+")  # the value of HP, where that field holds a phase
+
+
+class Genotype(NamedTuple):
+    alleles: tuple[int, ...]  # as written; MISSING_ALLELE for `.` or anything unreadable
+    phased: bool  # every separator is a bar
+
+    @property
+    def is_diploid(self) -> bool:
+        """Two alleles, both called."""
+        return len(self.alleles) == 2 and MISSING_ALLELE not in self.alleles
+
+    @property
+    def is_heterozygous(self) -> bool:
+        return self.is_diploid and self.alleles[0] != self.alleles[1]
+
+    def unphased_text(self) -> bytes:
+        return b"/".join(b"." if allele == MISSING_ALLELE else b"%d" % allele for allele in sorted(self.alleles))
+
+
+@functools.lru_cache(maxsize=4096)
+def parse_genotype(text: bytes) -> Genotype:
+    text = text.strip()
+    body = text[1:] if text.startswith((b"/", b"|")) else text  # VCF 4.4 allows a leading separator
+    parts = _SEPARATOR.split(body)
+    alleles = tuple(int(part) if part.isdigit() and len(part) < 10 else MISSING_ALLELE for part in parts)
+    return Genotype(alleles, b"|" in body and b"/" not in body)
+
+
+@functools.lru_cache(maxsize=4096)
+def format_keys(text: bytes) -> dict[bytes, int]:
+    """The place of each key of a FORMAT column. The result is shared: do not change it."""
+    return {key: at for at, key in reversed(list(enumerate(text.split(b":"))))}
+
+
+def value_of(key: bytes, keys: Mapping[bytes, int], values: list[bytes]) -> bytes:
+    """A field of a call, which is `.` if it is absent or was dropped from the end."""
+    at = keys.get(key, len(values))
+    return values[at] if at < len(values) else b"."
+
+
+def set_call(fields: list[bytes], sample: int, changes: Mapping[bytes, bytes]) -> None:
+    """Set fields of one sample in a line split at its tabs. New keys go last, so other samples need no change."""
+    fields[FORMAT], width, places = _layout(fields[FORMAT], tuple(changes))
+    values = fields[FIRST_SAMPLE + sample].rstrip(b" ").split(b":")  # else a line's trailing space ends up inside
+    values += [b"."] * (width - len(values))
+    for at, value in zip(places, changes.values(), strict=True):
+        values[at] = value
+    fields[FIRST_SAMPLE + sample] = b":".join(values)
+
+
+@functools.lru_cache(maxsize=4096)
+def _layout(text: bytes, keys: tuple[bytes, ...]) -> tuple[bytes, int, list[int]]:
+    """A FORMAT column extended by `keys`, how many values reach the last of them, and their places."""
+    extended = b":".join([text, *(key for key in keys if key not in format_keys(text))])
+    places = [format_keys(extended)[key] for key in keys]
+    return extended, max(places, default=-1) + 1, places
+
+
+def clear_phase(fields: list[bytes], sample: int) -> None:
+    """Make one sample's call unphased, and blank its phase fields."""
+    keys, values = format_keys(fields[FORMAT]), fields[FIRST_SAMPLE + sample].split(b":")
+    changes = {key: b"." for key in PHASE_FIELDS if value_of(key, keys, values) != b"."}
+    if value_of(b"PO", keys, values) == PATERNAL_FIRST:
+        changes[b"PO"] = b"."
+    if _GATK_PHASE.fullmatch(value_of(b"HP", keys, values)):
+        changes[b"HP"] = b"."
+    if b"|" in (text := value_of(b"GT", keys, values)):
+        changes[b"GT"] = parse_genotype(text).unphased_text()
+    if changes:
+        set_call(fields, sample, changes)

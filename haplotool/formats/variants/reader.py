@@ -1,0 +1,210 @@
+"""VCF and BCF as checked lines of text, so that whatever we do not change comes out as it went in."""
+
+import codecs
+import contextlib
+import logging
+import os
+import tempfile
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from itertools import chain, groupby, repeat
+from typing import NamedTuple, Self
+
+from haplotool.core.errors import InputError
+from haplotool.formats.compression import bgzf
+from haplotool.formats.inputs import FilePath, decode, is_regular, open_input, spool
+from haplotool.formats.regions import Regions, Span, parse_regions
+from haplotool.formats.text.line_blocks import inflated, truncated, whole_lines
+from haplotool.formats.variants.bcf import BCF_MAGIC, bcf_as_text
+from haplotool.formats.variants.header import FORMAT, VcfHeader, listing
+
+log = logging.getLogger(__name__)
+
+_SORT_IT = "Sort it with `bcftools sort`."
+_OTHER_PACKINGS = {
+    (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, b"#\0", b"\0#", b"\0\0\xfe\xff"): "in UTF-16 or UTF-32",
+    (b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"PK\3\4"): "compressed with bzip2, xz, zstd or zip",
+}
+
+
+class Chunk(NamedTuple):
+    """Consecutive records of one contig."""
+
+    contig: str
+    lines: list[bytes]  # without line ends; each has at least the header's columns
+    positions: list[int]  # POS, from 1
+
+
+def _within(chunk: Chunk, spans: list[Span]) -> Iterator[Chunk]:
+    """The parts of a chunk whose POS is in a span. POS 0, a telomere, goes with the first base."""
+    for start, end in spans[max(0, bisect_right(spans, (chunk.positions[0],)) - 1) :]:
+        if start > chunk.positions[-1]:
+            return
+        first, last = bisect_right(chunk.positions, start) if start else 0, bisect_right(chunk.positions, end)
+        if first < last:
+            yield Chunk(chunk.contig, chunk.lines[first:last], chunk.positions[first:last])
+
+
+class VcfReader:
+    """One pass over a VCF or BCF. Blank lines and a byte-order mark are dropped."""
+
+    def __init__(self, path: FilePath) -> None:
+        self.path = path
+        self._cleanup = contextlib.ExitStack()
+        self._line: int | None = 0  # lines read so far; unknown after a jump
+        self._last: tuple[bytes, int] = (b"", 0)  # the latest contig and position
+        self._contigs_seen: set[bytes] = set()
+        with contextlib.ExitStack() as on_failure:
+            on_failure.push(self._cleanup)
+            self._blocks = whole_lines(path, self._open())
+            self.header = self._read_header()
+            on_failure.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
+
+    def chunks(self, regions: Sequence[str] = ()) -> Iterator[Chunk]:
+        """All records, or those whose POS is in one of the regions, in the file's order."""
+        if not regions:
+            yield from self._parse(self._blocks)
+            return
+        wanted = parse_regions(regions, self.header.contigs)
+        for chunk in self._near(wanted):
+            yield from _within(chunk, wanted.get(chunk.contig, []))
+        self.check_contigs(list(wanted))
+
+    def check_contigs(self, names: Sequence[str]) -> None:
+        """After reading, object to requested contigs that the file does not know."""
+        known = {*self.header.contigs, *map(decode, self._contigs_seen)}
+        if unknown := set(names) - known:
+            cause = f"there is no contig {listing(unknown)}"
+            if self.header.contigs and unknown == set(names):
+                raise InputError(self.path, cause, f"Choose from {listing(known)}.")
+            log.warning("%s: %s.", self.path, cause)
+
+    def _open(self) -> Iterator[bytes]:
+        stream = self._cleanup.enter_context(open_input(self.path))
+        head = stream.read(bgzf.MAX_BLOCK_BYTES)
+        self._is_bgzf = bgzf.is_bgzf(head)
+        start = bgzf.peek(head)
+        self._is_bcf = start.startswith(BCF_MAGIC)
+        if start.startswith((b"BAM\1", b"CRAM", b"@HD\t", b"@SQ\t")):
+            raise InputError(self.path, "this holds alignments, not variants", "Give the VCF first, then the reads.")
+        for marks, packing in _OTHER_PACKINGS.items():
+            if start.startswith(marks):
+                raise InputError(self.path, f"the VCF is {packing}", "Give it as UTF-8 text, plain or bgzipped.")
+        if not self._is_bcf:
+            return inflated(self.path, stream, head)
+        self._line, file = None, self.path
+        if not is_regular(file):
+            file = os.path.join(self._cleanup.enter_context(tempfile.TemporaryDirectory()), "piped.bcf")
+            spool(head, stream, file)
+        if self._is_bgzf and not bgzf.is_complete(file):
+            raise truncated(self.path)
+        return bcf_as_text(self.path, file)
+
+    def _read_header(self) -> VcfHeader:
+        meta: list[bytes] = []
+        number = 0
+        for block in self._blocks:
+            at = len(codecs.BOM_UTF8) if not number and block.startswith(codecs.BOM_UTF8) else 0
+            while at < len(block):
+                end = block.index(b"\n", at)
+                raw, at, number = block[at:end], end + 1, number + 1
+                line = raw.rstrip(b"\r")
+                if line.startswith(b"#CHROM"):
+                    if line.rstrip().count(b"\t") < FORMAT - 1:
+                        raise InputError(self.path, "the #CHROM line has too few columns", "Use tabs.", number)
+                    self._blocks = chain([block[at:]], self._blocks)
+                    self._line = None if self._is_bcf else number
+                    return VcfHeader(tuple(meta), line, b"\n" if line == raw else b"\r\n")
+                if line.startswith(b"#"):
+                    meta.append(line)
+                elif line.strip():
+                    remedy = "Give a VCF or BCF with its header."
+                    raise InputError(self.path, "this is not a VCF: no #CHROM line comes first", remedy, number)
+        if any(b"\r#CHROM" in line for line in meta):
+            raise InputError(self.path, "its lines end in a bare CR", "Convert them with `tr '\\r' '\\n'`.")
+        cause = "the header has no #CHROM line" if meta else "the file is empty"
+        raise InputError(self.path, cause, "Check that the step that made it finished.")
+
+    def _near(self, wanted: Regions) -> Iterator[Chunk]:
+        """At least the wanted records: by the index if there is one that is up to date, else all of them."""
+        from haplotool.formats.variants.index import VcfIndex, current_index
+
+        found = current_index(self.path) if self._is_bgzf and is_regular(self.path) else None
+        index = VcfIndex(self.path, found, self._is_bcf) if found else None
+        if index is None or index.is_empty:
+            yield from self._parse(self._blocks)
+            return
+        for jump in index.jumps(wanted):
+            self._line, self._last, self._contigs_seen = None, (b"", 0), set()
+            for number, chunk in enumerate(self._parse(whole_lines(self.path, index.read(jump)))):
+                if chunk.contig != jump.contig and number == 0:
+                    raise index.foreign()
+                if chunk.contig != jump.contig or chunk.positions[0] > jump.span[1]:
+                    break
+                yield from _within(chunk, [jump.span])
+        self._contigs_seen.update(name.encode() for name in index.contigs)
+
+    def _parse(self, blocks: Iterator[bytes]) -> Iterator[Chunk]:
+        tabs = self.header.columns.rstrip().count(b"\t")
+        for block in blocks:
+            raw = (block.replace(b"\r\n", b"\n") if b"\r" in block else block).split(b"\n")[:-1]
+            lines = raw
+            if min(map(bytes.count, raw, repeat(b"\t")), default=tabs) < tabs or min(raw, default=b"")[:1].isspace():
+                lines = [line for line in raw if line and not line.isspace()]
+                if short := next((line for line in lines if line.count(b"\t") < tabs), None):
+                    raise self._short_line(raw, short, tabs)
+            for contig, run in _by_contig(lines):
+                yield Chunk(decode(contig), run, self._positions(contig, run, raw))
+            if self._line is not None:
+                self._line += len(raw)
+
+    def _positions(self, contig: bytes, lines: list[bytes], raw: list[bytes]) -> list[int]:
+        if contig.startswith(b"#"):
+            raise self._stray_header(raw, lines[0])
+        texts = [line.split(b"\t", 2)[1] for line in lines]
+        if not all(map(bytes.isdigit, texts)) or max(map(len, texts)) > 18:
+            bad = next(line for line, text in zip(lines, texts, strict=True) if not text.isdigit() or len(text) > 18)
+            raise self._error(raw, bad, "POS is not a position", "Correct or remove the record.")
+        positions = list(map(int, texts))
+        if contig != self._last[0] and contig in self._contigs_seen:
+            raise self._error(raw, lines[0], f"the VCF is not sorted: {decode(contig)} comes in two parts", _SORT_IT)
+        steps = [self._last[1] if contig == self._last[0] else 0, *positions]
+        if steps != sorted(steps):
+            at = next(at for at, position in enumerate(positions) if position < steps[at])
+            cause = f"the VCF is not sorted: {decode(contig)}:{positions[at]} follows {steps[at]}"
+            raise self._error(raw, lines[at], cause, _SORT_IT)
+        self._contigs_seen.add(contig)
+        self._last = (contig, positions[-1])
+        return positions
+
+    def _short_line(self, raw: list[bytes], line: bytes, tabs: int) -> InputError:
+        if line.startswith(b"#"):
+            return self._stray_header(raw, line)
+        found = line.count(b"\t") + 1
+        cause = f"too few columns ({found}, where the header has {tabs + 1})"
+        return self._error(raw, line, cause, "Check that the file is complete and separated by tabs.")
+
+    def _stray_header(self, raw: list[bytes], line: bytes) -> InputError:
+        cause = "a second #CHROM line or header comes among the records"
+        return self._error(raw, line, cause, "Join VCFs with `bcftools concat`, not `cat`.")
+
+    def _error(self, raw: list[bytes], line: bytes, cause: str, remedy: str) -> InputError:
+        at = next(at for at, other in enumerate(raw) if other is line)
+        return InputError(self.path, cause, remedy, None if self._line is None else self._line + at + 1)
+
+
+def _by_contig(lines: list[bytes]) -> list[tuple[bytes, list[bytes]]]:
+    """Runs of one contig. Lines all share a prefix if the least and the greatest do, which is quick to see."""
+    if lines and (contig := _contig(min(lines))) == _contig(max(lines)):
+        return [(contig, lines)]
+    return [(contig, list(run)) for contig, run in groupby(lines, _contig)]
+
+
+def _contig(line: bytes) -> bytes:
+    return line[: line.find(b"\t")]

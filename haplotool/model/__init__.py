@@ -1,0 +1,1 @@
+"""From evidence to phase and its confidence: arrays in, arrays out."""

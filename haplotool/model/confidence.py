@@ -1,0 +1,128 @@
+"""From beliefs to calls: doubtful sites are dropped, weak links are cut, and what remains gets its qualities."""
+
+import math
+
+import numpy as np
+
+from haplotool.core.arrays import Array
+from haplotool.core.genospectrum import HETEROZYGOUS
+from haplotool.core.phasing import HOMOZYGOUS, LOW_QUALITY, MAX_QUALITY, NO_LINK, PHASED, UNRELATED, WEAK_LINK
+from haplotool.model.grouping import regroup
+from haplotool.model.options import ModelOptions
+from haplotool.model.polishing import Model
+
+MIN_HETEROZYGOSITY = 0.5
+SURE_HETEROZYGOSITY = 0.99
+MAX_HOMOZYGOUS_NOISE = 0.2  # only picks the reason that a doubtful site is given
+MAX_ROUNDS = 4
+MAX_REGENOTYPED_HETEROZYGOSITY = 0.2  # a genotype changes only on odds of four to one
+# Where reads can hardly tell the alleles apart, as in long homopolymers, a small bias in each adds up to a false
+# certainty. Such a site is left unphased, but keeps its genotype.
+MIN_REGENOTYPED_CLARITY = 0.8
+
+
+def quality_of(odds: Array) -> Array:
+    return np.minimum(10 * np.log10(1 + 1 / np.maximum(odds, 1e-12)) + 0.5, MAX_QUALITY).astype(np.int64)
+
+
+def prune(model: Model, order: Array, reasons: Array, options: ModelOptions) -> None:
+    """Settle the blocks of one part, and give each site that is left out its reason."""
+    states = model.beliefs.sites
+    components, heterozygosity = states["block"][order], states["heterozygosity"][order]
+    sizes = _block_sizes(order, states)
+    false = heterozygosity < MIN_HETEROZYGOSITY
+    _drop(order, false & (model.strands.minorities[order] < MAX_HOMOZYGOUS_NOISE), HOMOZYGOUS, reasons)
+    _drop(order, false, UNRELATED, reasons)
+    kept = reasons[order] == PHASED
+    _settle(model, order[kept], sizes[kept], reasons, options)
+    # A false site that passed for true may have hidden a good link across it. Once it is gone, look again.
+    suspects = kept & (reasons[order] != PHASED) & (heterozygosity < SURE_HETEROZYGOSITY)
+    kept = reasons[order] == PHASED
+    again = kept & np.isin(components, components[_spanned_cuts(model, order, kept, suspects)], kind="table")
+    if again.any():
+        states["block"][order[again]] = components[again]
+        model.converge(order[again])
+        _settle(model, order[again], _block_sizes(order[again], states), reasons, options)
+
+
+def _spanned_cuts(model: Model, order: Array, kept: Array, suspects: Array) -> list[int]:
+    """Places in `order` at which a block ends before a suspect, though a fragment there reaches the next block."""
+    places, pileup, blocks = np.flatnonzero(kept), model.pileup, model.beliefs.sites["block"]
+
+    def rows_at(near: Array) -> set[int]:
+        return {row for site in order[near] for row in pileup.rows[pileup.offsets[site] : pileup.offsets[site + 1]]}
+
+    return [
+        places[at - 1]
+        for at in set(np.searchsorted(places, np.flatnonzero(suspects)).tolist())
+        if 0 < at < len(places)
+        and blocks[order[places[at - 1]]] != blocks[order[places[at]]]
+        and rows_at(places[max(at - 2, 0) : at]) & rows_at(places[at : at + 2])
+    ]
+
+
+def _settle(model: Model, order: Array, sizes: Array, reasons: Array, options: ModelOptions) -> None:
+    """Group, drop and cut until every quality passes. `sizes` is of each site's block when it was last swept."""
+    states = model.beliefs.sites
+    min_link = math.log(max(10 ** ((options.min_link_quality - 0.5) / 10) - 1, 1.001))
+    regroup(model.pileup, order, model.beliefs, min_link)
+    for _ in range(MAX_ROUNDS):
+        by_block = np.argsort(states["block"][order], kind="stable")
+        order, swept_sizes = order[by_block], sizes[by_block]
+        sizes = _block_sizes(order, states)
+        model.sweep(order[(sizes != swept_sizes) & (sizes > 1)], may_turn=False)  # blocks only ever shrink
+        _drop(order, sizes == 1, WEAK_LINK, reasons)
+        _drop(order, quality_of(states["flip_odds"][order]) < options.min_site_quality, LOW_QUALITY, reasons)
+        kept = reasons[order] == PHASED
+        complete = kept[sizes > 1].all()
+        order, sizes = order[kept], sizes[kept]
+        if complete and not _cut(order, states, options.min_link_quality):
+            return
+    _cut(order, states, options.min_link_quality)
+    _drop_lone(order, states, WEAK_LINK, reasons)
+
+
+def regenotype(model: Model) -> Array:
+    """The genotype of each site, in the papers' codes, after polishing."""
+    false = model.beliefs.sites["heterozygosity"] < MAX_REGENOTYPED_HETEROZYGOSITY
+    clear = (model.strands.clarities >= MIN_REGENOTYPED_CLARITY) & (np.abs(model.terms.only_1 - 0.5) > 0.3)
+    return np.where(false & clear, model.terms.only_1 > 0.5, HETEROZYGOUS)
+
+
+def accept(model: Model, order: Array, homozygous: Array, reasons: Array) -> None:
+    """Keep the solver's answer as it is, and only measure it. Blocks are joined through heterozygous sites alone."""
+    states = model.beliefs.sites
+    order = _drop(order, homozygous[order], HOMOZYGOUS, reasons)
+    regroup(model.pileup, order, model.beliefs, -math.inf)
+    model.sweep(_drop_lone(_by_block(order, states), states, NO_LINK, reasons), may_turn=False)
+
+
+def _drop(order: Array, which: Array, reason: int, reasons: Array) -> Array:
+    dropped = order[which]
+    reasons[dropped[reasons[dropped] == PHASED]] = reason
+    return order[~which]
+
+
+def _by_block(order: Array, states: Array) -> Array:
+    return order[np.argsort(states["block"][order], kind="stable")]
+
+
+def _starts(order: Array, states: Array) -> Array:
+    return np.diff(states["block"][order], prepend=-1) != 0
+
+
+def _block_sizes(order: Array, states: Array) -> Array:
+    sizes = np.diff(np.flatnonzero(_starts(order, states)), append=len(order))
+    return np.repeat(sizes, sizes)
+
+
+def _drop_lone(order: Array, states: Array, reason: int, reasons: Array) -> Array:
+    return _drop(order, _block_sizes(order, states) == 1, reason, reasons)
+
+
+def _cut(order: Array, states: Array, min_quality: int) -> bool:
+    """Start a new block at each weak link, and name every block by its first site. False if none was weak."""
+    starts = _starts(order, states)
+    weak = (quality_of(states["switch_odds"][order]) < min_quality) & ~starts
+    states["block"][order] = order[starts | weak][np.cumsum(starts | weak) - 1]
+    return bool(weak.any())

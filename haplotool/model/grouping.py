@@ -1,0 +1,119 @@
+"""Blocks as groups of sites that are well linked, whether or not they are neighbours.
+
+Read pairs skip sites, so two groups can interleave with only a chimera between them, and no cut at a position would
+find that. Groups are grown instead: from single sites, by merging any two that their fragments link well enough.
+"""
+
+import numpy as np
+
+from haplotool.core.arrays import Array
+from haplotool.core.blocks import find_blocks
+from haplotool.core.kernels.jit import leaf, lean_kernel
+from haplotool.model.pileup import Pileup
+from haplotool.model.sweep import Beliefs, combine, fade
+
+SURE_LINK = 12.0  # nats; neighbours linked this well are merged at once, which leaves little for the later rounds
+REMEMBERED_RUNS = 3  # a fragment links a group to the last few that it passed, so a weak site in between is no wall
+MAX_ROUNDS = 40
+
+# A run is a fragment's consecutive entries in one group.
+RUN = np.dtype([("group", np.int64), ("belief", np.float64), ("start", np.float64), ("end", np.float64)])
+
+
+def regroup(pileup: Pileup, order: Array, beliefs: Beliefs, min_link: float) -> None:
+    """Set the block of each site in `order` to the first site of its group. `min_link` is in nats."""
+    direct = np.zeros(len(order))
+    _link_neighbours(pileup, order, beliefs, direct)
+    fresh = np.flatnonzero(direct < max(SURE_LINK, min_link))
+    groups = np.cumsum(direct < max(SURE_LINK, min_link)) - 1
+    rows, runs = _find_runs(pileup, order, beliefs, groups)
+    labels = np.arange(len(fresh))
+    for _ in range(MAX_ROUNDS):
+        pairs, links = np.empty((2, REMEMBERED_RUNS * len(runs)), np.int64), np.empty(REMEMBERED_RUNS * len(runs))
+        n_runs, n_links = _link_runs(rows, runs, labels, pairs, links)
+        rows, runs = rows[:n_runs], runs[:n_runs]
+        keys, inverse = np.unique(pairs[0, :n_links] * len(labels) + pairs[1, :n_links], return_inverse=True)
+        strong = keys[np.bincount(inverse, links[:n_links], len(keys)) >= min_link]
+        if not len(strong):
+            break
+        ends = np.column_stack(np.divmod(strong, len(labels))).astype(np.int32)
+        labels = find_blocks(np.arange(0, ends.size + 1, 2), ends.ravel(), len(labels))[labels]
+    beliefs.sites["block"][order] = order[fresh[labels[groups]]]
+
+
+@leaf
+def _link(one: float, other: float, switch: float) -> float:
+    """A fragment's log-odds that two of its beliefs are about the same haplotype."""
+    same = fade(one * other + (1 - one) * (1 - other), switch)
+    return float(np.log(same / (1 - same)))
+
+
+@lean_kernel
+def _link_neighbours(pileup: Pileup, order: Array, beliefs: Beliefs, direct: Array) -> None:
+    """How well each site is linked to the one before it, as far as is needed to see that it is sure."""
+    for at in range(1, len(order)):
+        before, before_end = pileup.offsets[order[at - 1]], pileup.offsets[order[at - 1] + 1]
+        same = different = 1.0
+        for entry in range(pileup.offsets[order[at]], pileup.offsets[order[at] + 1]):
+            while before < before_end and pileup.rows[before] < pileup.rows[entry]:
+                before += 1
+            if before < before_end and pileup.rows[before] == pileup.rows[entry]:
+                one, other = np.float64(beliefs.votes[before]), np.float64(beliefs.votes[entry])
+                agree = fade(one * other + (1 - one) * (1 - other), pileup.hazards[entry] - pileup.hazards[before])
+                same, different = same * agree, different * (1 - agree)
+                if min(same, different) < 1e-200:
+                    direct[at], same, different = direct[at] + np.log(same / different), 1.0, 1.0
+        direct[at] += np.log(same / different)
+
+
+def _find_runs(pileup: Pileup, order: Array, beliefs: Beliefs, groups: Array) -> tuple[Array, Array]:
+    """Every run with its row, by row and then by position."""
+    size = int((pileup.offsets[order + 1] - pileup.offsets[order]).sum())
+    rows, runs = np.empty(size, np.int64), np.empty(size, RUN)  # pages that stay untouched cost nothing
+    count = _list_runs(pileup, order, beliefs, groups, rows, runs)
+    by_row = np.argsort(rows[:count], kind="stable")
+    return rows[by_row], runs.take(by_row)
+
+
+@lean_kernel
+def _list_runs(pileup: Pileup, order: Array, beliefs: Beliefs, groups: Array, rows: Array, runs: Array) -> int:
+    for site in order:
+        for entry in range(pileup.offsets[site], pileup.offsets[site + 1]):
+            beliefs.rows[pileup.rows[entry]].block = -1  # borrowed here for the row's latest run
+    count = 0
+    for at, site in enumerate(order):
+        for entry in range(pileup.offsets[site], pileup.offsets[site + 1]):
+            row, hazard = beliefs.rows[pileup.rows[entry]], pileup.hazards[entry]
+            if row.block < 0 or runs[row.block].group != groups[at]:
+                rows[count], run = pileup.rows[entry], runs[count]
+                run.group, run.belief, run.start, run.end = groups[at], 0.5, hazard, hazard
+                row.block, count = count, count + 1
+            run = runs[row.block]
+            run.belief, run.end = combine(fade(run.belief, hazard - run.end), np.float64(beliefs.votes[entry])), hazard
+    return count
+
+
+@lean_kernel
+def _link_runs(rows: Array, runs: Array, labels: Array, pairs: Array, links: Array) -> tuple[int, int]:
+    """Relabel the runs and fuse those now in one group, in place; then list the links between the rest."""
+    n_runs = 0
+    for at in range(len(runs)):
+        run = runs[at]
+        run.group = labels[run.group]
+        if n_runs and rows[n_runs - 1] == rows[at] and runs[n_runs - 1].group == run.group:
+            last = runs[n_runs - 1]
+            last.belief, last.end = combine(fade(last.belief, run.start - last.end), run.belief), run.end
+        else:
+            rows[n_runs], runs[n_runs] = rows[at], run
+            n_runs += 1
+    n_links = 0
+    for at in range(n_runs):
+        run = runs[at]
+        for earlier in range(at - 1, max(at - 1 - REMEMBERED_RUNS, -1), -1):
+            other = runs[earlier]
+            if rows[earlier] != rows[at] or other.group == run.group:
+                break
+            pairs[0, n_links], pairs[1, n_links] = min(run.group, other.group), max(run.group, other.group)
+            links[n_links] = _link(run.belief, other.belief, run.start - other.end)
+            n_links += 1
+    return n_runs, n_links

@@ -1,0 +1,25 @@
+"""The first answer for a set of independent blocks, from one of the papers' algorithms."""
+
+import numpy as np
+
+from haplotool.core.arrays import Array
+from haplotool.core.evidence import Evidence
+from haplotool.core.genospectrum import HETEROZYGOUS, from_penalties, genotype_costs
+from haplotool.model.options import Algorithm, ModelOptions
+from haplotool.model.selection import select_fragments
+
+
+def solve(evidence: Evidence, penalties: Array, options: ModelOptions) -> Array:
+    """(2, sites) haplotypes. `penalties` holds, per site, those of its two homozygous genotypes."""
+    n_sites = len(penalties)
+    if options.algorithm == Algorithm.HMCIH:
+        from haplotool.solvers.correction.hmcih import solve_hmcih
+
+        genotypes = np.full(n_sites, HETEROZYGOUS, np.int8)
+        return solve_hmcih(evidence.matrix(n_sites), genotypes, greedy_start=True).haplotypes
+    from haplotool.solvers.correction.wmlf_gs import solve_wmlf_gs
+
+    relative = np.vstack([penalties.T, np.zeros(n_sites)])
+    costs = genotype_costs(from_penalties(relative - relative.min(0)), options.genotype_weight)
+    chosen = evidence.take_rows(select_fragments(evidence, n_sites, options.max_coverage))
+    return solve_wmlf_gs(chosen.matrix(n_sites), costs).haplotypes

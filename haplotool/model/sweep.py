@@ -1,0 +1,277 @@
+"""One pass over the sites with every fragment: better orientations, and the odds that each is wrong.
+
+Along a fragment, its haplotype is a two-state Markov chain. A backward pass gathers what each fragment's later
+entries say about it. The forward pass then stands at one site with, for every fragment there, what lies to the left
+and to the right, and weighs all ways to turn the site and the rest of the block, over all that the site may be.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from haplotool.core.arrays import Array
+from haplotool.core.kernels.jit import leaf, lean_kernel
+from haplotool.model.pileup import Pileup
+from haplotool.model.site_model import N_NOISES, NOISE, RESCALE_EVERY, SiteTerms, rescale
+
+CERTAIN = 32.0  # nats; where fragments link the two sides of a site this well without it, turning one is not tried
+SURE_HAPLOTYPE = 0.998  # fragments placed this surely by their other entries are used to calibrate scores
+NOTABLE_GAIN = 1.0  # nats; links that are a toss-up can turn back and forth for ever, and are cut anyway
+MIN_SWITCH = 1e-13
+SEED_TRUST = 0.9
+
+SITE_STATE = np.dtype(
+    [
+        ("first_allele", np.int64),  # on the first haplotype
+        ("block", np.int64),
+        ("moved", np.int64),  # the latest sweep gained notably by turning it, or the rest of its block
+        ("heterozygosity", np.float64),
+        ("flip_odds", np.float64),  # that the site alone is turned the wrong way, given that it is heterozygous
+        ("switch_odds", np.float64),  # that it and the rest of its block are
+        ("noise_fits", np.float64, N_NOISES),  # log-likelihoods
+    ]
+)
+ROW_STATE = np.dtype(
+    [
+        ("block", np.int64),  # for which the rest holds; a fragment starts afresh in each block
+        ("belief", np.float64),  # that it is on the first haplotype at its latest entry
+        ("hazard", np.float64),  # at that entry
+        ("link", np.float64),  # its odds against turning what lies ahead
+    ]
+)
+
+
+class Beliefs(NamedTuple):
+    sites: Array  # SITE_STATE
+    rows: Array  # ROW_STATE
+    votes: Array  # float32, per entry: that its fragment is on the first haplotype, by this entry alone
+    ahead: Array  # float32, per entry: the same, by the fragment's later entries, less one half
+
+
+class _Scratch(NamedTuple):
+    behind: Array  # per entry of the site: as `ahead`, by the earlier entries, and not shifted
+    fits: Array  # (2, 2 * noises): with the rest of the block kept and turned; first allele 0, then 1
+    weights: Array  # (2, 3): the same two; first allele 0, first allele 1, unrelated
+
+
+def no_beliefs(pileup: Pileup) -> Beliefs:
+    sites = np.zeros(len(pileup.offsets) - 1, SITE_STATE)
+    return Beliefs(sites, np.zeros(pileup.n_fragments, ROW_STATE), *np.empty((2, len(pileup.rows)), np.float32))
+
+
+def sweep(
+    pileup: Pileup, ones: Array, terms: SiteTerms, order: Array, beliefs: Beliefs, may_turn: bool, counts: Array
+) -> None:
+    """Update the sites in `order`, which lists one block after another."""
+    depth = int((pileup.offsets[order + 1] - pileup.offsets[order]).max(initial=0))
+    scratch = _Scratch(np.empty(depth), np.empty((2, 2 * N_NOISES)), np.empty((2, 3)))
+    _sweep(pileup, ones, terms, order, beliefs, may_turn, counts, scratch)
+
+
+@lean_kernel
+def seed_votes(pileup: Pileup, ones: Array, order: Array, beliefs: Beliefs) -> None:
+    """Votes from each site's first allele and heterozygosity alone."""
+    for site in order:
+        state = beliefs.sites[site]
+        trust = SEED_TRUST * state.heterozygosity * (1 if state.first_allele else -1)
+        for entry in range(pileup.offsets[site], pileup.offsets[site + 1]):
+            beliefs.votes[entry] = 0.5 + trust * (ones[pileup.bins[entry]] - 0.5)
+
+
+@leaf
+def combine(one: float, other: float) -> float:
+    """A probability, from two independent ones."""
+    both = one * other
+    return both / (both + (1 - one) * (1 - other))
+
+
+@leaf
+def fade(belief: float, switch: float) -> float:
+    return belief + max(MIN_SWITCH, min(switch, 0.5)) * (1 - 2 * belief)
+
+
+@leaf
+def _link(left: float, right: float) -> float:
+    """The odds that two beliefs about a fragment are about the same haplotype."""
+    return (left * right + (1 - left) * (1 - right)) / (left * (1 - right) + (1 - left) * right)
+
+
+@leaf
+def _times(product: tuple[float, float], factor: float) -> tuple[float, float]:
+    """A long product is a logarithm and a factor, which spares a logarithm for each term."""
+    rest = product[1] * factor
+    return (product[0], rest) if 1e-200 < rest < 1e200 else (product[0] + np.log(rest), 1.0)
+
+
+@leaf
+def _logarithm(product: tuple[float, float]) -> float:
+    return float(product[0] + np.log(product[1]))
+
+
+@leaf
+def _ahead(beliefs: Beliefs, entry: int, turned: int) -> float:
+    """Stored as a margin: the smaller of the probability and its complement, negative if that is the complement."""
+    margin = np.float64(beliefs.ahead[entry])
+    return abs(margin) if (margin > 0) != turned else 1 - abs(margin)
+
+
+@leaf
+def _look_back(pileup: Pileup, order: Array, beliefs: Beliefs) -> None:
+    for site in order:
+        for entry in range(pileup.offsets[site], pileup.offsets[site + 1]):
+            beliefs.rows[pileup.rows[entry]].block = -1
+    for at in range(len(order) - 1, -1, -1):
+        site = order[at]
+        block = beliefs.sites[site].block
+        for entry in range(pileup.offsets[site], pileup.offsets[site + 1]):
+            row, hazard = beliefs.rows[pileup.rows[entry]], pileup.hazards[entry]
+            ahead = fade(row.belief, row.hazard - hazard) if row.block == 2 * block else 0.5
+            beliefs.ahead[entry] = ahead if ahead < 0.5 else ahead - 1
+            row.block, row.belief, row.hazard = 2 * block, combine(ahead, np.float64(beliefs.votes[entry])), hazard
+
+
+@leaf
+def _arrive(pileup: Pileup, site: int, beliefs: Beliefs, behind: Array) -> tuple[float, float]:
+    """Bring the site's fragments up to it. Returns their links so far, and what these are without the site."""
+    stamp, links, through = 2 * beliefs.sites[site].block + 1, (0.0, 1.0), (0.0, 1.0)
+    for at in range(pileup.offsets[site + 1] - pileup.offsets[site]):
+        entry = pileup.offsets[site] + at
+        row, behind[at] = beliefs.rows[pileup.rows[entry]], 0.5
+        if row.block == stamp:
+            left, right = fade(row.belief, pileup.hazards[entry] - row.hazard), _ahead(beliefs, entry, 0)
+            behind[at], links, through = left, _times(links, row.link), _times(through, _link(left, right))
+    return _logarithm(links), _logarithm(through)
+
+
+@leaf
+def _fit(pileup: Pileup, ones: Array, site: int, beliefs: Beliefs, turned: int, behind: Array, fits: Array) -> float:
+    """The likelihood of the site's entries under each orientation and noise, over the returned log-scale."""
+    for state in range(2 * N_NOISES):
+        fits[state] = 1.0
+    scale = 0.0
+    for at in range(pileup.offsets[site + 1] - pileup.offsets[site]):
+        entry = pileup.offsets[site] + at
+        one, first = ones[pileup.bins[entry]], combine(behind[at], _ahead(beliefs, entry, turned))
+        zero, slope = 1 - one, 2 * one - 1
+        for noise in range(N_NOISES):
+            base, gain = zero + slope * NOISE[noise, 0], slope * (1 - NOISE[noise, 0] - NOISE[noise, 1])
+            fits[noise] *= base + gain * (1 - first)
+            fits[N_NOISES + noise] *= base + gain * first
+        if at % RESCALE_EVERY == RESCALE_EVERY - 1:
+            scale += rescale(fits)
+    return scale + rescale(fits)
+
+
+@leaf
+def _weigh(fits: Array, scale: float, terms: SiteTerms, site: int, bonus: float, weights: Array) -> None:
+    """Log-weights of first allele 0, first allele 1, and unrelated."""
+    for allele in range(2):
+        total = 0.0
+        for noise in range(N_NOISES):
+            total += 0.5 * terms.noises[site, noise] * fits[allele * N_NOISES + noise]
+        weights[allele] = np.log(total) + scale + bonus
+    weights[2] = terms.unrelated[site] + bonus
+
+
+@leaf
+def _odds(log_odds: float) -> float:
+    return float(np.exp(max(-300.0, min(log_odds, 300.0))))
+
+
+@leaf
+def _log_sum(one: float, other: float) -> float:
+    return float(max(one, other) + np.log1p(_odds(-abs(one - other))))
+
+
+@leaf
+def _depart(
+    pileup: Pileup,
+    ones: Array,
+    terms: SiteTerms,
+    site: int,
+    beliefs: Beliefs,
+    turned: int,
+    behind: Array,
+    fits: Array,
+    doubt: float,
+    counts: Array,
+) -> float:
+    """Renew the site's votes, each without its own fragment's say in whether to trust the site. Returns the links."""
+    state = beliefs.sites[site]
+    total, to_1, to_0, links = 0.0, 0.0, 0.0, (0.0, 1.0)
+    for noise in range(N_NOISES):
+        weight = terms.noises[site, noise] * fits[state.first_allele * N_NOISES + noise]
+        total, to_1, to_0 = total + weight, to_1 + weight * NOISE[noise, 0], to_0 + weight * NOISE[noise, 1]
+    clean = state.heterozygosity * terms.noises[site, 0] * fits[state.first_allele * N_NOISES] / total
+    rate_0, rate_1 = to_1 / total, 1 - to_0 / total
+    first_rate, second_rate = (rate_1, rate_0) if state.first_allele else (rate_0, rate_1)
+    for at in range(pileup.offsets[site + 1] - pileup.offsets[site]):
+        entry = pileup.offsets[site] + at
+        one, left, right = ones[pileup.bins[entry]], behind[at], _ahead(beliefs, entry, turned)
+        first = combine(left, right)
+        on_first, on_second = 1 - one + (2 * one - 1) * first_rate, 1 - one + (2 * one - 1) * second_rate
+        neutral = doubt * (first * on_first + (1 - first) * on_second)
+        vote = max(1e-6, min((on_first + neutral) / (on_first + on_second + 2 * neutral), 1 - 1e-6))
+        if max(first, 1 - first) > SURE_HAPLOTYPE:
+            counts[pileup.bins[entry], int((first > 0.5) == state.first_allele)] += clean
+        belief = combine(left, vote)
+        link = _link(belief, _ahead(beliefs, entry, 0))
+        row = beliefs.rows[pileup.rows[entry]]
+        row.block, row.belief, row.hazard, row.link = 2 * state.block + 1, belief, pileup.hazards[entry], link
+        beliefs.votes[entry], links = vote, _times(links, link)
+    return _logarithm(links)
+
+
+@lean_kernel
+def _sweep(
+    pileup: Pileup,
+    ones: Array,
+    terms: SiteTerms,
+    order: Array,
+    beliefs: Beliefs,
+    may_turn: bool,
+    counts: Array,
+    scratch: _Scratch,
+) -> None:
+    _look_back(pileup, order, beliefs)
+    behind, fits, weights = scratch
+    # `turned` is whether all that lies ahead has been turned; stored values and `links` do not include that.
+    block, turned, links, pending = -1, 0, 0.0, 0.0
+    for site in order:
+        state = beliefs.sites[site]
+        if state.block != block:
+            block, turned, links, pending = state.block, 0, 0.0, 0.0
+        arrived, through = _arrive(pileup, site, beliefs, behind)
+        links -= arrived
+        support = (links + through) * (1 - 2 * turned)
+        scale = other_scale = _fit(pileup, ones, site, beliefs, turned, behind, fits[0])
+        _weigh(fits[0], scale, terms, site, 0.0, weights[0])
+        weights[1, 0] = weights[1, 1] = weights[1, 2] = max(weights[0, 0], weights[0, 1], weights[0, 2]) - support
+        if support < CERTAIN:
+            other_scale = _fit(pileup, ones, site, beliefs, 1 - turned, behind, fits[1])
+            _weigh(fits[1], other_scale, terms, site, -support, weights[1])
+        way, allele = 0, state.first_allele ^ turned
+        before_turning = _log_sum(weights[0, allele], weights[0, 2])
+        if may_turn:
+            best = before_turning + 1e-6
+            for choice in range(4):
+                weight = _log_sum(weights[choice >> 1, choice & 1], weights[choice >> 1, 2])
+                if weight > best:
+                    best, way, allele = weight + 1e-6, choice >> 1, choice & 1
+            if weights[way, 1 - allele] > weights[way, allele] + 1e-6:
+                allele = 1 - allele
+        state.moved = _log_sum(weights[way, allele], weights[way, 2]) > before_turning + NOTABLE_GAIN
+        turned, state.first_allele = turned ^ way, allele
+        kept, other = weights[way], weights[1 - way]
+        state.flip_odds = _odds(kept[1 - allele] - kept[allele])
+        state.heterozygosity = 1 / (1 + _odds(kept[2] - _log_sum(kept[0], kept[1])))
+        for noise in range(N_NOISES):
+            fit = 0.5 * (fits[way, noise] + fits[way, N_NOISES + noise])
+            state.noise_fits[noise] = np.log(fit) + (other_scale if way else scale)
+        # If the site is unrelated, it hides a switch between its two sides; that counts against its weaker link.
+        present = _log_sum(kept[allele], kept[2])
+        before, after = other[1 - allele], other[allele]
+        before, after = (_log_sum(before, other[2]), after) if before > after else (before, _log_sum(after, other[2]))
+        state.switch_odds, pending = max(pending, _odds(before - present)), _odds(after - present)
+        doubt = _odds(kept[2] - kept[allele])
+        links += _depart(pileup, ones, terms, site, beliefs, turned, behind, fits[way], doubt, counts)

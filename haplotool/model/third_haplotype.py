@@ -1,0 +1,188 @@
+"""Finding the fragments of a third haplotype, as where the reference lacks one copy of a duplication.
+
+Such fragments agree with each other at a run of false heterozygous calls, so a solver would make them one haplotype
+and merge the two real ones. From each suspect site, the carriers of its allele 1 are followed to the right while
+three accounts of them compete: they are a third haplotype, they are one of the two, or they met by chance.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from haplotool.core.arrays import Array
+from haplotool.core.kernels.jit import leaf, lean_kernel, shared_leaf
+from haplotool.core.variants import SNV
+from haplotool.model.pileup import N_SCORES, TOP_SCORE, Pileup
+
+RATES = np.array([0.02, 0.25, 0.5, 0.75, 0.98])  # of allele 1 in a set of fragments
+NONE, HALF, ALL = 0, 2, 4
+
+# All in nats.
+MIN_SUPPORT = 5.0  # over being one of the two; a third haplotype begins at about one site in a thousand
+MIN_OVER_CHANCE = 14.0  # higher, since every nearby pair of false calls gets a try
+MAX_SETBACK = 6.0  # a trail is given up this far below its best
+DEPTH_RANGE = (-8.0, 3.0)  # depth varies for many reasons, so an excess alone never suffices
+SURE_MEMBER = 2.0
+CONFIRMED_MEMBER = 4.5  # more than one site can give
+MIN_SUSPICION = -1.0  # of a site, for a trail to start there
+
+RELATIVE_DENSITY = 0.5  # of differences between copies, to true sites; at 0.5 a long run in cis proves nothing
+MAX_SURPRISE = 10.0  # the most that a low genotype quality multiplies that by
+MAX_JUDGED = 200  # entries of a site; their product stays within the range of a float
+MAX_TRAIL = 2000  # sites
+MAX_FIRST_STEP = 16  # sites from a seed to the next difference, and around a trail when it is judged
+
+_ONES = 1 / (1 + 10 ** (-np.arange(-TOP_SCORE, TOP_SCORE + 1) / 10))[:, None]
+_FITS = 2 * (_ONES * RATES + (1 - _ONES) * (1 - RATES))  # by score and rate
+_LOG_ODDS = np.log(_FITS[:, ALL] / _FITS[:, NONE])
+
+
+class _Sites(NamedTuple):
+    false_odds: Array  # prior odds that the call is false
+    shares: Array  # prior odds that it is a difference between copies, given that there is a third haplotype
+    usual_depth: float
+
+
+def find_third_haplotype(pileup: Pileup, kinds: Array, false_odds: Array) -> Array:
+    """A mask of the fragments that belong to neither haplotype."""
+    depths, is_snv = np.diff(pileup.offsets), kinds == SNV
+    in_third = np.zeros(pileup.n_fragments, np.bool_)
+    if (is_snv & (depths > 0)).any():
+        surprise = np.minimum(np.sqrt(false_odds) / np.sqrt(false_odds[is_snv]).mean(), MAX_SURPRISE)
+        shares = RELATIVE_DENSITY * np.where(is_snv, surprise, 0.5)
+        covered = np.sort(depths[is_snv & (depths > 0)])
+        usual_depth = float(covered[len(covered) // 2])
+        sites = _Sites(false_odds, shares, usual_depth)
+        scratch = np.zeros(pileup.n_fragments), np.empty((4, len(RATES))), np.empty(MAX_TRAIL, np.int64)
+        _search(pileup, sites, np.flatnonzero(is_snv), *scratch, in_third)
+    return in_third
+
+
+@lean_kernel
+def silence_others(pileup: Pileup, usable: Array) -> None:
+    """Set the scores of all but the usable fragments to zero."""
+    for entry, row in enumerate(pileup.rows):
+        if not usable[row]:
+            pileup.bins[entry] += TOP_SCORE - pileup.bins[entry] % N_SCORES
+
+
+@leaf
+def _excess(n_others: float, usual_depth: float) -> float:
+    """Log-odds that the fragments without allele 1 are two haplotypes' worth, and not one's."""
+    return max(DEPTH_RANGE[0], min(n_others * np.log(2.0) - usual_depth / 2, DEPTH_RANGE[1]))
+
+
+@leaf
+def _tally(pileup: Pileup, site: int) -> tuple[int, int]:
+    """How many entries show allele 1, and allele 0."""
+    carriers = others = 0
+    for entry in range(pileup.offsets[site], pileup.offsets[site + 1]):
+        carriers += pileup.bins[entry] % N_SCORES > TOP_SCORE
+        others += pileup.bins[entry] % N_SCORES < TOP_SCORE
+    return carriers, others
+
+
+@leaf
+def _enrol(pileup: Pileup, site: int, weight: float, members: Array) -> None:
+    """Add a site's say to each fragment's log-odds of being a member; weight 0 forgets them."""
+    for entry in range(pileup.offsets[site], pileup.offsets[site + 1]):
+        score, row = pileup.bins[entry] % N_SCORES, pileup.rows[entry]
+        members[row] = weight * (members[row] + _LOG_ODDS[score])
+
+
+@shared_leaf
+def _judge(
+    pileup: Pileup, sites: _Sites, site: int, members: Array, sure: float, fits: Array
+) -> tuple[int, float, float, bool]:
+    """How many members are at a site; its support for a third haplotype over one of the two, and over chance;
+    and whether it is a difference between the copies."""
+    n_members = 0
+    for group in range(len(fits)):
+        for rate in range(len(RATES)):
+            fits[group, rate] = 1.0
+    for entry in range(pileup.offsets[site], min(pileup.offsets[site + 1], pileup.offsets[site] + MAX_JUDGED)):
+        membership, score = members[pileup.rows[entry]], pileup.bins[entry] % N_SCORES
+        if abs(membership) >= sure:
+            n_members += membership > 0
+            for rate in range(len(RATES)):
+                fits[int(membership > 0), rate] *= _FITS[score, rate]
+                fits[2 + pileup.strands[entry], rate] *= _FITS[score, rate]
+    others, own = fits[0], fits[1]
+    pooled = forward = reverse = 0.0
+    for rate in range(len(RATES)):
+        pooled += others[rate] * own[rate] / len(RATES)
+        forward, reverse = forward + fits[2, rate] / len(RATES), reverse + fits[3, rate] / len(RATES)
+    false = sites.false_odds[site] * (pooled + forward * reverse) / 2
+    difference = sites.shares[site] * own[ALL] * others[NONE]
+    among_others = (0.9 * own[NONE] + 0.1 * own[ALL]) * others[HALF]
+    as_haplotype = 0.5 * (own[ALL] * others[NONE] + own[NONE] * others[ALL]) + false
+    as_haplotype += sites.shares[site] * among_others  # then the third is among the others
+    as_chance = 0.5 * (own[NONE] + own[ALL]) * others[HALF] + false
+    third = difference + among_others + false
+    is_difference = difference > 2 * (among_others + false)
+    return n_members, np.log(third / as_haplotype), np.log(third / as_chance) * is_difference, is_difference
+
+
+@leaf
+def _follow(pileup: Pileup, sites: _Sites, seed: int, members: Array, fits: Array, trail: Array) -> int:
+    """List the differences from `seed` on, as far as they do best. Returns how many; 0 if chance explains them."""
+    _enrol(pileup, seed, 1.0, members)
+    trail[0], length, best_length = seed, 1, 0
+    support = best = over_chance = 0.0
+    for site in range(seed + 1, min(seed + MAX_TRAIL, len(sites.false_odds))):
+        n_members, against_haplotype, against_chance, is_difference = _judge(
+            pileup, sites, site, members, SURE_MEMBER, fits
+        )
+        support, over_chance = support + against_haplotype, over_chance + against_chance
+        if n_members == 0 or support < best - MAX_SETBACK or (length == 1 and site > seed + MAX_FIRST_STEP):
+            break
+        if is_difference:
+            _enrol(pileup, site, 1.0, members)
+            trail[length], length = site, length + 1
+        if support >= best:
+            best, best_length = support, length if over_chance >= MIN_OVER_CHANCE else 0
+    for site in trail[:length]:
+        _enrol(pileup, site, 0.0, members)
+    return best_length
+
+
+@leaf
+def _support(pileup: Pileup, sites: _Sites, trail: Array, members: Array, fits: Array) -> float:
+    """Log-odds of a third haplotype over one of the two, with members as the whole trail has them.
+
+    Judging again matters: a trail that starts at a stray false call and then follows a real haplotype looks
+    convincing only while the stray call decides who the members are.
+    """
+    support = n_others = 0.0
+    for site in trail:
+        n_others += _tally(pileup, site)[1]
+    for step in (-1, 1):
+        site = trail[0] - (step < 0)
+        while 0 <= site < len(sites.false_odds) and trail[0] - MAX_FIRST_STEP <= site <= trail[-1] + MAX_FIRST_STEP:
+            n_members, against_haplotype, _, _ = _judge(pileup, sites, site, members, CONFIRMED_MEMBER, fits)
+            support += against_haplotype if n_members else 0.0
+            site += step
+    return support + _excess(n_others / len(trail), sites.usual_depth)
+
+
+@lean_kernel
+def _search(
+    pileup: Pileup, sites: _Sites, seeds: Array, members: Array, fits: Array, steps: Array, in_third: Array
+) -> None:
+    done = -1
+    for seed in seeds:
+        carriers, others = _tally(pileup, seed)
+        if seed <= done or not 2 <= carriers <= 2 * others:
+            continue
+        if np.log(2 * sites.shares[seed]) + _excess(float(others), sites.usual_depth) < MIN_SUSPICION:
+            continue
+        trail = steps[: _follow(pileup, sites, seed, members, fits, steps)]
+        for site in trail:
+            _enrol(pileup, site, 1.0, members)
+        if len(trail) and _support(pileup, sites, trail, members, fits) >= MIN_SUPPORT:
+            done = trail[-1]
+            for site in trail:
+                for entry in range(pileup.offsets[site], pileup.offsets[site + 1]):
+                    in_third[pileup.rows[entry]] |= members[pileup.rows[entry]] >= SURE_MEMBER
+        for site in trail:
+            _enrol(pileup, site, 0.0, members)

@@ -1,0 +1,76 @@
+"""Opening the sources of evidence that a run was given."""
+
+import contextlib
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from haplotool.core.errors import UsageError
+from haplotool.evidence.fragment_files import FragmentFiles
+from haplotool.evidence.pedigree.source import Pedigree
+from haplotool.evidence.reads.read_set import ReadSet
+from haplotool.evidence.reads.source import Reads
+from haplotool.evidence.scaffold import Scaffold
+from haplotool.evidence.source import Source
+from haplotool.formats.inputs import FilePath
+from haplotool.formats.variants.header import listing
+from haplotool.formats.variants.reader import VcfReader
+from haplotool.phasing.options import PhaseOptions
+
+
+@dataclass(frozen=True, kw_only=True)
+class SourceFiles:
+    alignments: Sequence[FilePath] = ()
+    reference: FilePath | None = None
+    ped: FilePath | None = None
+    scaffold: FilePath | None = None
+    fragments: Sequence[FilePath] = ()
+
+    def paths(self) -> list[FilePath | None]:
+        return [*self.alignments, self.reference, self.ped, self.scaffold, *self.fragments]
+
+    def check(self, options: PhaseOptions) -> None:
+        if any(isinstance(paths, str | os.PathLike) for paths in (self.alignments, self.fragments)):
+            raise UsageError("alignments and fragments must each be a list of files, not one path.")
+        if not (self.alignments or self.fragments) and self.ped is None and self.scaffold is None:
+            raise UsageError(
+                "Give one or more BAM, CRAM or SAM files after the VCF, or --ped, --scaffold or --fragments."
+            )
+        if self.fragments and options.regions:
+            raise UsageError("--fragments counts the records of the whole VCF, which --region skips. Use --chromosome.")
+        if options.use_ped_samples and self.ped is None:
+            raise UsageError("--use-ped-samples needs --ped.")
+
+
+class Sources(NamedTuple):
+    all: list[Source]
+    reads: Reads
+    pedigree: Pedigree  # which is empty without --ped
+    samples: list[str]  # to phase, in the order of the VCF
+
+
+def open_sources(vcf: VcfReader, files: SourceFiles, options: PhaseOptions, stack: contextlib.ExitStack) -> Sources:
+    names = vcf.header.samples
+    wanted = [names[number] for number in vcf.header.sample_numbers(options.samples, vcf.path)]
+    pedigree = Pedigree(files.ped, names, options.samples, options)
+    if options.use_ped_samples:
+        members = pedigree.relatives(wanted)
+        wanted = [name for name in wanted if name in members]
+
+    others: list[Source] = [pedigree]
+    if files.fragments:
+        others.append(FragmentFiles(files.fragments, wanted))
+    if files.scaffold is not None:
+        others.append(Scaffold(files.scaffold, vcf, wanted))
+    owners = wanted if files.alignments else []
+    read_set = ReadSet(
+        vcf, owners, files.alignments, files.reference, options.ignore_read_groups, options.mapping_quality
+    )
+    reads = Reads(stack.enter_context(read_set))
+
+    sources = [reads, *others]
+    samples = [name for name in wanted if any(name in source.samples for source in sources)]
+    if not samples:
+        raise UsageError(f"Nothing given can phase {listing(options.samples)}. Add alignments, or choose another.")
+    return Sources(sources, reads, pedigree, samples)

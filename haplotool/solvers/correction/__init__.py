@@ -1,0 +1,1 @@
+"""The models that flip entries: MEC, MEC/GI, WMLF and WMLF/GS."""

@@ -1,0 +1,1 @@
+"""The models that remove fragments or sites: MFR, MSR, MISR and MIFR."""

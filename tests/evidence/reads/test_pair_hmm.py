@@ -1,0 +1,70 @@
+"""The banded forward algorithm, against a full one written straight from its recurrence."""
+
+import functools
+
+import numba
+import numpy as np
+import pytest
+
+from haplotool.evidence.reads.alleles.error_counts import COUNTS
+from haplotool.evidence.reads.alleles.error_model import fit_models
+from haplotool.evidence.reads.alleles.pair_hmm import Segment, likelihood
+
+
+@numba.njit
+def banded(segment, bases, runs, models):
+    return likelihood(segment, bases, runs, models[0], np.empty((2, len(bases) + 2)))
+
+
+def plain(read, qualities, bases, runs, model, open_start, open_end):
+    @functools.cache
+    def inserted(row, column):
+        if row == 0:
+            return 0.0
+        same = column and read[row - 1] == bases[column - 1]
+        rate = model["run_insertion"][runs[column - 1]] if same else model["insertion"]
+        opening = total(row - 1, column) * rate * model["insertion_factor"][qualities[row - 1]]
+        return opening + inserted(row - 1, column) * model["longer_insertion"]
+
+    @functools.cache
+    def deleted(row, column):
+        if column == 0:
+            return 0.0
+        rate = model["deletion"][runs[column - 1]] * model["deletion_factor"][min(qualities[row - 1 : row + 1])]
+        return total(row, column - 1) * rate + deleted(row, column - 1) * model["longer_deletion"]
+
+    @functools.cache
+    def total(row, column):
+        if row == 0:
+            return (
+                1.0
+                if open_start or not column
+                else model["deletion"][runs[0]] * model["longer_deletion"] ** (column - 1)
+            )
+        if column == 0:
+            return inserted(row, 0)
+        emission = 1.0 if read[row - 1] == bases[column - 1] else model["mismatch"][qualities[row - 1]]
+        return total(row - 1, column - 1) * emission + inserted(row, column) + deleted(row, column)
+
+    return max(total(len(read), column) for column in (range(len(bases) + 1) if open_end else [len(bases)]))
+
+
+@pytest.mark.parametrize(("open_start", "open_end"), [(False, False), (True, False), (False, True)])
+def test_the_band_loses_nothing_that_matters(open_start, open_end):
+    rng = np.random.default_rng(3)
+    models = fit_models(np.zeros(1, COUNTS))
+    for field in ("insertion_factor", "deletion_factor", "deletion", "run_insertion"):
+        models[field] *= rng.uniform(0.3, 2, models[field].shape)
+    for _ in range(60):
+        bases = (1 << rng.integers(0, 4, rng.integers(16, 30))).astype(np.uint8)
+        runs = rng.integers(1, 6, len(bases)).astype(np.uint8)
+        at = rng.integers(5, 10)
+        read = np.r_[bases[:at], 1 << rng.integers(0, 4, rng.integers(3)), bases[at + rng.integers(3) :]].astype(
+            np.uint8
+        )
+        read = read[3 * open_start : len(read) - 4 * open_end].copy()
+        qualities = rng.integers(8, 40, len(read)).astype(np.uint8)
+        expected = plain(read, qualities, bases, runs, models[0], open_start, open_end)
+        everything, usual = (Segment(read, qualities, open_start, open_end, slack) for slack in (40, 0))
+        assert banded(everything, bases, runs, models) == pytest.approx(expected, rel=1e-9)
+        assert banded(usual, bases, runs, models) == pytest.approx(expected, rel=0.3)  # about one phred

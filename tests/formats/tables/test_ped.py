@@ -1,0 +1,56 @@
+import pytest
+
+from haplotool.core.errors import InputError
+from haplotool.formats.tables.ped import read_ped
+
+SAMPLES = {"kid", "sib", "dad", "mum", "the kid"}
+
+
+def read(tmp_path, text):
+    (tmp_path / "family.ped").write_bytes(text.encode())
+    return read_ped(tmp_path / "family.ped", SAMPLES)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "f\tkid\tdad\tmum\t1\t2\nf\tdad\t0\t0\t1\t1\n",
+        "f  kid dad   mum",
+        "\ufeffFID IID PAT MAT SEX PHENO\r\n\r\nf kid dad mum 1 2\r\n",
+        "# a comment\n#Family\tID\tFather\tMother\nf\tkid\tdad mum\t1\t2\n",
+        "f\tkid\t\tdad\tmum\t1\t2\n",
+        "family,id,mother_id,father_id\nf,kid,mum,dad\n",
+        "Family ID\tIndividual ID\tPaternal ID\tMaternal ID\nf\tkid\tdad\tmum\n",
+        "f kid dad mum\nf absent dad mum\nf dad grandpa grandma\ng a b c\nf kid dad mum\n",
+    ],
+)
+def test_files_as_people_type_them(tmp_path, text):
+    assert read(tmp_path, text) == {"kid": ("dad", "mum")}
+
+
+def test_duos_and_names_with_spaces(tmp_path):
+    text = "f kid 0 mum\nf sib dad absent\nf\tthe kid\t\tmum\t1\t2\n"
+    assert read(tmp_path, text) == {"kid": (None, "mum"), "sib": ("dad", None), "the kid": (None, "mum")}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("f kid dad mum\nf dad kid 0\n", "has a loop"),
+        ("f kid kid mum\n", "line 1: the pedigree has a loop: kid is a parent of kid"),
+        ("f child dad mum\n", r"no child in it \(child\) is in the VCF"),
+        ("f kid pa ma\n", "no parent of kid"),
+        ("", "nobody in it has a parent"),
+        ("kid dad mum\n", "line 1: too few columns"),
+        ("f kid dad dad\n", "both father and mother"),
+        ("f kid dad mum\nf kid dad 0\n", "line 2: kid has other parents"),
+    ],
+)
+def test_errors(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, text)
+
+
+def test_a_female_father_is_pointed_out(tmp_path, caplog):
+    read(tmp_path, "f kid mum dad 1 2\nf mum 0 0 2 1\n")
+    assert "Are the columns swapped?" in caplog.text

@@ -1,0 +1,51 @@
+"""Evidence drawn as text: a fragment per line, in lower case if it is on the reverse strand."""
+
+import numpy as np
+
+from haplotool.core.arrays import offsets_of
+from haplotool.core.evidence import READS, Evidence, RowKind
+from haplotool.core.phasing import REASONS, UNPHASED
+from haplotool.core.variants import VARIANT
+from haplotool.core.workers import Workers
+from haplotool.model.contig import phase_sites
+from haplotool.phasing.options import PhaseOptions
+
+SCORES = {"0": -30, "1": 30, "o": -30, "i": 30, "_": -4, "^": 4}  # the last two are weak
+
+
+def evidence_of(rows):
+    entries = [[(site, sign) for site, sign in enumerate(row) if sign != "-"] for row in rows]
+    flat = [entry for row in entries for entry in row]
+    return Evidence(
+        offsets_of(np.array([len(row) for row in entries])),
+        np.array([site for site, _ in flat], np.int32),
+        np.array([SCORES[sign] for _, sign in flat], np.float32),
+        np.array([sign in "oi" for _, sign in flat], np.uint8),
+        RowKind(READS).rows(len(rows)),
+    )
+
+
+def sites_of(penalties):
+    sites = np.zeros(len(penalties), VARIANT)
+    sites["start"], sites["lengths"], sites["penalties"] = 500 * np.arange(len(sites)), 1, np.c_[penalties, penalties]
+    return sites
+
+
+def phased(rows, penalties=None, **options):
+    sites = sites_of(penalties or [40] * len(rows[0]))
+    return phase_sites(evidence_of(rows), sites, PhaseOptions(**options), Workers(1))
+
+
+def blocks_of(phasing):
+    """Each block as a line like a fragment's, turned to start with 0."""
+    return [
+        "".join(
+            str(allele ^ phasing.first_alleles[block]) if own == block else "-"
+            for own, allele in zip(phasing.blocks, phasing.first_alleles, strict=True)
+        )
+        for block in sorted(set(phasing.blocks) - {UNPHASED})
+    ]
+
+
+def reason_at(phasing, site):
+    return REASONS[phasing.reasons[site]]

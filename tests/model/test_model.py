@@ -1,0 +1,133 @@
+"""Polishing, cuts and qualities on matrices small enough to read."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+from haplotool.core.genospectrum import BOTH_0, HETEROZYGOUS
+from haplotool.model.calibration import calibrate, no_counts
+from haplotool.model.pileup import N_SCORES, TOP_SCORE, kinds_of, pile_up
+from haplotool.model.selection import select_fragments
+from haplotool.model.site_model import SiteTerms
+from haplotool.model.sweep import no_beliefs, seed_votes, sweep
+from tests.model.drawing import blocks_of, evidence_of, phased, reason_at, sites_of
+
+
+@pytest.mark.parametrize("algorithm", ["wmlf-gs", "hmcih"])
+@pytest.mark.parametrize("polish", [True, False])
+def test_clean_fragments_give_their_haplotypes(algorithm, polish):
+    rows = ["0110-", "-1100", "1001-", "--011"] * 3
+    assert blocks_of(phased(rows, algorithm=algorithm, polish=polish)) == ["01100"]
+
+
+def test_one_fragment_never_proves_a_link():
+    rows = ["01--", "10--", "--01", "--10"] * 6 + ["0101"]
+    phasing = phased(rows)
+    assert blocks_of(phasing) == ["0101"]
+    assert 20 < phasing.link_qualities[2] < 50 < phasing.link_qualities[1]
+    assert blocks_of(phased(rows, min_link_quality=50)) == ["01--", "--01"]
+
+
+def test_fragments_that_contradict_each_other_link_nothing():
+    assert blocks_of(phased(["01--", "10--", "--01", "--10"] * 6 + ["0101", "0110"])) == ["01--", "--01"]
+
+
+def test_interleaved_groups_are_cut_apart():
+    rows = ["0-1-", "1-0-", "-0-0", "-1-1"] * 5 + ["-^_-"]
+    assert blocks_of(phased(rows)) == ["0-1-", "-0-0"]
+
+
+def test_a_site_with_weak_evidence_is_left_out_but_breaks_no_block():
+    rows = ["0-1", "1-0"] * 5 + ["0^1"]
+    phasing = phased(rows)
+    assert blocks_of(phasing) == ["0-1"]
+    assert blocks_of(phased(rows, min_site_quality=0, min_link_quality=0)) == ["011"]
+
+
+def test_a_strand_specific_error_is_not_phased_and_links_nothing():
+    left, right = ["011--", "101--", "oio--", "ioo--"], ["--101", "--110", "--ooi", "--oio"]
+    phasing = phased(left * 4 + right * 4 + ["011--", "--101"], penalties=[40, 40, 10, 40, 40])
+    assert blocks_of(phasing) == ["01---", "---01"]
+    assert reason_at(phasing, 2) == "unrelated_to_haplotypes"
+
+
+def test_reads_outweigh_a_weak_genotype_but_few_reads_do_not_outweigh_a_strong_one():
+    phasing = phased(["001", "100"] * 8, penalties=[40, 15, 40])
+    assert (reason_at(phasing, 1), phasing.genotypes.tolist()) == ("homozygous", [HETEROZYGOUS, BOTH_0, HETEROZYGOUS])
+    assert blocks_of(phased(["001", "001", "1-0"], penalties=[40, 60, 40])) == ["001"]
+
+
+def test_a_bias_in_weak_scores_changes_no_genotype():
+    phasing = phased(["0_1", "1_0"] * 30)
+    assert (blocks_of(phasing), phasing.genotypes[1]) == (["0-1"], HETEROZYGOUS)
+
+
+@pytest.mark.parametrize("algorithm", ["wmlf-gs", "hmcih"])
+def test_a_third_haplotype_does_not_displace_a_real_one(algorithm):
+    flank, rest = "01" * 6, "10" * 6
+    first, second, third = "0010000000100", "0000001000000", "1101110111011"
+    rows = [flank + first + flank, rest + second + rest, "-" * 12 + third + "-" * 12] * 10
+    phasing = phased(
+        rows, [45] * 12 + [8 if allele == "1" else 45 for allele in third] + [45] * 12, algorithm=algorithm
+    )
+    assert blocks_of(phasing) == [flank + "--1---0---1--" + flank]
+    assert (phasing.genotypes == BOTH_0).tolist() == [allele == "1" for allele in "0" * 12 + third + "0" * 12]
+
+
+def test_a_long_run_in_cis_is_no_third_haplotype():
+    assert blocks_of(phased(["1" * 40, "0" * 40, "0" * 40] * 10)) == ["0" * 40]
+
+
+def test_selection_keeps_to_the_coverage_and_to_the_only_link():
+    rows = ["0000----"] * 30 + ["----0000"] * 30 + ["---00---"]
+    chosen = select_fragments(evidence_of(rows), 8, 4)
+    assert 60 in chosen
+    assert np.sum([[sign != "-" for sign in rows[row]] for row in chosen], axis=0).max() == 4
+
+
+def test_scores_that_often_mislead_lose_weight():
+    counts = no_counts(np.zeros(1, np.int32))
+    counts[TOP_SCORE + 30] = 100, 900
+    ones = calibrate(counts)
+    assert ones[TOP_SCORE + 30] == pytest.approx(0.9, abs=0.06)
+    assert ones[N_SCORES + TOP_SCORE + 30] > 0.998
+
+
+def plain_likelihood(evidence, pileup, ones, first_alleles):
+    """Summed over every path of each fragment between the haplotypes."""
+    total, sites = 1.0, np.repeat(np.arange(len(first_alleles)), np.diff(pileup.offsets))
+    for row in range(evidence.n_fragments):
+        own = pileup.rows == row
+        one, switches = ones[pileup.bins[own]], np.diff(pileup.hazards[own])
+        total *= sum(
+            np.where(first_alleles[sites[own]] ^ path, one, 1 - one).prod()
+            * np.where(np.diff(path) != 0, switches, 1 - switches).prod()
+            for path in map(np.array, itertools.product((0, 1), repeat=own.sum()))
+        )
+    return total
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_sweep_gives_the_odds_that_plain_enumeration_does(seed):
+    """With every site known to be cleanly heterozygous, the sweep is exact."""
+    rng, n_sites = np.random.default_rng(seed), 6
+    rows = ["".join(rng.choice(list("01_^_^--"), n_sites)) for _ in range(5)] + ["_" * n_sites]
+    evidence, sites = evidence_of([row for row in rows if row.strip("-")]), sites_of([40] * n_sites)
+    pileup = pile_up(evidence, sites["start"].copy(), kinds_of(sites))
+    counts, order, alleles = no_counts(evidence.rows), np.arange(n_sites), rng.integers(0, 2, n_sites)
+    ones, beliefs = calibrate(counts).clip(0.05, 0.95), no_beliefs(pileup)
+    terms = SiteTerms.empty(n_sites)
+    terms.noises[:], terms.unrelated[:] = (1, 0, 0, 0), -200
+    beliefs.sites["first_allele"], beliefs.sites["heterozygosity"] = alleles, 1
+    seed_votes(pileup, ones, order, beliefs)
+    for _ in range(2):
+        sweep(pileup, ones, terms, order, beliefs, False, counts)
+
+    def odds(turned):
+        return plain_likelihood(evidence, pileup, ones, alleles ^ turned) / plain_likelihood(
+            evidence, pileup, ones, alleles
+        )
+
+    assert beliefs.sites["flip_odds"] == pytest.approx([odds(order == site) for site in order], rel=1e-3)
+    assert beliefs.sites["switch_odds"][1:] == pytest.approx([odds(order >= site) for site in order[1:]], rel=1e-3)
