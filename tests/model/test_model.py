@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from haplotool.core.genospectrum import BOTH_0, HETEROZYGOUS
+from haplotool.core.variants import kinds_of
 from haplotool.model.calibration import calibrate, no_counts
-from haplotool.model.pileup import N_SCORES, TOP_SCORE, kinds_of, pile_up
+from haplotool.model.pileup import N_SCORES, TOP_SCORE, pile_up
 from haplotool.model.selection import select_fragments
 from haplotool.model.site_model import SiteTerms
 from haplotool.model.sweep import no_beliefs, seed_votes, sweep
