@@ -17,9 +17,13 @@ REASONS = (
 )  # fmt: skip
 PHASED, NO_READS, REFERENCE_MISMATCH, HOMOZYGOUS, UNRELATED, NO_LINK, WEAK_LINK, LOW_QUALITY, OVERLAP = range(9)
 
+# Why a fragment was set aside, as the summary and `explain` spell it.
+SET_ASIDE_REASONS = ("used", "extra_copy")
+USED, EXTRA_COPY = range(2)
+
 
 class Phasing(NamedTuple):
-    """Arrays with an element per site."""
+    """Arrays with an element per site, but for `set_aside`."""
 
     first_alleles: Array  # int8: the allele, 0 or 1, of the first haplotype
     blocks: Array  # int64: the first site of the block, or UNPHASED
@@ -29,6 +33,8 @@ class Phasing(NamedTuple):
     genotypes: Array  # int8, in the papers' codes: what reads and GenoSpectrum together make of the call
     heterozygosity: Array  # the probability that the call is truly heterozygous
     paternal_first: Array  # bool: the first haplotype is known to be the father's
+    carrier_shares: Array  # below 1 if an allele is on only part of its haplotype's reads: the share that have it
+    set_aside: Array  # uint8, per row of the evidence, into SET_ASIDE_REASONS
 
     @classmethod
     def unphased(cls, n_sites: int) -> "Phasing":
@@ -41,6 +47,8 @@ class Phasing(NamedTuple):
             genotypes=np.full(n_sites, HETEROZYGOUS, np.int8),
             heterozygosity=np.ones(n_sites),
             paternal_first=np.zeros(n_sites, np.bool_),
+            carrier_shares=np.ones(n_sites),
+            set_aside=np.zeros(0, np.uint8),
         )
 
     def block_spans(self, positions: Array) -> Array:

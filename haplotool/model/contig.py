@@ -7,7 +7,7 @@ from haplotool.core.blocks import find_blocks
 from haplotool.core.evidence import Evidence
 from haplotool.core.genospectrum import HETEROZYGOUS, PL_CAP
 from haplotool.core.memory import release_freed
-from haplotool.core.phasing import NO_LINK, NO_READS, PHASED, UNPHASED, Phasing
+from haplotool.core.phasing import EXTRA_COPY, NO_LINK, NO_READS, PHASED, UNPHASED, USED, Phasing
 from haplotool.core.variants import kinds_of
 from haplotool.core.workers import Workers
 from haplotool.model.calibration import no_counts
@@ -58,6 +58,7 @@ def phase_sites(evidence: Evidence, sites: Array, options: ModelOptions, workers
         reasons=reasons,
         genotypes=genotypes.astype(np.int8),
         heterozygosity=heterozygosity,
+        set_aside=np.where(usable, USED, EXTRA_COPY).astype(np.uint8),
     )
 
 
