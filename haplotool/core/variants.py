@@ -18,6 +18,10 @@ VARIANT = np.dtype(
         ("lengths", np.int64, 3),  # of REF, allele 0 and allele 1, even where they are not spelled out
         ("is_star", np.int8, 2),  # the allele is `*`: lost to a deletion in another record
         ("penalties", np.float32, 2),  # phred, of being homozygous for allele 0 or 1 and not heterozygous
+        ("quality", np.float32),  # the record's QUAL, or NaN
+        ("depths", np.int32, 2),  # the call's AD of allele 0 and allele 1, or -1
+        ("homozygous_for", np.int8),  # at a site made of a homozygous call, the called allele, 0 or 1; else -1
+        ("is_symbolic", np.bool_),  # the sequences are unknown: all three texts are the first base of REF
     ]
 )
 REF_TEXT = 0  # a variant's texts are REF, allele 0 and allele 1

@@ -1,20 +1,15 @@
 """From VCF lines to a sample's variants and their genotype likelihoods."""
 
 from collections import Counter
-from dataclasses import dataclass
 
 import numpy as np
 
-from haplotool.core.arrays import join_records
+from haplotool.core.arrays import Array, join_records
 from haplotool.core.variants import VARIANT, Variants
 from haplotool.formats.variants.reader import Chunk
-from haplotool.formats.variants.scanning import HOMOZYGOUS, SITE, VERDICTS, Scan, scan_calls
+from haplotool.formats.variants.scanning import HOMOZYGOUS, POLYPLOID, SITE, VERDICTS, Scan, SiteFilter, scan_calls
 
-
-@dataclass(frozen=True)
-class SiteFilter:
-    only_snvs: bool = False
-    include_filtered: bool = False
+__all__ = ["SiteFilter", "VariantCollector"]
 
 
 class VariantCollector:
@@ -24,8 +19,9 @@ class VariantCollector:
         self.sample = sample
         self.excluded: list[tuple[int, str]] = []  # heterozygous calls that are no sites: record and reason
         self.copied: Counter[str] = Counter()  # other calls, by the reason that there is nothing to phase
-        self._filter = site_filter
+        self._filter = SiteFilter(*map(bool, site_filter))
         self._parts: list[Variants] = []
+        self._polyploid = [np.empty(0, np.int64)]
         self._n_records = 0
 
     def add(self, chunk: Chunk) -> None:
@@ -37,7 +33,7 @@ class VariantCollector:
             np.zeros(3 * size + 1, np.int64),
             np.empty(2 * len(text), np.uint8),
         )
-        found = scan_calls(text, positions, self.sample, self._filter.only_snvs, self._filter.include_filtered, scan)
+        found = scan_calls(text, positions, self.sample, self._filter, scan)
         table, offsets = join_records([scan.table[:found]], VARIANT), scan.text_offsets[: 3 * found + 1].copy()
         table["start"] = positions[table["record"]] - 1
         table["record"] += self._n_records
@@ -46,7 +42,13 @@ class VariantCollector:
             self.excluded.append((self._n_records + line, VERDICTS[scan.verdicts[line]]))
         counts = np.bincount(scan.verdicts, minlength=len(VERDICTS)).tolist()
         self.copied += Counter(dict(zip(VERDICTS[HOMOZYGOUS:], counts[HOMOZYGOUS:], strict=True)))
+        if counts[POLYPLOID]:
+            self._polyploid.append(self._n_records + np.flatnonzero(scan.verdicts == POLYPLOID))
         self._n_records += size
+
+    def polyploid_records(self) -> Array:
+        """The records at which the call has more than two alleles, none of them missing."""
+        return np.concatenate(self._polyploid)
 
     def variants(self) -> Variants:
         self._parts = [Variants.concatenate(self._parts)]

@@ -19,9 +19,20 @@ VERDICTS = (
 SITE, FILTERED, SYMBOLIC, INVALID, NOT_SNV, HOMOZYGOUS, HAPLOID, POLYPLOID, MISSING = range(9)
 
 _TAB, _NEWLINE, _COLON, _COMMA, _SEMICOLON, _SLASH, _BAR, _DOT, _STAR, _SPACE = b"\t\n:,;/|.* "
-_GT, _PL, _GL, _GQ, _PASS, _DELETION, _END, _SVLEN = (
-    np.array(list(word), np.uint8) for word in (b"GT", b"PL", b"GL", b"GQ", b"PASS", b"<DEL", b"END=", b"SVLEN=")
+_GT, _GQ, _PL, _GL, _AD, _LAA, _LPL, _LGL, _LAD, _PASS, _DELETION, _END, _SVLEN, _ANY_OTHER, _NON_REF = (
+    np.array(list(word), np.uint8)
+    for word in b"GT GQ PL GL AD LAA LPL LGL LAD PASS <DEL END= SVLEN= <*> <NON_REF>".split()
 )
+_MAX_DEPTH = (1 << 31) - 1
+
+
+class SiteFilter(NamedTuple):
+    """Which calls are sites."""
+
+    only_snvs: bool = False
+    include_filtered: bool = False
+    include_homozygous: bool = False  # as a site between the called allele and the likeliest other
+    include_symbolic: bool = False  # for evidence that needs no sequence, as a pedigree's
 
 
 class Scan(NamedTuple):
@@ -139,7 +150,12 @@ def _deleted_bases(text: Array, line: _Line, allele: Span, number: int, position
 
 
 @leaf
-def _read_alleles(text: Array, line: _Line, position: int, scan: Scan, row: int) -> int:
+def _is_unspecified(text: Array, span: Span) -> bool:
+    return span[0] == span[1] or equals(text, span, _ANY_OTHER) or equals(text, span, _NON_REF)
+
+
+@shared_leaf
+def _read_alleles(text: Array, line: _Line, position: int, scan: Scan, row: int, include_symbolic: bool) -> int:
     """Fill in the texts and lengths of a variant whose numbers are set. Returns SITE, or why it is of no use."""
     variant = scan.table[row]
     low, high = variant.numbers[0], variant.numbers[1]
@@ -149,12 +165,17 @@ def _read_alleles(text: Array, line: _Line, position: int, scan: Scan, row: int)
     second = piece(text, line.alt, _COMMA, high - 1)
     spans = (line.ref, first, second)
     variant.is_star[0], variant.is_star[1] = _is_byte(text, first, _STAR), _is_byte(text, second, _STAR)
-    deleted = 0
+    deleted, variant.is_symbolic = 0, False
     if not ((variant.is_star[0] or _is_bases(text, first)) and (variant.is_star[1] or _is_bases(text, second))):
         deleted = _deleted_bases(text, line, second, high, position)
-        if low != 0 or deleted <= 0:
+        anchor = (line.ref[0], line.ref[0] + 1)
+        if low == 0 and deleted > 0:
+            spans = (anchor, (0, 0), (0, 0))
+        elif include_symbolic and low != high and not (_is_unspecified(text, first) or _is_unspecified(text, second)):
+            spans, deleted, variant.is_symbolic = (anchor, anchor, anchor), 0, True
+            variant.is_star[0] = variant.is_star[1] = False
+        else:
             return SYMBOLIC
-        spans = ((line.ref[0], line.ref[0] + 1), (0, 0), (0, 0))
     elif low != high and _same_bases(text, first, second):
         return INVALID
     for number in range(3):
@@ -167,56 +188,124 @@ def _read_alleles(text: Array, line: _Line, position: int, scan: Scan, row: int)
 
 
 @shared_leaf
-def _listed(text: Array, span: Span, one: int, other: int) -> float:
-    """The likelihood of a genotype, from a list in the order of the specification."""
-    return real_number(text, piece(text, span, _COMMA, other * (other + 1) // 2 + one))
+def _place(text: Array, line: _Line, allele: int, local: bool) -> tuple[int, int]:
+    """An allele's place, or -1, and the number of alleles: among the record's, or the call's local ones (LAA)."""
+    if not local:
+        return allele, count(text, line.alt, _COMMA) + 2
+    listed = _value(text, line, _LAA)
+    n_listed = count(text, listed, _COMMA) + (whole_number(text, piece(text, listed, _COMMA, 0)) > 0)
+    place = 0 if allele == 0 else -1
+    for number in range(n_listed):
+        place = number + 1 if whole_number(text, piece(text, listed, _COMMA, number)) == allele else place
+    return place, n_listed + 1
+
+
+@shared_leaf
+def _depth(text: Array, line: _Line, allele: int) -> int:
+    """From AD, else LAD, else -1."""
+    for local in (False, True):
+        values = _value(text, line, _LAD) if local else _value(text, line, _AD)
+        place, n_alleles = _place(text, line, allele, local)
+        if place >= 0 and count(text, values, _COMMA) + 1 == n_alleles:
+            return min(whole_number(text, piece(text, values, _COMMA, place)), _MAX_DEPTH)
+    return -1
 
 
 @leaf
-def _read_penalties(text: Array, line: _Line, variant: Any) -> None:
-    """From PL, else GL, else GQ, else the default. A penalty is negative where the likelihoods contradict GT."""
-    low, high, n_alleles = as_int(variant.numbers[0]), as_int(variant.numbers[1]), count(text, line.alt, _COMMA) + 2
-    for scale in (1.0, -10.0):
-        values = _value(text, line, _PL) if scale > 0 else _value(text, line, _GL)
-        if count(text, values, _COMMA) + 1 == n_alleles * (n_alleles + 1) // 2:
-            called = _listed(text, values, low, high)
-            first, second = _listed(text, values, low, low) - called, _listed(text, values, high, high) - called
+def _listed(text: Array, span: Span, one: int, other: int) -> float:
+    """The likelihood of a genotype, from a list in the order of the specification."""
+    low, high = min(one, other), max(one, other)
+    return real_number(text, piece(text, span, _COMMA, high * (high + 1) // 2 + low))
+
+
+@shared_leaf
+def _stated_penalties(text: Array, line: _Line, low: int, high: int) -> tuple[float, float]:
+    """Of each homozygote against the heterozygote, from PL, else GL, else their local forms; or NaN."""
+    for choice, key in enumerate((_PL, _GL, _LPL, _LGL)):
+        values, scale = _value(text, line, key), -10.0 if choice & 1 else 1.0
+        if values[0] == values[1]:
+            continue
+        (one, n_alleles), (other, _) = _place(text, line, low, choice > 1), _place(text, line, high, choice > 1)
+        if min(one, other) >= 0 and count(text, values, _COMMA) + 1 == n_alleles * (n_alleles + 1) // 2:
+            both = _listed(text, values, one, other)
+            first, second = _listed(text, values, one, one) - both, _listed(text, values, other, other) - both
             if not np.isnan(first + second) and (first != 0 or second != 0):  # all equal is a placeholder
-                variant.penalties[0] = max(-MAX_PENALTY, min(scale * first, MAX_PENALTY))
-                variant.penalties[1] = max(-MAX_PENALTY, min(scale * second, MAX_PENALTY))
-                return
-    quality = real_number(text, _value(text, line, _GQ))
-    variant.penalties[0] = variant.penalties[1] = min(quality, MAX_PENALTY) if quality >= 0 else DEFAULT_PENALTY
+                return scale * first, scale * second
+    return np.nan, np.nan
+
+
+@leaf
+def _read_support(text: Array, line: _Line, variant: Any) -> None:
+    """The depths and the penalties, by GQ if there are no likelihoods. A likelier genotype has a negative one."""
+    low, high = as_int(variant.numbers[0]), as_int(variant.numbers[1])
+    stated = _stated_penalties(text, line, low, high)
+    quality = real_number(text, _value(text, line, _GQ)) if np.isnan(stated[0]) else np.nan
+    guess = quality if quality >= 0 else DEFAULT_PENALTY
+    for allele in range(2):
+        penalty = stated[allele] if not np.isnan(stated[0]) else -guess if allele == variant.homozygous_for else guess
+        variant.penalties[allele] = max(-MAX_PENALTY, min(penalty, MAX_PENALTY))
+        variant.depths[allele] = _depth(text, line, high if allele else low)
+
+
+@shared_leaf
+def _likeliest_other(text: Array, line: _Line, called: int) -> int:
+    """The spelled-out allele that a homozygous call most likely hides, by likelihood and then by depth; or -1."""
+    best, best_rank = -1, (-np.inf, -2)
+    for allele in range(count(text, line.alt, _COMMA) + 2):
+        if allele != called and (allele == 0 or _is_bases(text, piece(text, line.alt, _COMMA, allele - 1))):
+            penalty = _stated_penalties(text, line, called, allele)[0]
+            rank = (-MAX_PENALTY if np.isnan(penalty) else max(penalty, -MAX_PENALTY), _depth(text, line, allele))
+            if rank > best_rank:
+                best, best_rank = allele, rank
+    return best
+
+
+@leaf
+def _read_variant(text: Array, line: _Line, position: int, wanted: SiteFilter, scan: Scan, row: int) -> int:
+    """As _read_alleles. NOT_SNV leaves a whole variant, which can be context."""
+    problem = _read_alleles(text, line, position, scan, row, wanted.include_symbolic and not wanted.only_snvs)
+    lengths = scan.table[row].lengths
+    return (
+        NOT_SNV if problem == SITE and wanted.only_snvs and not lengths[0] == lengths[1] == lengths[2] == 1 else problem
+    )
 
 
 @lean_kernel
-def scan_calls(text: Array, positions: Array, sample: int, only_snvs: bool, include_filtered: bool, scan: Scan) -> int:
+def scan_calls(text: Array, positions: Array, sample: int, wanted: SiteFilter, scan: Scan) -> int:
     """Judge a call on each of the lines, which all end in a newline. Returns how many variants were stored."""
     start = n_variants = 0
     for number, position in enumerate(positions):
         ref = _field_after(text, _next_field(text, start), 3)
         alt = _field_after(text, ref, 1)
-        filters = _field_after(text, alt, 2)
+        quality = _field_after(text, alt, 1)
+        filters = _field_after(text, quality, 1)
         info = _field_after(text, filters, 1)
         keys = _field_after(text, info, 1)
         line = _Line(ref, alt, filters, info, keys, _trimmed(text, _field_after(text, keys, 1 + sample)))
         start = find(text, line.call[1], len(text), _NEWLINE) + 1
         verdict, low, high = _genotype(text, _value(text, line, _GT))
-        if high > 0:
-            variant = scan.table[n_variants]
-            variant.record, variant.numbers[0], variant.numbers[1] = number, low, high
-            passes = include_filtered or equals(text, filters, _PASS) or _is_byte(text, filters, _DOT)
-            problem = _read_alleles(text, line, position, scan, n_variants) if passes else FILTERED
-            n_variants += problem == SITE
-            if (
-                problem == SITE
-                and only_snvs
-                and not variant.lengths[0] == variant.lengths[1] == variant.lengths[2] == 1
-            ):
-                problem = NOT_SNV
-            verdict = problem if verdict == SITE else verdict
-            variant.is_site = verdict == SITE
-            if verdict == SITE:
-                _read_penalties(text, line, variant)
         scan.verdicts[number] = verdict
+        doubted = wanted.include_homozygous and verdict == HOMOZYGOUS
+        if high == 0 and not doubted:
+            continue
+        variant, problem = scan.table[n_variants], FILTERED
+        variant.is_site, variant.homozygous_for = False, -1
+        if wanted.include_filtered or equals(text, filters, _PASS) or _is_byte(text, filters, _DOT):
+            other = _likeliest_other(text, line, low) if doubted else -1
+            if other >= 0:
+                variant.numbers[0], variant.numbers[1] = min(low, other), max(low, other)
+                if _read_variant(text, line, position, wanted, scan, n_variants) == SITE:
+                    problem, variant.is_site, variant.homozygous_for = SITE, True, low > other
+            if high > 0 and not variant.is_site:
+                variant.numbers[0], variant.numbers[1] = low, high
+                problem = _read_variant(text, line, position, wanted, scan, n_variants)
+                variant.is_site = problem == SITE and verdict == SITE
+        if verdict == SITE:
+            scan.verdicts[number] = problem
+        if problem in (SITE, NOT_SNV):
+            variant.record, variant.quality = number, real_number(text, quality)
+            variant.depths[0] = variant.depths[1] = -1
+            if variant.is_site:
+                _read_support(text, line, variant)
+            n_variants += 1
     return n_variants

@@ -11,6 +11,7 @@ from haplotool.formats.variants.calls import parse_genotype
 from haplotool.formats.variants.collector import SiteFilter, VariantCollector
 from haplotool.formats.variants.reader import Chunk
 
+FIELDS = ("record", "start", "numbers", "lengths")
 CHOICES = {
     "ref": ["A", "c", "ACG", "N", "."],
     "alt": [
@@ -107,21 +108,72 @@ def test_the_kernel_equals_plain_python(site_filter):
     for part in (slice(1500), slice(1500, None)):
         collector.add(Chunk("c", [line.encode() for line in lines[part]], positions[part]))
     variants = [
-        (record, start, numbers.tolist(), lengths.tolist(), penalties.tolist() if is_site else None)
-        for record, start, is_site, numbers, lengths, _, penalties in collector.variants().table
+        (*(row[name].tolist() for name in FIELDS), row["penalties"].tolist() if row["is_site"] else None)
+        for row in collector.variants().table
     ]
     assert (variants, collector.excluded, collector.copied) == plain_scan(lines, site_filter)
     assert len(collector.variants().sites) > 50
 
 
+def collect(*records, **site_filter):
+    """Each record is REF, ALT, QUAL, FORMAT and the call."""
+    lines = ["c\t5\t.\t{}\t{}\t{}\t.\t.\t{}\t{}".format(*record.split(" ", 4)).encode() for record in records]
+    collector = VariantCollector(0, SiteFilter(**site_filter))
+    collector.add(Chunk("c", lines, [5] * len(lines)))
+    return collector
+
+
 def test_texts_are_ref_and_the_two_alleles_of_the_call():
-    collector = VariantCollector(0, SiteFilter())
-    collector.add(Chunk("c", [b"c\t5\t.\tAC\tA,*,ACT\t.\t.\t.\tGT\t3/2"], [5]))
-    variants = collector.variants()
+    variants = collect("AC A,*,ACT . GT 3/2").variants()
     assert (variants.texts, np.diff(variants.text_offsets).tolist()) == (b"ACACT", [2, 0, 3])
 
 
 def test_a_space_at_the_end_of_a_line_does_not_hide_the_last_value():
-    collector = VariantCollector(0, SiteFilter())
-    collector.add(Chunk("c", [b"c\t5\t.\tA\tC\t.\t.\t.\tGT:PL\t0/1:23,0,53  "], [5]))
-    assert collector.variants().sites["penalties"].tolist() == [[23, 53]]
+    assert collect("A C . GT:PL 0/1:23,0,53  ").variants().sites["penalties"].tolist() == [[23, 53]]
+
+
+def test_qual_and_the_depths_of_the_two_alleles():
+    sites = collect("A C,G 12.5 GT:AD 2/1:1,7,9", "A C . GT:AD 0/1:4", "A C 3 GT:AD 0/1:.,6").variants().sites
+    np.testing.assert_equal(sites["quality"], [12.5, np.nan, 3])
+    assert sites["depths"].tolist() == [[7, 9], [-1, -1], [-1, 6]]
+
+
+def test_local_alleles_stand_for_those_of_the_record():
+    calls = ["0/3:3:8,5:40,0,70", "2/3:3,2:0,4,6:90,80,50,70,0,20", "0/1:3:8,5:40,0,70"]
+    sites = collect(*(f"A C,G,T . GT:LAA:LAD:LPL {call}" for call in calls)).variants().sites
+    assert sites["penalties"].tolist() == [[40, 70], [20, 50], [30, 30]]
+    assert sites["depths"].tolist() == [[8, 5], [6, 4], [8, -1]]
+
+
+@pytest.mark.parametrize(
+    ("record", "numbers", "called", "penalties"),
+    [
+        ("A C . GT:PL 1/1:50,6,0", [0, 1], 1, [44, -6]),
+        ("A C . GT:GQ 0/0:9", [0, 1], 0, [-9, 9]),
+        ("A C,G . GT:PL 1/1:90,40,0,95,8,70", [1, 2], 0, [-8, 62]),
+        ("A C,G,<*> . GT:AD 0/0:20,1,4,9", [0, 2], 0, [-30, 30]),
+        ("A C . GT:GQ 0/1:9", [0, 1], -1, [9, 9]),
+    ],
+)
+def test_a_homozygous_call_is_a_site_with_the_likeliest_other_allele(record, numbers, called, penalties):
+    (site,) = collect(record, include_homozygous=True).variants().sites
+    assert [site[name].tolist() for name in ("numbers", "homozygous_for", "penalties")] == [numbers, called, penalties]
+
+
+def test_a_homozygous_call_that_cannot_be_a_site_stays_context():
+    records = ["A <NON_REF> . GT 0/0", "A . . GT 0/0", "A AT . GT 0/0", "A AT . GT 1/1"]
+    collector = collect(*records, include_homozygous=True, only_snvs=True)
+    (variant,) = collector.variants().table
+    assert (variant["record"], variant["is_site"], variant["numbers"].tolist()) == (3, False, [1, 1])
+    assert (collector.excluded, collector.copied) == ([], {"homozygous": 4})
+
+
+def test_symbolic_alleles_are_sites_on_request():
+    records = ["AC <INV> . GT 0/1", "A A[c:9[ . GT 0/1", "A <DUP>,<DEL> . GT 1/2", "A <*> . GT 0/1", "A <INS> . GT 1/1"]
+    collector = collect(*records, include_symbolic=True)
+    assert collector.variants().sites["is_symbolic"].tolist() == [True] * 3
+    assert (collector.variants().texts, collector.excluded) == (b"A" * 9, [(3, "symbolic")])
+
+
+def test_calls_of_higher_ploidy_are_remembered():
+    assert collect("A C . GT 0/1", "A C . GT 0/0/1", "A C . GT 0/./1").polyploid_records().tolist() == [1]
