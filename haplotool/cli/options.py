@@ -36,6 +36,11 @@ MappingQuality = Annotated[
 ]
 OnlySnvs = Annotated[bool, typer.Option("--only-snvs", help="Use single-base substitutions only.")]
 IncludeFiltered = Annotated[bool, typer.Option("--include-filtered", help="Also use records whose FILTER is not PASS.")]
+ExtraVcfs = Annotated[
+    list[str] | None,
+    typer.Option("--extra-vcf", metavar="VCF", help="More calls of the same samples, such as SVs. Repeatable."),
+]
+NoIndex = Annotated[bool, typer.Option("--no-index", help="Write no index beside a compressed output.")]
 Seed = Annotated[int, typer.Option("--seed", metavar="N", min=0, help="Seed of the random numbers.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]
 

@@ -1,42 +1,24 @@
 """The options of `whatshap phase` that have no equal here. Each is harmless, or stops the run with a remedy."""
 
-from collections.abc import Sequence
 from typing import Annotated
 
 import typer
 
 from haplotool.cli.evaluation_options import refused_option
-from haplotool.core.errors import UsageError
 from haplotool.model.options import Algorithm
 
 ALGORITHMS: dict[str, str] = {"whatshap": Algorithm.WMLF_GS}  # each tool's exact solver, and its default
 
-_VCF_SUFFIXES = (".vcf", ".vcf.gz", ".vcf.bgz", ".bcf")
 _NO_MERGING = "Leave it out: every read is used as it is, with error rates learnt from the reads."
 
 
-def _check_tag(tag: str) -> None:
-    if tag != "PS":
-        raise UsageError(f"haplotool has no --tag {tag}. It writes the standard form, with | and PS: leave --tag out.")
-
-
-def refuse_phased_vcfs(vcf: str, alignments: Sequence[str]) -> None:
-    for path in alignments:
-        if path.endswith(_VCF_SUFFIXES) and vcf.endswith(_VCF_SUFFIXES):
-            raise UsageError(f"{path} is among the alignments. Give a phased VCF with --scaffold.")
-
-
 Default = Annotated[bool, typer.Option(hidden=True)]
-Tag = Annotated[str, typer.Option(hidden=True, callback=_check_tag)]
 ReadList = Annotated[str | None, refused_option("Use `haplotool haplotag --output-haplotag-list` on the result.")]
 MergeReads = Annotated[bool | None, refused_option(_NO_MERGING)]
 Merging = Annotated[str | None, refused_option(_NO_MERGING)]
 RowLimit = Annotated[str | None, refused_option("--max-coverage limits the solver's work.")]
 IncludeHomozygous = Annotated[bool | None, refused_option("--regenotype corrects heterozygous calls only.")]
 GenotypeCost = Annotated[str | None, refused_option("--genotype-weight scales the trust in genotypes.")]
-ChangedGenotypes = Annotated[
-    str | None, refused_option("Under --regenotype, each changed call keeps its old GT in OG.")
-]
 RecombinationList = Annotated[str | None, refused_option("Leave it out: crossovers are allowed for, but not listed.")]
 RecombinationRate = Annotated[
     str | None, refused_option("Leave it out: children need no rate, and parents are phased with 1.5 cM/Mb.")

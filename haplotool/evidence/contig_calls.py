@@ -4,10 +4,13 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple, Protocol
 
+from haplotool.core.arrays import Array
 from haplotool.core.stopwatch import Stopwatch
+from haplotool.evidence.same_events import Repeats, count_once
 from haplotool.formats.variants.collector import SiteFilter, VariantCollector
 from haplotool.formats.variants.contig_records import ContigRecords
 from haplotool.formats.variants.likelihoods import Likelihoods, read_likelihoods
+from haplotool.formats.variants.merging import MergedVcfs
 from haplotool.formats.variants.reader import VcfReader
 
 
@@ -26,13 +29,23 @@ class CallSelection(Protocol):
     def include_filtered(self) -> bool: ...
 
 
+class SampleCalls(VariantCollector):
+    def count_once(self, files: Array | None) -> Repeats:
+        """After the last chunk: leave out the variants for which a record of another file stands."""
+        variants, repeats = count_once(self.variants(), files)
+        self._parts = [variants]
+        return repeats
+
+
 class ContigCalls(NamedTuple):
     name: str
     first_record: int  # among all that were read
     n_records: int
     records: ContigRecords
-    samples: dict[str, VariantCollector]  # empty if the contig is only copied
+    samples: dict[str, SampleCalls]  # empty if the contig is only copied
     relatives: dict[str, Likelihoods]
+    files: Array | None  # the number of each record's VCF, if there are several
+    repeats: dict[str, Repeats]  # by sample
 
 
 def read_contigs(
@@ -42,7 +55,7 @@ def read_contigs(
     columns = {name: number for number, name in enumerate(vcf.header.samples)}
     for name, chunks in groupby(vcf.chunks(options.regions), lambda chunk: chunk.contig):
         copied = (options.chromosomes and name not in options.chromosomes) or name in options.excluded_chromosomes
-        collectors = {} if copied else {sample: VariantCollector(columns[sample], site_filter) for sample in samples}
+        collectors = {} if copied else {sample: SampleCalls(columns[sample], site_filter) for sample in samples}
         records, n_records, parts = ContigRecords(), 0, []
         with clock.stage("read_vcf"):
             for chunk in chunks:
@@ -53,6 +66,8 @@ def read_contigs(
                 if relatives and not copied:
                     parts.append(read_likelihoods(chunk, [columns[relative] for relative in relatives]))
             likelihoods = dict(zip(relatives, map(Likelihoods.concatenate, zip(*parts, strict=True)), strict=False))
-        yield ContigCalls(name, first_record, n_records, records, collectors, likelihoods)
+            files = vcf.files_of(name) if isinstance(vcf, MergedVcfs) else None
+            repeats = {sample: collector.count_once(files) for sample, collector in collectors.items()}
+        yield ContigCalls(name, first_record, n_records, records, collectors, likelihoods, files, repeats)
         first_record += n_records
     vcf.check_contigs(options.chromosomes)

@@ -6,8 +6,9 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from haplotool.core.errors import InputError
 from haplotool.formats.inputs import FilePath, refuse_url
@@ -52,21 +53,53 @@ def check_outputs(outputs: Iterable[FilePath | None], inputs: Iterable[FilePath 
         taken.add(target)
 
 
+class _Drafts(NamedTuple):
+    folders: contextlib.ExitStack
+    finished: list[tuple[Path, FilePath]]
+
+
+_DRAFTS: ContextVar[_Drafts | None] = ContextVar("drafts", default=None)
+
+
+@contextlib.contextmanager
+def all_or_none() -> Iterator[_Drafts]:
+    """The files that this thread stages within the block take their places at its end, and only if all went well."""
+    if outer := _DRAFTS.get():
+        yield outer
+        return
+    with contextlib.ExitStack() as folders:
+        drafts = _Drafts(folders, [])
+        _DRAFTS.set(drafts)
+        try:
+            yield drafts
+        finally:
+            _DRAFTS.set(None)
+        for draft, path in drafts.finished:
+            with naming_write_errors(path):
+                _publish(draft, path)
+
+
 @contextlib.contextmanager
 def staged(path: FilePath) -> Iterator[Path]:
     """A draft beside `path`, which takes its place on success, along with any index made of the draft."""
     target = Path(os.path.realpath(path))
-    with naming_write_errors(path), tempfile.TemporaryDirectory(prefix=".haplotool-", dir=target.parent) as aside:
+    with all_or_none() as drafts, naming_write_errors(path):
+        aside = drafts.folders.enter_context(tempfile.TemporaryDirectory(prefix=".haplotool-", dir=target.parent))
         draft = Path(aside, target.name)
         yield draft
-        if target.exists():
-            shutil.copymode(target, draft)
-        for suffix in INDEX_SUFFIXES:
-            Path(f"{path}{suffix}").unlink(missing_ok=True)
-        draft.replace(target)
-        for suffix in INDEX_SUFFIXES:
-            if os.path.exists(f"{draft}{suffix}"):
-                shutil.move(f"{draft}{suffix}", f"{path}{suffix}")
+        drafts.finished.append((draft, path))
+
+
+def _publish(draft: Path, path: FilePath) -> None:
+    target = Path(os.path.realpath(path))
+    if target.exists():
+        shutil.copymode(target, draft)
+    for suffix in INDEX_SUFFIXES:
+        Path(f"{path}{suffix}").unlink(missing_ok=True)
+    draft.replace(target)
+    for suffix in INDEX_SUFFIXES:
+        if os.path.exists(f"{draft}{suffix}"):
+            shutil.move(f"{draft}{suffix}", f"{path}{suffix}")
 
 
 @contextlib.contextmanager

@@ -1,21 +1,77 @@
-"""Writing one sample's phase into the lines of a contig."""
+"""From the phase of a sample's sites to what is written in its records."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array
+from haplotool.core.arrays import Array, join_records
 from haplotool.core.genospectrum import HETEROZYGOUS
-from haplotool.core.phasing import PHASED, REASONS, UNPHASED, Phasing
-from haplotool.formats.variants.calls import (
-    PATERNAL_FIRST,
-    clear_phase,
-    format_keys,
-    parse_genotype,
-    set_call,
-    value_of,
-)
-from haplotool.formats.variants.header import FIRST_SAMPLE, FORMAT
+from haplotool.core.phasing import MAX_QUALITY, PHASED, REASONS, UNPHASED, Phasing
+from haplotool.evidence.same_events import Repeats
+from haplotool.formats.variants.calls import PATERNAL_FIRST
+from haplotool.formats.variants.editing import NO_LINK_QUALITY, FieldValues, PhasedRecords
+
+
+class SiteCalls(NamedTuple):
+    """Sites in order of record, with their phase."""
+
+    sites: Array  # VARIANT
+    phasing: Phasing
+
+    @classmethod
+    def of(cls, sites: Array, phasing: Phasing, repeats: Repeats) -> "SiteCalls":
+        """A record that repeats another file's event gets the phase of the site that stood for it."""
+        if not len(repeats.sites):
+            return cls(sites, phasing)
+        every = join_records([sites, repeats.sites], sites.dtype)
+        order = np.argsort(every["record"])
+        columns = np.r_[np.arange(len(sites)), repeats.columns][order]
+        swapped = np.r_[np.zeros(len(sites), np.int8), repeats.swapped][order]
+        own = _take_sites(phasing, columns)
+        own.first_alleles[:] ^= swapped
+        own.genotypes[:] ^= swapped * (own.genotypes != HETEROZYGOUS)
+        phased = np.flatnonzero(own.blocks != UNPHASED)
+        _, firsts, inverse = np.unique(own.blocks[phased], return_index=True, return_inverse=True)
+        own.blocks[phased] = phased[firsts][inverse]
+        # Nothing can switch between two records of one event, so only the first of them bears the link.
+        later = np.ones(len(columns), np.bool_)
+        later[np.unique(columns, return_index=True)[1]] = False
+        own.link_qualities[later] = MAX_QUALITY
+        return cls(every[order], own)
+
+    def phased(self) -> PhasedRecords:
+        sites, phasing = self
+        phased = np.flatnonzero(phasing.blocks != UNPHASED)
+        first = phasing.first_alleles[phased]
+        return PhasedRecords(
+            records=sites["record"][phased],
+            alleles=np.column_stack([sites["numbers"][phased, first], sites["numbers"][phased, 1 - first]]),
+            phase_sets=phase_set_labels(sites["start"], phasing.blocks)[phased],
+            site_qualities=phasing.site_qualities[phased],
+            link_qualities=np.where(phasing.blocks[phased] == phased, NO_LINK_QUALITY, phasing.link_qualities[phased]),
+        )
+
+    def notes(self) -> dict[bytes, FieldValues]:
+        """The fields that only some phased calls have."""
+        return {b"PO": self._note(self.phasing.paternal_first, [b"", PATERNAL_FIRST])}
+
+    def new_genotypes(self, regenotype: bool) -> FieldValues:
+        sites, phasing = self
+        changed = np.flatnonzero((phasing.genotypes != HETEROZYGOUS) & (phasing.reasons != PHASED) & regenotype)
+        alleles = sites["numbers"][changed, phasing.genotypes[changed]].tolist()
+        return FieldValues(sites["record"][changed], [b"%d/%d" % (allele, allele) for allele in alleles])
+
+    def unphased(self) -> list[tuple[int, str]]:
+        """The record and reason of each site that is left unphased."""
+        left = np.flatnonzero(self.phasing.blocks == UNPHASED)
+        reasons = (REASONS[code] for code in self.phasing.reasons[left].tolist())
+        return list(zip(self.sites["record"][left].tolist(), reasons, strict=True))
+
+    def _note(self, codes: Array, texts: Sequence[bytes]) -> FieldValues:
+        """Code 0 writes nothing."""
+        chosen = np.flatnonzero((codes != 0) & (self.phasing.blocks != UNPHASED))
+        return FieldValues(self.sites["record"][chosen], [texts[code] for code in codes[chosen].tolist()])
 
 
 def phase_set_labels(starts: Array, blocks: Array) -> Array:
@@ -27,74 +83,5 @@ def phase_set_labels(starts: Array, blocks: Array) -> Array:
     return labels[blocks]
 
 
-class Annotator:
-    def __init__(self, sample: int, sites: Array, phasing: Phasing, regenotype: bool) -> None:
-        self._sample = sample
-        phased = np.flatnonzero(phasing.blocks != UNPHASED)
-        first = phasing.first_alleles[phased]
-        self._calls = np.column_stack(
-            [
-                sites["record"][phased],
-                sites["numbers"][phased, first],
-                sites["numbers"][phased, 1 - first],
-                phase_set_labels(sites["start"], phasing.blocks)[phased],
-                phasing.site_qualities[phased],
-                np.where(phasing.blocks[phased] == phased, -1, phasing.link_qualities[phased]),
-                phasing.paternal_first[phased],
-            ]
-        )
-        changed = np.flatnonzero((phasing.genotypes != HETEROZYGOUS) & (phasing.reasons != PHASED) & regenotype)
-        self._changes = np.column_stack(
-            [sites["record"][changed], sites["numbers"][changed, phasing.genotypes[changed]]]
-        )
-        self.n_regenotyped = len(changed)
-
-    def annotate(self, first_record: int, lines: list[bytes]) -> None:
-        """Edit consecutive lines in place."""
-        self._clear_old_phase(lines)
-        calls = _among(self._calls, first_record, lines)
-        for record, left, right, phase_set, site_quality, link_quality, paternal_first in calls:
-            fields = lines[record].split(b"\t", FIRST_SAMPLE + self._sample + 1)
-            call = {
-                b"GT": b"%d|%d" % (left, right),
-                b"PS": b"%d" % phase_set,
-                b"PQ": b"%d" % site_quality,
-                b"LQ": b"%d" % link_quality if link_quality >= 0 else b".",
-            }
-            if paternal_first:
-                call[b"PO"] = PATERNAL_FIRST
-            set_call(fields, self._sample, call)
-            lines[record] = b"\t".join(fields)
-        for record, allele in _among(self._changes, first_record, lines):
-            fields = lines[record].split(b"\t", FIRST_SAMPLE + self._sample + 1)
-            set_call(fields, self._sample, {b"GT": b"%d/%d" % (allele, allele), b"OG": self._value(b"GT", fields)})
-            lines[record] = b"\t".join(fields)
-
-    def _value(self, key: bytes, fields: list[bytes]) -> bytes:
-        return value_of(key, format_keys(fields[FORMAT]), fields[FIRST_SAMPLE + self._sample].split(b":"))
-
-    def _clear_old_phase(self, lines: list[bytes]) -> None:
-        """Only diploid calls lose theirs: no other can be mistaken for a member of one of our blocks."""
-        text = b"\n".join(lines)
-        if not any(sign in text for sign in (b"|", b":PS", b":PQ", b":LQ", b":HP")):
-            return
-        for at, line in enumerate(lines):
-            fields = line.split(b"\t", FIRST_SAMPLE + self._sample + 1)
-            if parse_genotype(self._value(b"GT", fields)).is_diploid:
-                clear_phase(fields, self._sample)
-                lines[at] = b"\t".join(fields)
-
-
-def _among(table: Array, first_record: int, lines: list[bytes]) -> Iterator[tuple[int, ...]]:
-    """The rows, of a table sorted by record in its first column, that are about these lines; counted from them."""
-    start, end = np.searchsorted(table[:, 0], [first_record, first_record + len(lines)])
-    return zip((table[start:end, 0] - first_record).tolist(), *table[start:end, 1:].T.tolist(), strict=True)
-
-
-def unphased_calls(sites: Array, phasing: Phasing) -> list[tuple[int, str]]:
-    """The record and reason of each site that is left unphased."""
-    left = np.flatnonzero(phasing.blocks == UNPHASED)
-    return [
-        (record, REASONS[code])
-        for record, code in zip(sites["record"][left].tolist(), phasing.reasons[left].tolist(), strict=True)
-    ]
+def _take_sites(phasing: Phasing, columns: Array) -> Phasing:
+    return Phasing(*(values[columns] for values in phasing))

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from haplotool.core.errors import UsageError
 from haplotool.evidence.options import DEFAULT_MAPPING_QUALITY, check_selection
 from haplotool.model.options import ModelOptions
 
@@ -20,9 +21,13 @@ class PhaseOptions(ModelOptions):
     only_snvs: bool = False
     include_filtered: bool = False
     mapping_quality: int = DEFAULT_MAPPING_QUALITY
+    tag: str = "PS"
+    index: bool = True
     threads: int | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.tag not in ("PS", "HP"):
+            raise UsageError(f"--tag must be PS or HP, not {self.tag}.")
         lists = ("samples", "chromosomes", "excluded_chromosomes", "regions")
         check_selection(self.mapping_quality, **{name: getattr(self, name) for name in lists})

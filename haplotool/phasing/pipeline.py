@@ -3,7 +3,6 @@
 import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import BinaryIO
 
 from haplotool.core.memory import peak_memory_mb
 from haplotool.core.phasing import Phasing
@@ -13,11 +12,12 @@ from haplotool.core.workers import Workers
 from haplotool.evidence.contig_calls import ContigCalls, read_contigs
 from haplotool.evidence.source import Task
 from haplotool.formats.inputs import FilePath, check_inputs
-from haplotool.formats.output import check_outputs, open_output
+from haplotool.formats.output import all_or_none, check_outputs
+from haplotool.formats.variants.merging import MergedVcfs
 from haplotool.formats.variants.reader import VcfReader
-from haplotool.formats.variants.writer import WriteLines, write_vcf
-from haplotool.phasing.contig_output import UNPHASED_HEADER, Outcome, outcome_of, write_contig
 from haplotool.phasing.options import PhaseOptions
+from haplotool.phasing.outcome import Outcome, outcome_of
+from haplotool.phasing.outputs import OutputFiles, Outputs
 from haplotool.phasing.sample import phase_sample
 from haplotool.phasing.sources import SourceFiles, Sources, open_sources
 from haplotool.phasing.summary import PhaseSummary, SampleSummary, add_counts
@@ -34,36 +34,63 @@ def phase(
     ped: FilePath | None = None,
     scaffold: FilePath | None = None,
     fragments: Sequence[FilePath] = (),
+    extra_vcfs: Sequence[FilePath] = (),
     output: FilePath = "-",
+    extra_outputs: Sequence[FilePath] = (),
     options: PhaseOptions | None = None,
     summary: FilePath | None = None,
     unphased: FilePath | None = None,
+    changed_genotypes: FilePath | None = None,
     progress: Progress = no_progress,
     command: str = "haplotool.phase()",
 ) -> PhaseSummary:
     """Phase the calls of `vcf`, as `haplotool phase` does, with any of `alignments`, `ped`, `scaffold` and `fragments`.
 
-    `summary` and `unphased` name further outputs. `command` is what the output's header records.
+    Each of `extra_vcfs` is phased along with it, into the matching one of `extra_outputs`. `summary`, `unphased` and
+    `changed_genotypes` name further outputs. `command` is what the outputs' headers record.
     Raises InputError for a file that cannot be used, and UsageError for options that cannot.
     """
-    options, clock = options or PhaseOptions(), Stopwatch()
-    files = SourceFiles(alignments=alignments, reference=reference, ped=ped, scaffold=scaffold, fragments=fragments)
-    files.check(options)
-    check_inputs([vcf, *files.paths()])
-    check_outputs([output, summary, unphased], [vcf, *files.paths()])
-    with contextlib.ExitStack() as stack:
-        calls = stack.enter_context(VcfReader(vcf))
-        sources = open_sources(calls, files, options, stack)
-        fields = ["PS", "PQ", "LQ", *["OG"] * options.regenotype, *["PO"] * (ped is not None)]
-        header = calls.header.with_fields(fields).with_command(command)
-        summary_file = stack.enter_context(open_output(summary)) if summary else None
-        table = stack.enter_context(open_output(unphased)) if unphased else None
-        write = stack.enter_context(write_vcf(output, header))
-        run = _Run(options, sources, stack.enter_context(Workers(options.threads)), progress, clock)
-        result = PhaseSummary(options, run.phase_all(calls, write, table), clock.seconds(), peak_memory_mb())
-        if summary_file:
-            summary_file.write(result.to_json().encode())
+    inputs = SourceFiles(
+        alignments=alignments,
+        reference=reference,
+        ped=ped,
+        scaffold=scaffold,
+        fragments=fragments,
+        extra_vcfs=extra_vcfs,
+    )
+    outputs = OutputFiles(
+        vcf=output,
+        extra_vcfs=extra_outputs,
+        summary=summary,
+        unphased=unphased,
+        changed_genotypes=changed_genotypes,
+    )
+    return _phase_files(vcf, inputs, outputs, options or PhaseOptions(), progress, command)
+
+
+def _phase_files(
+    vcf: FilePath, inputs: SourceFiles, files: OutputFiles, options: PhaseOptions, progress: Progress, command: str
+) -> PhaseSummary:
+    clock = Stopwatch()
+    inputs.check(options)
+    files.check(inputs)
+    check_inputs([vcf, *inputs.paths()])
+    check_outputs(files.paths(), [vcf, *inputs.paths()])
+    with all_or_none(), contextlib.ExitStack() as stack:
+        workers = stack.enter_context(Workers(options.threads))
+        calls = stack.enter_context(MergedVcfs(vcf, inputs.extra_vcfs, options.samples))
+        sources = open_sources(calls, inputs, options, stack)
+        outputs = Outputs(files, calls, _fields(inputs, options), options, command, stack)
+        totals = _Run(options, sources, workers, progress, clock).phase_all(calls, outputs)
+        result = PhaseSummary(options, totals, clock.seconds(), peak_memory_mb())
+        outputs.add_summary(result)
     return result
+
+
+def _fields(inputs: SourceFiles, options: PhaseOptions) -> list[str]:
+    """The FORMAT fields that the run may write."""
+    optional = {"OG": options.regenotype, "PO": inputs.ped is not None}
+    return [options.tag, "PQ", "LQ", *(name for name, possible in optional.items() if possible)]
 
 
 @dataclass(frozen=True)
@@ -74,20 +101,19 @@ class _Run:
     progress: Progress
     clock: Stopwatch
 
-    def phase_all(self, vcf: VcfReader, write: WriteLines, table: BinaryIO | None) -> dict[str, SampleSummary]:
+    def phase_all(self, vcf: VcfReader, outputs: Outputs) -> dict[str, SampleSummary]:
         samples = self.sources.samples
         totals, n_records = {name: SampleSummary() for name in samples}, 0
         contigs = read_contigs(vcf, samples, self.sources.pedigree.relatives(samples), self.options, self.clock)
-        if table:
-            table.write(UNPHASED_HEADER)
         with Workers(min(self.workers.threads, CONTIGS_IN_FLIGHT)) as drivers:
             for contig, outcomes in drivers.map(self._phase_contig, contigs, CONTIGS_IN_FLIGHT):
                 with self.clock.stage("write_vcf"):
-                    write_contig(contig.records, outcomes, write, table)
+                    outputs.add(contig, outcomes)
                 add_counts(totals, {outcome.sample: outcome.summary for outcome in outcomes})
                 n_records += contig.n_records
         for source in self.sources.all:
             source.check_at_end(n_records)
+        outputs.finish()
         for name, total in totals.items():
             warn(name, total, name in self.sources.reads.samples, self.options)
         return totals

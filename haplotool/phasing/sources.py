@@ -1,9 +1,11 @@
 """Opening the sources of evidence that a run was given."""
 
+import codecs
 import contextlib
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from haplotool.core.errors import UsageError
@@ -13,7 +15,8 @@ from haplotool.evidence.reads.read_set import ReadSet
 from haplotool.evidence.reads.source import Reads
 from haplotool.evidence.scaffold import Scaffold
 from haplotool.evidence.source import Source
-from haplotool.formats.inputs import FilePath
+from haplotool.formats.compression import bgzf
+from haplotool.formats.inputs import FilePath, is_regular, open_input
 from haplotool.formats.variants.header import listing
 from haplotool.formats.variants.reader import VcfReader
 from haplotool.phasing.options import PhaseOptions
@@ -26,21 +29,43 @@ class SourceFiles:
     ped: FilePath | None = None
     scaffold: FilePath | None = None
     fragments: Sequence[FilePath] = ()
+    extra_vcfs: Sequence[FilePath] = ()
+
+    @cached_property
+    def read_files(self) -> list[FilePath]:
+        return [path for path in self.alignments if not holds_variants(path)]
+
+    @property
+    def scaffolds(self) -> list[FilePath]:
+        """A phased VCF among the alignments is one too."""
+        given = [] if self.scaffold is None else [self.scaffold]
+        return given + [path for path in self.alignments if path not in self.read_files]
 
     def paths(self) -> list[FilePath | None]:
-        return [*self.alignments, self.reference, self.ped, self.scaffold, *self.fragments]
+        return [*self.alignments, self.reference, self.ped, self.scaffold, *self.fragments, *self.extra_vcfs]
 
     def check(self, options: PhaseOptions) -> None:
-        if any(isinstance(paths, str | os.PathLike) for paths in (self.alignments, self.fragments)):
-            raise UsageError("alignments and fragments must each be a list of files, not one path.")
+        if any(isinstance(paths, str | os.PathLike) for paths in (self.alignments, self.fragments, self.extra_vcfs)):
+            raise UsageError("alignments, fragments and extra_vcfs must each be a list of files, not one path.")
         if not (self.alignments or self.fragments) and self.ped is None and self.scaffold is None:
             raise UsageError(
                 "Give one or more BAM, CRAM or SAM files after the VCF, or --ped, --scaffold or --fragments."
             )
         if self.fragments and options.regions:
             raise UsageError("--fragments counts the records of the whole VCF, which --region skips. Use --chromosome.")
+        if self.fragments and self.extra_vcfs:
+            raise UsageError("--fragments counts the records of one VCF, so it does not go with --extra-vcf.")
         if options.use_ped_samples and self.ped is None:
             raise UsageError("--use-ped-samples needs --ped.")
+
+
+def holds_variants(path: FilePath) -> bool:
+    """A pipe cannot be looked into, and is taken to hold reads."""
+    if not is_regular(path):
+        return False
+    with open_input(path) as file:
+        start = bgzf.peek(file.read(bgzf.MAX_BLOCK_BYTES))
+    return start.removeprefix(codecs.BOM_UTF8).startswith((b"##", b"#CHROM", b"BCF"))
 
 
 class Sources(NamedTuple):
@@ -61,11 +86,10 @@ def open_sources(vcf: VcfReader, files: SourceFiles, options: PhaseOptions, stac
     others: list[Source] = [pedigree]
     if files.fragments:
         others.append(FragmentFiles(files.fragments, wanted))
-    if files.scaffold is not None:
-        others.append(Scaffold(files.scaffold, vcf, wanted))
-    owners = wanted if files.alignments else []
+    others += [Scaffold(path, vcf, wanted) for path in files.scaffolds]
+    owners = wanted if files.read_files else []
     read_set = ReadSet(
-        vcf, owners, files.alignments, files.reference, options.ignore_read_groups, options.mapping_quality
+        vcf, owners, files.read_files, files.reference, options.ignore_read_groups, options.mapping_quality
     )
     reads = Reads(stack.enter_context(read_set))
 

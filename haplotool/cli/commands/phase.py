@@ -22,6 +22,10 @@ def phase(
     reference: shared.Reference = None,
     output: shared.Output = "-",
     threads: shared.Threads = None,
+    extra_vcf: shared.ExtraVcfs = None,
+    extra_output: Annotated[
+        list[str] | None, typer.Option(metavar="FILE", help="Where each --extra-vcf goes, in the same order.")
+    ] = None,
     ped: Annotated[
         str | None, typer.Option(metavar="FILE", help="A pedigree. Children are written paternal|maternal.")
     ] = None,
@@ -75,10 +79,14 @@ def phase(
     unphased: Annotated[
         str | None, typer.Option(metavar="FILE.tsv", help="Write why each unphased heterozygous call is so.")
     ] = None,
+    changed_genotype_list: Annotated[
+        str | None, typer.Option(metavar="FILE.tsv", help="Write the calls that --regenotype changed.")
+    ] = None,
+    tag: Annotated[str, typer.Option(metavar="PS|HP", help="Write the phase with | and PS, or in HP.")] = DEFAULT.tag,
+    no_index: shared.NoIndex = False,
     no_reference: shared.NoReference = False,
     indels: Annotated[bool, typer.Option("--indels", help="Phase indels too, as is the default.")] = False,
     use_supplementary: whatshap.Default = False,
-    tag: whatshap.Tag = "PS",
     output_read_list: whatshap.ReadList = None,
     merge_reads: whatshap.MergeReads = None,
     error_rate: whatshap.Merging = None,
@@ -89,7 +97,6 @@ def phase(
     include_homozygous: whatshap.IncludeHomozygous = None,
     default_gq: whatshap.GenotypeCost = None,
     gl_regularizer: whatshap.GenotypeCost = None,
-    changed_genotype_list: whatshap.ChangedGenotypes = None,
     recombination_list: whatshap.RecombinationList = None,
     recombrate: whatshap.RecombinationRate = None,
     genmap: whatshap.RecombinationRate = None,
@@ -117,10 +124,11 @@ def phase(
         only_snvs=only_snvs,
         include_filtered=include_filtered,
         mapping_quality=mapping_quality,
+        tag=tag,
+        index=not no_index,
         threads=threads,
     )
     shared.refuse_together(("--indels", indels), ("--only-snvs", only_snvs))
-    whatshap.refuse_phased_vcfs(vcf, alignments or ())
     shared.check_reference(reference, no_reference or not (alignments or reference))
     from haplotool.phasing import pipeline
 
@@ -132,10 +140,13 @@ def phase(
             ped=ped,
             scaffold=scaffold,
             fragments=fragments or (),
+            extra_vcfs=extra_vcf or (),
             output=output,
+            extra_outputs=extra_output or (),
             options=options,
             summary=summary,
             unphased=unphased,
+            changed_genotypes=changed_genotype_list,
             progress=progress,
             command=shared.command_line(),
         )

@@ -12,11 +12,12 @@ from haplotool.formats.inputs import FilePath, decode
 
 CHROM, POS, ID, REF, ALT, QUAL, FILTER, INFO, FORMAT, FIRST_SAMPLE = range(10)
 
-# The FORMAT fields that haplotool writes: type and description.
+# The FORMAT fields that haplotool writes: type and description. Each has one value, but for HP.
 OWN_FIELDS = {
     "PS": ("Integer", "Phase set: the position of the first site of the block"),
     "PQ": ("Integer", "Phred-scaled probability that the alleles of this site are on the wrong haplotypes"),
     "LQ": ("Integer", "Phred-scaled probability of a switch between this site and those before it in the block"),
+    "HP": ("String", "For each allele of GT, its phase set and haplotype"),
     "PO": ("String", "Parent of origin: PATMAT if GT is paternal|maternal"),
     "OG": ("String", "Genotype before haplotool --regenotype changed it"),
 }
@@ -52,7 +53,9 @@ class VcfHeader:
         """Declare some of OWN_FIELDS. An existing declaration stands, since copied records may rely on its type."""
         known = self.declared("FORMAT")
         lines = [
-            '##FORMAT=<ID={},Number=1,Type={},Description="{}">'.format(name, *OWN_FIELDS[name]).encode()
+            '##FORMAT=<ID={},Number={},Type={},Description="{}">'.format(
+                name, "." if name == "HP" else 1, *OWN_FIELDS[name]
+            ).encode()
             for name in names
             if name not in known
         ]

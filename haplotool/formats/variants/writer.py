@@ -24,14 +24,14 @@ _INDEX_ROOM_BYTES = 1 << 22  # more than the index of a human genome's calls tak
 
 
 @contextlib.contextmanager
-def write_vcf(path: FilePath, header: VcfHeader) -> Iterator[WriteLines]:
+def write_vcf(path: FilePath, header: VcfHeader, index: bool = True) -> Iterator[WriteLines]:
     """Yields a function that takes records without their line ends. The path's suffix picks the format."""
     name = os.fspath(path).lower()
     compressed = name.endswith((".gz", ".bgz"))
     if name.endswith(".bcf"):
-        with _write_bcf(path, replace(header, newline=b"\n")) as write:
+        with _write_bcf(path, replace(header, newline=b"\n"), index) as write:
             yield write
-    elif compressed and not is_stream(path):
+    elif compressed and index and not is_stream(path):
         with staged(path) as draft:
             with open(draft, "wb") as file, _write_text(file, header, compressed) as write:
                 yield write
@@ -61,7 +61,7 @@ def _write_text(stream: BinaryIO, header: VcfHeader, compressed: bool) -> Iterat
 
 
 @contextlib.contextmanager
-def _write_bcf(path: FilePath, header: VcfHeader) -> Iterator[WriteLines]:
+def _write_bcf(path: FilePath, header: VcfHeader, index: bool) -> Iterator[WriteLines]:
     with contextlib.ExitStack() as stack:
         if is_stream(path):
             draft = Path(stack.enter_context(tempfile.TemporaryDirectory()), "out.bcf")
@@ -74,7 +74,7 @@ def _write_bcf(path: FilePath, header: VcfHeader) -> Iterator[WriteLines]:
         if is_stream(path):
             with open(draft, "rb") as finished, open_output(path) as stream:
                 shutil.copyfileobj(finished, stream)
-        else:
+        elif index:
             _index(path, draft, ("csi",))
 
 

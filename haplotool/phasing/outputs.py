@@ -1,0 +1,91 @@
+"""The files that a run writes, fed one contig at a time."""
+
+import contextlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import compress
+
+from haplotool.core.errors import UsageError
+from haplotool.evidence.contig_calls import ContigCalls
+from haplotool.formats.inputs import FilePath
+from haplotool.formats.output import open_output
+from haplotool.formats.variants.merging import MAIN_FILE, MergedVcfs
+from haplotool.formats.variants.writer import write_vcf
+from haplotool.phasing.call_tables import CHANGED_HEADING, UNPHASED_HEADING, changed_rows, unphased_rows
+from haplotool.phasing.options import PhaseOptions
+from haplotool.phasing.outcome import Outcome
+from haplotool.phasing.sources import SourceFiles
+from haplotool.phasing.summary import PhaseSummary
+
+
+@dataclass(frozen=True, kw_only=True)
+class OutputFiles:
+    vcf: FilePath
+    extra_vcfs: Sequence[FilePath] = ()
+    summary: FilePath | None = None
+    unphased: FilePath | None = None
+    changed_genotypes: FilePath | None = None
+
+    def paths(self) -> list[FilePath | None]:
+        return [self.vcf, *self.extra_vcfs, self.summary, self.unphased, self.changed_genotypes]
+
+    def check(self, inputs: SourceFiles) -> None:
+        if len(self.extra_vcfs) != len(inputs.extra_vcfs):
+            raise UsageError("Give one --extra-output for each --extra-vcf, in the same order.")
+
+
+class Outputs:
+    """Each file is finished when `stack` closes."""
+
+    def __init__(
+        self,
+        files: OutputFiles,
+        vcfs: MergedVcfs,
+        fields: Sequence[str],
+        options: PhaseOptions,
+        command: str,
+        stack: contextlib.ExitStack,
+    ) -> None:
+        """`fields` are the FORMAT fields to declare."""
+        self._extras = vcfs.extras
+        self._summary = stack.enter_context(open_output(files.summary)) if files.summary else None
+        self._tables = []
+        for path, heading, rows in (
+            (files.unphased, UNPHASED_HEADING, unphased_rows),
+            (files.changed_genotypes, CHANGED_HEADING, changed_rows),
+        ):
+            if path:
+                self._tables.append((stack.enter_context(open_output(path)), rows))
+                self._tables[-1][0].write(heading)
+        headers = [each.header.with_fields(fields).with_command(command) for each in (vcfs, *vcfs.extras)]
+        self._write, *self._write_extras = (
+            stack.enter_context(write_vcf(path, header, options.index))
+            for path, header in zip([files.vcf, *files.extra_vcfs], headers, strict=True)
+        )
+
+    def add(self, contig: ContigCalls, outcomes: Sequence[Outcome]) -> None:
+        extra_lines: list[list[bytes]] = [[] for _ in self._extras]
+        for first, lines in contig.records.drain():
+            for outcome in outcomes:
+                outcome.editor.edit(first, lines)
+            for table, rows in self._tables:
+                table.writelines(b"\t".join(row) + b"\n" for row in rows(outcomes, first, lines))
+            if contig.files is None:
+                self._write(lines)
+                continue
+            files = contig.files[first : first + len(lines)]
+            self._write(list(compress(lines, files == MAIN_FILE)))
+            for number, own in enumerate(extra_lines, MAIN_FILE + 1):
+                own += compress(lines, files == number)
+        for extra, own in zip(self._extras, extra_lines, strict=True):
+            extra.replace(contig.name, own)
+
+    def finish(self) -> None:
+        """An extra VCF keeps its own order of contigs, so it is written last."""
+        for extra, write in zip(self._extras, self._write_extras, strict=True):
+            for contig in extra.lots:
+                write(extra.lines(contig))
+
+    def add_summary(self, summary: PhaseSummary) -> None:
+        if self._summary:
+            self._summary.write(summary.to_json().encode())
