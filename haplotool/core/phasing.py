@@ -17,6 +17,10 @@ REASONS = (
 )  # fmt: skip
 PHASED, NO_READS, REFERENCE_MISMATCH, HOMOZYGOUS, UNRELATED, NO_LINK, WEAK_LINK, LOW_QUALITY, OVERLAP = range(9)
 
+# What ties a site to the earlier ones of its block: the rows that the model solved, or a bridge between two blocks.
+LINK_SOURCES = ("reads", "contacts", "methylation", "panel")
+BY_READS, BY_CONTACTS, BY_METHYLATION, BY_PANEL = range(4)
+
 # Why a fragment was set aside, as the summary and `explain` spell it.
 SET_ASIDE_REASONS = ("used", "extra_copy")
 USED, EXTRA_COPY = range(2)
@@ -33,6 +37,7 @@ class Phasing(NamedTuple):
     genotypes: Array  # int8, in the papers' codes: what reads and GenoSpectrum together make of the call
     heterozygosity: Array  # the probability that the call is truly heterozygous
     paternal_first: Array  # bool: the first haplotype is known to be the father's
+    link_sources: Array  # uint8, into LINK_SOURCES; a bridge is named at the first site of each block that it joined on
     carrier_shares: Array  # below 1 if an allele is on only part of its haplotype's reads: the share that have it
     set_aside: Array  # uint8, per row of the evidence, into SET_ASIDE_REASONS
 
@@ -47,6 +52,7 @@ class Phasing(NamedTuple):
             genotypes=np.full(n_sites, HETEROZYGOUS, np.int8),
             heterozygosity=np.ones(n_sites),
             paternal_first=np.zeros(n_sites, np.bool_),
+            link_sources=np.full(n_sites, BY_READS, np.uint8),
             carrier_shares=np.ones(n_sites),
             set_aside=np.zeros(0, np.uint8),
         )
