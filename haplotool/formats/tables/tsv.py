@@ -4,6 +4,7 @@ import contextlib
 import gzip
 import io
 import os
+import re
 from collections.abc import Iterable, Iterator, Sequence
 
 from haplotool.core.errors import InputError
@@ -12,6 +13,27 @@ from haplotool.formats.output import open_output
 from haplotool.formats.text.decoding import read_saved_text
 
 Row = Sequence[object]
+
+# A spreadsheet would run these as a formula, and other readers take them for a quoted cell or a comment.
+SPECIAL_STARTS = b'=+-@"#'
+_SPECIAL = re.compile(rb"'*(?![+-](\d*\.?\d+(e[+-]?\d+)?|inf)?\Z)[%b]" % re.escape(SPECIAL_STARTS))
+
+
+def as_cell(name: bytes) -> bytes:
+    """A name as one cell of text: tabs and line ends are spelled out, and an apostrophe disarms a special start."""
+    name = name.replace(b"\t", b"\\t").replace(b"\n", b"\\n").replace(b"\r", b"\\r")
+    return b"'" + name if _SPECIAL.match(name) else name
+
+
+def from_cell(cell: bytes) -> bytes:
+    """Undo as_cell, for a name that holds no tab or line end."""
+    return cell[1:] if cell.startswith(b"'") and _SPECIAL.match(cell) else cell
+
+
+def row_text(row: Row) -> bytes:
+    """One line. Numbers, and text in str or bytes, each take one cell."""
+    cells = (cell if isinstance(cell, bytes) else str(cell).encode(errors="surrogateescape") for cell in row)
+    return b"\t".join(map(as_cell, cells)) + b"\n"
 
 
 def read_rows(path: FilePath) -> Iterator[tuple[int, list[bytes]]]:
@@ -37,7 +59,9 @@ def read_contig_lengths(path: FilePath) -> dict[str, int]:
 
 
 def table_text(rows: Iterable[Row]) -> bytes:
-    return "".join("\t".join(map(str, row)) + "\n" for row in rows).encode(errors="surrogateescape")
+    """A `#` that opens the table marks its heading, and stays."""
+    text = b"".join(map(row_text, rows))
+    return text[1:] if text.startswith(b"'#") else text
 
 
 def write_tables(tables: Iterable[tuple[FilePath | None, Iterable[Row]]]) -> None:

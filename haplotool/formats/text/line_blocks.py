@@ -1,7 +1,7 @@
 """Text from a plain, gzip or bgzip stream, in blocks of whole lines."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import BinaryIO
 
 from haplotool.core.errors import InputError
@@ -42,20 +42,28 @@ def truncated(path: FilePath) -> InputError:
     return InputError(path, "the file is truncated", "Copy or make it again.")
 
 
+def within_line_limit(path: FilePath, pieces: Iterable[bytes], line_ends: bytes = b"\n") -> Iterator[bytes]:
+    """The same pieces, but an endless line is refused before it can fill the memory."""
+    length = 0
+    for piece in pieces:
+        end = max(map(piece.rfind, line_ends))
+        length = length + len(piece) if end < 0 else len(piece) - end - 1
+        if length > MAX_LINE_BYTES:
+            cause = f"a line is longer than {MAX_LINE_BYTES >> 20} MB"
+            raise InputError(path, cause, "Check that this is the right file, and that it is text.")
+        yield piece
+
+
 def whole_lines(path: FilePath, pieces: Iterator[bytes]) -> Iterator[bytes]:
     """Regroup pieces into blocks that end in a newline; one is added at the end if it is missing."""
     held: list[bytes] = []
     size, goal = 0, 1  # blocks start small, so that reading a header or a short region reads little else
-    for piece in pieces:
+    for piece in within_line_limit(path, pieces):
         size += len(piece)
         cut = piece.rfind(b"\n") + 1 if size >= goal else 0
         if cut:
             yield b"".join([*held, piece[:cut]])
             held, size, goal = [piece[cut:]], len(piece) - cut, min(2 * size, BLOCK_BYTES)
-        elif size > MAX_LINE_BYTES:
-            raise InputError(
-                path, f"a line is longer than {MAX_LINE_BYTES >> 20} MB", "Check that this is a text file."
-            )
         else:
             held.append(piece)
     if rest := b"".join(held):
