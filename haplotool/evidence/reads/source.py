@@ -1,13 +1,14 @@
 """Aligned reads as a source of evidence."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from haplotool.core.arrays import Array
 from haplotool.core.phasing import REFERENCE_MISMATCH, UNPHASED, Phasing
 from haplotool.evidence.reads.alleles.error_model import describe
 from haplotool.evidence.reads.alleles.local_haplotypes import UNUSABLE
-from haplotool.evidence.reads.read_set import ReadSet
+from haplotool.evidence.reads.extraction import Extraction
+from haplotool.evidence.reads.read_set import Prepared, ReadSet
 from haplotool.evidence.source import Contribution, Source, Task
 
 EXTRACTION_SHARE = 0.9  # of a task's progress bar
@@ -28,15 +29,22 @@ class Reads(Source):
             "reads_skipped": Counter(found.skipped),
             "error_rates": {task.contig.name: {name: describe(errors) for name, errors in groups}},
         }
-        return _Fragments([found.evidence], counts, contradicted=prepared.windows.table["method"] == UNUSABLE)
+        return ReadFragments([found.evidence], counts, prepared=prepared, found=found)
 
     def check_at_end(self, n_records: int) -> None:
         self.read_set.check_contigs_met()
 
 
 @dataclass(kw_only=True)
-class _Fragments(Contribution):
-    contradicted: Array  # the sites whose REF is not what the reference has
+class ReadFragments(Contribution):
+    prepared: Prepared  # with which a bridge can read any stretch again
+    found: Extraction
+
+    @classmethod
+    def among(cls, contributions: Sequence[Contribution]) -> "ReadFragments | None":
+        """None if the task has no reads."""
+        return next((each for each in contributions if isinstance(each, cls)), None)
 
     def finish(self, phasing: Phasing) -> None:
-        phasing.reasons[self.contradicted & (phasing.blocks == UNPHASED)] = REFERENCE_MISMATCH
+        contradicted = self.prepared.windows.table["method"] == UNUSABLE  # REF is not what the reference has
+        phasing.reasons[contradicted & (phasing.blocks == UNPHASED)] = REFERENCE_MISMATCH

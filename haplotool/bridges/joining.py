@@ -1,0 +1,135 @@
+"""Joining a phasing's blocks and lone sites by all bridges' links at once. Within a block nothing changes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from haplotool.bridges.bridge import APART, Links, units_of
+from haplotool.bridges.orientation import Orientation, chance_of, components_of, doubt_of, orient
+from haplotool.bridges.trees import Tree, is_below
+from haplotool.core.arrays import Array
+from haplotool.core.kernels.jit import leaf, lean_kernel
+from haplotool.core.phasing import MAX_QUALITY, PHASED, UNPHASED, Phasing
+from haplotool.model.options import ModelOptions
+
+
+def join_blocks(phasing: Phasing, links: Sequence[Links], options: ModelOptions) -> None:
+    """Change the phasing in place. What cannot be placed as surely as the options ask stays as it was."""
+    if not any(len(each.weights) for each in links):
+        return
+    firsts = units_of(phasing)
+    ends = firsts[np.concatenate([each.sites for each in links])]
+    weights = np.concatenate([each.weights for each in links])
+    sources = np.concatenate([np.full(len(each.weights), each.source, np.uint8) for each in links])
+    useful = (ends != APART).all(1) & (ends[:, 0] != ends[:, 1])
+    if not useful.any():
+        return
+    linked, pairs = np.unique(ends[useful], return_inverse=True)
+    pairs, weights, sources = pairs.reshape(-1, 2), weights[useful], sources[useful]
+    sites = np.flatnonzero(np.isin(firsts, linked))
+    units, is_lone = np.searchsorted(linked, firsts[sites]), phasing.blocks[linked] == UNPHASED
+
+    found = orient(pairs, weights, len(linked))
+    for_sites = max(options.min_link_quality, options.min_site_quality)
+    groups = _sure_groups(found, units, _most_doubt(np.where(is_lone, for_sites, options.min_link_quality)))
+    order = np.argsort(groups[units], kind="stable")
+    order = order[np.bincount(groups)[groups[units[order]]] > 1]
+    sites, units = sites[order], units[order]
+
+    _set_qualities(phasing, sites, *_flips_and_switches(found, units, groups[units], is_lone[units]))
+    joins = np.flatnonzero((sites == linked[units]) & (units != groups[units]))
+    branches = np.empty(len(joins), np.int64)
+    _find_weakest(found.trees[0], found.doubts[0], np.column_stack([units[joins - 1], units[joins]]), branches)
+    phasing.link_sources[sites[joins]] = _main_sources(found, pairs, weights, sources)[branches]
+    # Each group follows its largest unit, or the one whose parent of origin is known.
+    say = np.bincount(units, 1 + len(sites) * phasing.paternal_first[sites], len(linked))
+    by_say, leaders = np.argsort(say, kind="stable"), np.empty(len(linked), np.int64)
+    leaders[groups[by_say]] = by_say  # the last wins
+    phasing.first_alleles[sites] ^= found.signs[units] != found.signs[leaders[groups[units]]]
+    phasing.blocks[sites], phasing.reasons[sites] = linked[groups[units]], PHASED
+
+
+def _most_doubt(qualities: Array) -> Array:
+    """That still rounds to each quality. A quality of 3 is a coin's."""
+    return np.where(qualities <= 3, np.inf, doubt_of(10 ** ((0.5 - qualities) / 10)))
+
+
+def _sure_groups(found: Orientation, units: Array, limits: Array) -> Array:
+    """For each unit, the first of its group. Links are given up until each site is sure against the one before it."""
+    tree, groups = found.trees[0], found.components
+    is_cut = tree.parents == np.arange(len(groups))
+    while True:
+        ordered = units[np.argsort(groups[units], kind="stable")]
+        pairs = np.column_stack([ordered[:-1], ordered[1:]])
+        pairs = pairs[(pairs[:, 0] != pairs[:, 1]) & (groups[pairs[:, 0]] == groups[pairs[:, 1]])]
+        doubts = np.max(list(found.doubts_between(pairs)), axis=0)
+        failing = np.flatnonzero(doubts > limits[pairs].min(1))
+        if not len(failing):
+            return groups
+        _cut_between(tree, found.doubts[0], pairs[failing[np.argsort(-doubts[failing], kind="stable")]], is_cut)
+        groups = components_of(np.column_stack([tree.vertices, tree.vertices[tree.parents]])[~is_cut], len(groups))
+
+
+def _flips_and_switches(found: Orientation, units: Array, groups: Array, is_lone: Array) -> tuple[Array, Array]:
+    """The doubts of PQ and LQ, for sites in order of group and position. The arrays have an element per site.
+
+    What parts a site from both of its neighbours is its own; the rest of the doubt between two neighbours is a switch.
+    """
+    has_before = np.diff(groups, prepend=-1) == 0
+    has_after = np.append(has_before[1:], False)
+    before, after = np.where(has_before, np.roll(units, 1), units), np.where(has_after, np.roll(units, -1), units)
+    flips, switches = np.zeros((2, len(units)))
+    steps, leaps = (found.doubts_between(np.column_stack([before, other])) for other in (units, after))
+    for step, leap in zip(steps, leaps, strict=True):
+        own = np.maximum(step + np.roll(step, -1) - leap, 0) / 2
+        rest = np.maximum(step - own - np.roll(own, 1), 0) * has_before
+        at_end = is_lone & (has_before != has_after)  # where a flip and a switch are one thing
+        flips, switches = np.maximum(flips, own + at_end * (rest + np.roll(rest, -1))), np.maximum(switches, rest)
+    return flips, switches
+
+
+def _set_qualities(phasing: Phasing, sites: Array, flips: Array, switches: Array) -> None:
+    """Add the doubts to those that the reads left."""
+    blocks = phasing.blocks[sites]
+    for qualities, doubts, is_given in (
+        (phasing.site_qualities, flips, blocks != UNPHASED),
+        (phasing.link_qualities, switches, (blocks != UNPHASED) & (blocks != sites)),
+    ):
+        chances = chance_of(doubts + is_given * doubt_of(10 ** (qualities[sites] / -10)))
+        qualities[sites] = np.minimum(-10 * np.log10(np.maximum(chances, 1e-12)) + 0.5, MAX_QUALITY)
+
+
+def _main_sources(found: Orientation, pairs: Array, weights: Array, sources: Array) -> Array:
+    """For each branch of the tree of links, the source that does most to hold it."""
+    tree, present = found.trees[0], np.unique(sources)
+    meetings, support = tree.meetings(pairs), weights * found.signs[pairs[:, 0]] * found.signs[pairs[:, 1]]
+    return present[np.argmax([tree.across(pairs, meetings, support * (sources == one)) for one in present], axis=0)]
+
+
+@leaf
+def _weakest(tree: Tree, doubts: Array, one: int, other: int, is_cut: Array) -> int:
+    """The most doubtful branch between two units, or -1 if one of those branches is cut."""
+    weakest = -1
+    for start, goal in ((one, other), (other, one)):
+        place = tree.places[start]
+        while not is_below(tree, tree.places[goal], place):
+            if len(is_cut) and is_cut[place]:
+                return -1
+            if weakest < 0 or doubts[place] > doubts[weakest]:
+                weakest = place
+            place = tree.parents[place]
+    return weakest
+
+
+@lean_kernel
+def _find_weakest(tree: Tree, doubts: Array, pairs: Array, branches: Array) -> None:
+    for at in range(len(pairs)):
+        branches[at] = _weakest(tree, doubts, pairs[at, 0], pairs[at, 1], branches[:0])
+
+
+@lean_kernel
+def _cut_between(tree: Tree, doubts: Array, pairs: Array, is_cut: Array) -> None:
+    for at in range(len(pairs)):
+        branch = _weakest(tree, doubts, pairs[at, 0], pairs[at, 1], is_cut)
+        if branch >= 0:
+            is_cut[branch] = True

@@ -1,0 +1,130 @@
+"""Which units to turn so that the links against are lightest, and how sure that is. Arrays in, arrays out.
+
+Groups grow in rounds, each joining the neighbour to which its summed links are strongest. That leaves three trees:
+of the links that were used, of the groups that they made, and of the units in their order along the contig. Their
+branches are the turns that are tried, and what the remaining ones would cost gives the chances of error.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from haplotool.bridges.trees import Neighbours, Tree, is_below
+from haplotool.core.arrays import Array
+from haplotool.core.blocks import find_blocks
+from haplotool.core.kernels.jit import lean_kernel
+
+MAX_PASSES = 20
+MIN_GAIN = 1e-3  # phred; above what rounding leaves in long sums
+MAX_DOUBT = 10.0  # of one branch: as good as a coin
+
+
+def doubt_of(chances: Array | float) -> Array:
+    """Chances of error, on a scale on which independent ones add: two errors cancel, and a coin is endless."""
+    return -np.log(np.maximum(1 - 2 * chances, np.exp(-MAX_DOUBT)))
+
+
+def chance_of(doubts: Array) -> Array:
+    return -np.expm1(-doubts) / 2
+
+
+class Orientation(NamedTuple):
+    signs: Array  # per unit: -1 if it is to be turned, else 1
+    components: Array  # per unit: the first one that any links connect it with
+    trees: list[Tree]  # the first is made of links, and has no vertices but the units
+    doubts: list[Array]  # per tree and branch
+
+    def doubts_between(self, pairs: Array) -> Iterator[Array]:
+        """By each tree, the doubt that two units of one component are right against each other."""
+        return (tree.between(pairs, doubts) for tree, doubts in zip(self.trees, self.doubts, strict=True))
+
+
+def orient(pairs: Array, weights: Array, n_units: int) -> Orientation:
+    """`weights` are phred-scaled odds that the two units of a pair have the same sign."""
+    pairs, weights, _ = _summed(pairs, weights, n_units)
+    signs, components, trees = _grow(pairs, weights, n_units)
+    graph, meetings = Neighbours.of(pairs, n_units), [tree.meetings(pairs) for tree in trees]
+
+    def costs(number: int) -> Array:
+        return trees[number].across(pairs, meetings[number], weights * signs[pairs[:, 0]] * signs[pairs[:, 1]])
+
+    for _ in range(MAX_PASSES):
+        n_turned = 0
+        for number, tree in enumerate(trees):
+            gains = -costs(number)
+            branches = np.flatnonzero(gains > MIN_GAIN)
+            n_turned += _turn(tree, branches[np.argsort(-gains[branches], kind="stable")], graph, weights, signs)
+        if not n_turned:
+            break
+    doubts = [doubt_of(1 / (1 + 10 ** (costs(number).clip(0, 300) / 10))) for number in range(len(trees))]
+    return Orientation(signs, components, trees, doubts)
+
+
+def components_of(pairs: Array, n_vertices: int) -> Array:
+    """For each vertex, the first one that it is connected with."""
+    return find_blocks(np.arange(0, pairs.size + 1, 2), pairs.astype(np.int32).ravel(), n_vertices)
+
+
+def _summed(pairs: Array, weights: Array, n_vertices: int) -> tuple[Array, Array, Array]:
+    """Each pair once, with its summed weight; and which of these each given pair is."""
+    keys, inverse = np.unique(pairs.min(1) * n_vertices + pairs.max(1), return_inverse=True)
+    return np.column_stack(np.divmod(keys, n_vertices)), np.bincount(inverse, weights, len(keys)), inverse
+
+
+def _greatest(labels: Array, values: Array) -> Array:
+    """For each label in turn, where its greatest value is; the first of equals."""
+    order = np.lexsort((-values, labels))
+    return order[np.diff(labels[order], prepend=-1) != 0]
+
+
+def _grow(pairs: Array, weights: Array, n_units: int) -> tuple[Array, Array, list[Tree]]:
+    """Borůvka's algorithm, with the links between two groups summed anew in each round."""
+    signs, groups = np.ones(n_units, np.int64), np.arange(n_units)
+    vertices, n_vertices = np.arange(n_units), n_units  # of each group, in the tree of groups
+    used, nested = [pairs[:0]], [pairs[:0]]
+    while len(pairs):
+        weights_now = weights * signs[pairs[:, 0]] * signs[pairs[:, 1]]
+        ends, sums, bundles = _summed(groups[pairs], weights_now, n_units)
+        chosen = np.unique(_greatest(ends.ravel(), np.repeat(np.abs(sums), 2)) >> 1)
+        used.append(pairs[_greatest(bundles, weights_now * np.sign(sums)[bundles])[chosen]])
+        # Each group stands twice, as it is and turned. It is turned if that copy is with the first of its new group.
+        ends, against = 2 * ends[chosen], np.column_stack([np.zeros(len(chosen), np.int64), sums[chosen] < 0])
+        leaders = components_of(np.concatenate([ends + against, ends + 1 - against]), 2 * n_units)[::2]
+        signs, groups = signs * (1 - 2 * (leaders & 1))[groups], leaders[groups] >> 1
+        members = np.unique(ends) >> 1
+        firsts, numbers = np.unique(groups[members], return_inverse=True)
+        nested.append(np.column_stack([vertices[members], n_vertices + numbers]))
+        vertices[firsts], n_vertices = n_vertices + np.arange(len(firsts)), n_vertices + len(firsts)
+        apart = groups[pairs[:, 0]] != groups[pairs[:, 1]]
+        pairs, weights = pairs[apart], weights[apart]
+    order = np.argsort(groups, kind="stable")
+    chain = np.column_stack([order[:-1], order[1:]])[np.diff(groups[order]) == 0]
+    of_groups = _without_forks_of_two(np.concatenate(nested), n_vertices)
+    return signs, groups, [Tree.of(np.concatenate(used), n_units), of_groups, Tree.of(chain, n_units)]
+
+
+def _without_forks_of_two(pairs: Array, n_vertices: int) -> Tree:
+    """A last group that is made of two would offer the same turn twice, so those two are joined directly."""
+    is_last = np.isin(pairs[:, 1], pairs[:, 0], invert=True) & (np.bincount(pairs[:, 1])[pairs[:, 1]] == 2)
+    halves = pairs[is_last][np.argsort(pairs[is_last, 1], kind="stable"), 0]
+    return Tree.of(np.concatenate([pairs[~is_last], halves.reshape(-1, 2)]), n_vertices)
+
+
+@lean_kernel
+def _turn(tree: Tree, branches: Array, graph: Neighbours, weights: Array, signs: Array) -> int:
+    """Turn all that is below each branch, if that still gains after the turns before it. Returns how many did."""
+    n_turned = 0
+    for top in branches:
+        cost = 0.0
+        for unit in tree.vertices[top : tree.ends[top]]:
+            if unit < len(signs):
+                for at in range(graph.offsets[unit], graph.offsets[unit + 1]):
+                    if not is_below(tree, tree.places[graph.others[at]], top):
+                        cost += weights[graph.edges[at]] * signs[unit] * signs[graph.others[at]]
+        if cost < -MIN_GAIN:
+            n_turned += 1
+            for unit in tree.vertices[top : tree.ends[top]]:
+                if unit < len(signs):
+                    signs[unit] = -signs[unit]
+    return n_turned
