@@ -4,13 +4,27 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from haplotool.bridges.bridge import APART, Links, units_of
+from haplotool.bridges.bridge import APART, Bridge, Links, units_of
 from haplotool.bridges.orientation import Orientation, chance_of, components_of, doubt_of, orient
 from haplotool.bridges.trees import Tree, is_below
 from haplotool.core.arrays import Array
 from haplotool.core.kernels.jit import leaf, lean_kernel
 from haplotool.core.phasing import MAX_QUALITY, PHASED, UNPHASED, Phasing
+from haplotool.evidence.source import Contribution, Task
 from haplotool.model.options import ModelOptions
+
+
+def cross_gaps(
+    task: Task,
+    phasing: Phasing,
+    contributions: Sequence[Contribution],
+    bridges: Sequence[Bridge],
+    options: ModelOptions,
+) -> list[Contribution]:
+    """Ask each bridge, and join what they link. Returns their counts."""
+    found = [bridge.link(task, phasing, contributions) for bridge in bridges]
+    join_blocks(phasing, [each.links for each in found], options)
+    return [Contribution(counts=each.counts) for each in found]
 
 
 def join_blocks(phasing: Phasing, links: Sequence[Links], options: ModelOptions) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from haplotool.bridges.trees import Neighbours, Tree, is_below
 from haplotool.core.arrays import Array
-from haplotool.core.blocks import find_blocks
+from haplotool.core.blocks import find_blocks, find_root, join
 from haplotool.core.kernels.jit import lean_kernel
 
 MAX_PASSES = 20
@@ -81,34 +81,41 @@ def _greatest(labels: Array, values: Array) -> Array:
 def _grow(pairs: Array, weights: Array, n_units: int) -> tuple[Array, Array, list[Tree]]:
     """Borůvka's algorithm, with the links between two groups summed anew in each round."""
     signs, groups = np.ones(n_units, np.int64), np.arange(n_units)
-    vertices, n_vertices = np.arange(n_units), n_units  # of each group, in the tree of groups
-    used, nested = [pairs[:0]], [pairs[:0]]
+    used = [pairs[:0]]
     while len(pairs):
         weights_now = weights * signs[pairs[:, 0]] * signs[pairs[:, 1]]
         ends, sums, bundles = _summed(groups[pairs], weights_now, n_units)
         chosen = np.unique(_greatest(ends.ravel(), np.repeat(np.abs(sums), 2)) >> 1)
+        chosen = chosen[np.argsort(-np.abs(sums[chosen]), kind="stable")]
         used.append(pairs[_greatest(bundles, weights_now * np.sign(sums)[bundles])[chosen]])
         # Each group stands twice, as it is and turned. It is turned if that copy is with the first of its new group.
         ends, against = 2 * ends[chosen], np.column_stack([np.zeros(len(chosen), np.int64), sums[chosen] < 0])
         leaders = components_of(np.concatenate([ends + against, ends + 1 - against]), 2 * n_units)[::2]
         signs, groups = signs * (1 - 2 * (leaders & 1))[groups], leaders[groups] >> 1
-        members = np.unique(ends) >> 1
-        firsts, numbers = np.unique(groups[members], return_inverse=True)
-        nested.append(np.column_stack([vertices[members], n_vertices + numbers]))
-        vertices[firsts], n_vertices = n_vertices + np.arange(len(firsts)), n_vertices + len(firsts)
         apart = groups[pairs[:, 0]] != groups[pairs[:, 1]]
         pairs, weights = pairs[apart], weights[apart]
     order = np.argsort(groups, kind="stable")
     chain = np.column_stack([order[:-1], order[1:]])[np.diff(groups[order]) == 0]
-    of_groups = _without_forks_of_two(np.concatenate(nested), n_vertices)
-    return signs, groups, [Tree.of(np.concatenate(used), n_units), of_groups, Tree.of(chain, n_units)]
+    links = np.concatenate(used)
+    return signs, groups, [Tree.of(links, n_units), _tree_of_groups(links, n_units), Tree.of(chain, n_units)]
 
 
-def _without_forks_of_two(pairs: Array, n_vertices: int) -> Tree:
-    """A last group that is made of two would offer the same turn twice, so those two are joined directly."""
-    is_last = np.isin(pairs[:, 1], pairs[:, 0], invert=True) & (np.bincount(pairs[:, 1])[pairs[:, 1]] == 2)
-    halves = pairs[is_last][np.argsort(pairs[is_last, 1], kind="stable"), 0]
-    return Tree.of(np.concatenate([pairs[~is_last], halves.reshape(-1, 2)]), n_vertices)
+def _tree_of_groups(links: Array, n_units: int) -> Tree:
+    """Each link in turn makes a group of two earlier ones. The last would offer one turn twice, so it has no vertex."""
+    halves, made = np.empty_like(links), n_units + np.arange(len(links))
+    _find_halves(links, np.arange(n_units), np.arange(n_units), halves)
+    inner = np.isin(made, halves)
+    branches = np.column_stack([halves[inner].ravel(), np.repeat(made[inner], 2)])
+    return Tree.of(np.concatenate([branches, halves[~inner]]), n_units + len(links))
+
+
+@lean_kernel
+def _find_halves(links: Array, parents: Array, vertices: Array, halves: Array) -> None:
+    for number in range(len(links)):
+        for side in range(2):
+            halves[number, side] = vertices[find_root(parents, links[number, side])]
+        join(parents, links[number, 0], links[number, 1])
+        vertices[find_root(parents, links[number, 0])] = len(parents) + number
 
 
 @lean_kernel

@@ -65,10 +65,9 @@ def test_signs_and_doubts_agree_with_exhaustive_search(n_links):
         stated.append(chance_of(np.max(list(found.doubts_between(steps)), axis=0)))
         exact.append(chances @ (signs[:, steps].prod(2) != found.signs[steps].prod(1)))
     stated, exact = np.ravel(stated), np.ravel(exact)
-    print(n_best, stated.sum(), exact.sum(), np.quantile(exact / stated, [0.01, 0.5, 0.9, 0.99, 1]))
     assert n_best >= (100 if n_links == 8 else 97)
     assert 0.8 < stated.sum() / exact.sum() < 1.5
-    assert np.mean(exact > 3 * stated) < 0.03
+    assert np.mean(exact > 3 * stated) <= (0 if n_links == 8 else 0.06)  # with cycles, some turns are in no tree
 
 
 def test_weak_links_add_up_and_turn_a_block_as_a_whole():
