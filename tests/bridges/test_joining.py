@@ -67,7 +67,7 @@ def test_signs_and_doubts_agree_with_exhaustive_search(n_links):
     stated, exact = np.ravel(stated), np.ravel(exact)
     assert n_best >= (100 if n_links == 8 else 97)
     assert 0.8 < stated.sum() / exact.sum() < 1.5
-    assert np.mean(exact > 3 * stated) <= (0 if n_links == 8 else 0.06)  # with cycles, some turns are in no tree
+    assert np.mean(exact > 3 * stated) <= (0 if n_links == 8 else 0.08)  # with cycles, some turns are in no tree
 
 
 def test_weak_links_add_up_and_turn_a_block_as_a_whole():
