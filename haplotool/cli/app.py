@@ -21,6 +21,7 @@ COMMANDS = (
     "phase", "haplotag", "split", "stats", "compare", "unphase", "explain", "report", "extract", "assemble", "infer",
     "warmup",
 )  # fmt: skip
+PEERS = {"whatshap": "WhatsHap", "longphase": "LongPhase"}  # each is a module of `peers`
 
 GIL_SECONDS = 1e-4  # the longest that a kernel's thread waits for one that is parsing text; Python's default is 5 ms
 GARBAGE_OBJECTS = 200_000  # between collections; at the default of 700 they take a tenth of a short run
@@ -70,11 +71,15 @@ def build_app(only: str | None = None) -> typer.Typer:
     app.callback()(_top_level)
     for name in [only] if only in COMMANDS else COMMANDS:
         app.command()(getattr(importlib.import_module(f"haplotool.cli.commands.{name}"), str(name)))
+    for name, title in () if only in COMMANDS else PEERS.items():
+        app.command(name, help=f"Take the command line of {title}.")(lambda: None)  # only listed: see _run
     return app
 
 
 def _run(arguments: list[str]) -> int:
     try:
+        if arguments and arguments[0] in PEERS:
+            arguments = importlib.import_module(f"haplotool.cli.peers.{arguments[0]}").own_arguments(arguments[1:])
         build_app(arguments[0] if arguments else None)(arguments, prog_name="haplotool")
     except SystemExit as done:
         if isinstance(done.__context__, BrokenPipeError):  # typer turns a closed pipe into exit 1

@@ -10,7 +10,7 @@ from haplotool.evidence.same_events import Repeats, count_once
 from haplotool.formats.variants.collector import SiteFilter, VariantCollector
 from haplotool.formats.variants.contig_records import ContigRecords
 from haplotool.formats.variants.likelihoods import Likelihoods, read_likelihoods
-from haplotool.formats.variants.merging import MergedVcfs
+from haplotool.formats.variants.merging import MAIN_FILE, MergedVcfs
 from haplotool.formats.variants.reader import VcfReader
 
 
@@ -27,9 +27,20 @@ class CallSelection(Protocol):
     def only_snvs(self) -> bool: ...
     @property
     def include_filtered(self) -> bool: ...
+    @property
+    def include_homozygous(self) -> bool: ...
 
 
 class SampleCalls(VariantCollector):
+    def keep_main_snvs(self, files: Array) -> None:
+        """After the last chunk: --only-snvs is about the main VCF, since the extra ones are given for the rest."""
+        table = self.variants().table
+        others = table["is_site"] & (files[table["record"]] == MAIN_FILE) & (table["lengths"] != 1).any(1)
+        table["is_site"][others] = False
+        self.excluded += [
+            (record, "not_snv") for record in table["record"][others & (table["homozygous_for"] < 0)].tolist()
+        ]
+
     def count_once(self, files: Array | None) -> Repeats:
         """After the last chunk: leave out the variants for which a record of another file stands."""
         variants, repeats = count_once(self.variants(), files)
@@ -51,7 +62,11 @@ class ContigCalls(NamedTuple):
 def read_contigs(
     vcf: VcfReader, samples: Sequence[str], relatives: Sequence[str], options: CallSelection, clock: Stopwatch
 ) -> Iterator[ContigCalls]:
-    site_filter, first_record = SiteFilter(options.only_snvs, options.include_filtered), 0
+    has_extras = isinstance(vcf, MergedVcfs) and bool(vcf.extras)
+    site_filter, first_record = (
+        SiteFilter(options.only_snvs and not has_extras, options.include_filtered, options.include_homozygous),
+        0,
+    )
     columns = {name: number for number, name in enumerate(vcf.header.samples)}
     for name, chunks in groupby(vcf.chunks(options.regions), lambda chunk: chunk.contig):
         copied = (options.chromosomes and name not in options.chromosomes) or name in options.excluded_chromosomes
@@ -67,6 +82,9 @@ def read_contigs(
                     parts.append(read_likelihoods(chunk, [columns[relative] for relative in relatives]))
             likelihoods = dict(zip(relatives, map(Likelihoods.concatenate, zip(*parts, strict=True)), strict=False))
             files = vcf.files_of(name) if isinstance(vcf, MergedVcfs) else None
+            if files is not None and options.only_snvs:
+                for collector in collectors.values():
+                    collector.keep_main_snvs(files)
             repeats = {sample: collector.count_once(files) for sample, collector in collectors.items()}
         yield ContigCalls(name, first_record, n_records, records, collectors, likelihoods, files, repeats)
         first_record += n_records

@@ -7,10 +7,13 @@ import numpy as np
 
 from haplotool.core.arrays import Array, join_records
 from haplotool.core.genospectrum import HETEROZYGOUS
-from haplotool.core.phasing import MAX_QUALITY, PHASED, REASONS, UNPHASED, Phasing
+from haplotool.core.phasing import MAX_QUALITY, NO_READS, PHASED, REASONS, UNPHASED, Phasing
 from haplotool.evidence.same_events import Repeats
 from haplotool.formats.variants.calls import PATERNAL_FIRST
 from haplotool.formats.variants.editing import NO_LINK_QUALITY, FieldValues, PhasedRecords
+
+_ALLELES_OF = np.array([(0, 0), (1, 1), (0, 1)])  # each genotype of the papers
+_HUNDREDTHS = [b"0.%02d" % share for share in range(100)]
 
 
 class SiteCalls(NamedTuple):
@@ -22,6 +25,8 @@ class SiteCalls(NamedTuple):
     @classmethod
     def of(cls, sites: Array, phasing: Phasing, repeats: Repeats) -> "SiteCalls":
         """A record that repeats another file's event gets the phase of the site that stood for it."""
+        unread = (sites["homozygous_for"] >= 0) & (phasing.reasons == NO_READS)
+        phasing.genotypes[unread] = sites["homozygous_for"][unread]
         if not len(repeats.sites):
             return cls(sites, phasing)
         every = join_records([sites, repeats.sites], sites.dtype)
@@ -54,17 +59,30 @@ class SiteCalls(NamedTuple):
 
     def notes(self) -> dict[bytes, FieldValues]:
         """The fields that only some phased calls have."""
-        return {b"PO": self._note(self.phasing.paternal_first, [b"", PATERNAL_FIRST])}
+        shares = self.phasing.carrier_shares
+        return {
+            b"PO": self._note(self.phasing.paternal_first, [b"", PATERNAL_FIRST]),
+            b"HCF": self._note((shares < 1) * np.clip(100 * shares, 1, 99).round().astype(int), _HUNDREDTHS),
+        }
+
+    def called_genotypes(self) -> Array:
+        """As the VCF has them, in the papers' codes."""
+        return np.where(self.sites["homozygous_for"] < 0, HETEROZYGOUS, self.sites["homozygous_for"])
 
     def new_genotypes(self, regenotype: bool) -> FieldValues:
         sites, phasing = self
-        changed = np.flatnonzero((phasing.genotypes != HETEROZYGOUS) & (phasing.reasons != PHASED) & regenotype)
-        alleles = sites["numbers"][changed, phasing.genotypes[changed]].tolist()
-        return FieldValues(sites["record"][changed], [b"%d/%d" % (allele, allele) for allele in alleles])
+        stays_heterozygous = (phasing.reasons == PHASED) & (sites["homozygous_for"] < 0)
+        changed = np.flatnonzero((phasing.genotypes != self.called_genotypes()) & ~stays_heterozygous & regenotype)
+        pairs = np.take_along_axis(sites["numbers"][changed], _ALLELES_OF[phasing.genotypes[changed]], 1)
+        return FieldValues(sites["record"][changed], [b"%d/%d" % (*sorted(pair),) for pair in pairs.tolist()])
+
+    def made_heterozygous(self) -> Array:
+        return (self.sites["homozygous_for"] >= 0) & (self.phasing.genotypes == HETEROZYGOUS)
 
     def unphased(self) -> list[tuple[int, str]]:
-        """The record and reason of each site that is left unphased."""
-        left = np.flatnonzero(self.phasing.blocks == UNPHASED)
+        """The record and reason of each heterozygous call that is left unphased."""
+        heterozygous = (self.sites["homozygous_for"] < 0) | self.made_heterozygous()
+        left = np.flatnonzero((self.phasing.blocks == UNPHASED) & heterozygous)
         reasons = (REASONS[code] for code in self.phasing.reasons[left].tolist())
         return list(zip(self.sites["record"][left].tolist(), reasons, strict=True))
 
@@ -84,4 +102,5 @@ def phase_set_labels(starts: Array, blocks: Array) -> Array:
 
 
 def _take_sites(phasing: Phasing, columns: Array) -> Phasing:
-    return Phasing(*(values[columns] for values in phasing))
+    by_site = {name: values[columns] for name, values in phasing._asdict().items() if name != "set_aside"}
+    return phasing._replace(**by_site)

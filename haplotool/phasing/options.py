@@ -21,12 +21,15 @@ class PhaseOptions(ModelOptions):
     only_snvs: bool = False
     include_filtered: bool = False
     mapping_quality: int = DEFAULT_MAPPING_QUALITY
+    include_homozygous: bool = False
     tag: str = "PS"
     index: bool = True
     threads: int | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.include_homozygous and not self.regenotype:
+            raise UsageError("--include-homozygous needs --regenotype.")
         if self.tag not in ("PS", "HP"):
             raise UsageError(f"--tag must be PS or HP, not {self.tag}.")
         lists = ("samples", "chromosomes", "excluded_chromosomes", "regions")

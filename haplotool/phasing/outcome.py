@@ -4,7 +4,9 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from haplotool.core.phasing import Phasing
+import numpy as np
+
+from haplotool.core.phasing import SET_ASIDE_REASONS, Phasing
 from haplotool.evidence.source import Contribution, Task
 from haplotool.formats.variants.editing import CallEditor
 from haplotool.phasing.annotation import SiteCalls
@@ -30,7 +32,9 @@ def outcome_of(task: Task, phasing: Phasing, contributions: Sequence[Contributio
         regenotyped=len(genotypes.records),
         block_lengths=calls.phasing.block_spans(calls.sites["start"]).tolist(),
         unphased=Counter(unphased.values()),
-        copied=given.copied,
+        copied=given.copied - Counter(homozygous=int(calls.made_heterozygous().sum())),
+        rows=len(phasing.set_aside),
+        set_aside=+Counter(dict(zip(SET_ASIDE_REASONS[1:], np.bincount(phasing.set_aside).tolist()[1:], strict=False))),
     )
     for contribution in contributions:
         add_counts(vars(summary), contribution.count(phasing))

@@ -9,6 +9,7 @@ from haplotool.core.errors import UsageError
 from haplotool.evidence.contig_calls import ContigCalls
 from haplotool.formats.inputs import FilePath
 from haplotool.formats.output import open_output
+from haplotool.formats.tables.tsv import row_text
 from haplotool.formats.variants.merging import MAIN_FILE, MergedVcfs
 from haplotool.formats.variants.writer import write_vcf
 from haplotool.phasing.call_tables import CHANGED_HEADING, UNPHASED_HEADING, changed_rows, unphased_rows
@@ -69,7 +70,7 @@ class Outputs:
             for outcome in outcomes:
                 outcome.editor.edit(first, lines)
             for table, rows in self._tables:
-                table.writelines(b"\t".join(row) + b"\n" for row in rows(outcomes, first, lines))
+                table.writelines(map(row_text, rows(outcomes, first, lines)))
             if contig.files is None:
                 self._write(lines)
                 continue

@@ -90,7 +90,7 @@ def _phase_files(
 def _fields(inputs: SourceFiles, options: PhaseOptions) -> list[str]:
     """The FORMAT fields that the run may write."""
     optional = {"OG": options.regenotype, "PO": inputs.ped is not None}
-    return [options.tag, "PQ", "LQ", *(name for name, possible in optional.items() if possible)]
+    return [options.tag, "PQ", "LQ", "HCF", *(name for name, possible in optional.items() if possible)]
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,9 @@ class SampleSummary:
     pedigree: PedigreeCounts | None = None  # each of these is None if the sample has no such evidence
     scaffold: ScaffoldCounts | None = None
     fragments_used: int | None = None
+    rows: int = 0  # of the fragment matrix
+    set_aside: Counter[str] = field(default_factory=Counter)  # rows that fit neither haplotype, by reason
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def blocks(self) -> int:
@@ -48,6 +51,8 @@ class SampleSummary:
             "unphased": dict(self.unphased),
             "copied": dict(self.copied),
             "reads": {"used": self.reads_used, "skipped": dict(+self.reads_skipped)},
+            "matrix": {"rows": self.rows, "set_aside": dict(self.set_aside)},
+            "warnings": self.warnings,
             "error_rates": self.error_rates,
             **({"pedigree": asdict(self.pedigree)} if self.pedigree else {}),
             **({"scaffold": asdict(self.scaffold)} if self.scaffold else {}),

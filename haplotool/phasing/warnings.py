@@ -1,6 +1,7 @@
 """Warnings at the end of a run: one that phases little, or whose inputs contradict each other, must say why."""
 
 import logging
+from collections.abc import Iterator
 
 from haplotool.evidence.counts import PedigreeCounts
 from haplotool.formats.variants.header import listing
@@ -14,52 +15,94 @@ MAX_CONFLICT_RATE, MAX_OPPOSITE_RATE = 0.1, 0.1
 MAX_SCAFFOLD_CONFLICT_RATE = 0.1  # a scaffold with random phase has a third
 MIN_CONFLICTS = 5
 
+MAX_CONTRADICTED_SHARE, MIN_PHASED_SHARE, MIN_JUDGED_CALLS = 0.35, 0.1, 20
+MAX_SET_ASIDE_SHARE, MIN_JUDGED_ROWS = 0.15, 50
+
 
 def warn(sample: str, total: SampleSummary, has_reads: bool, options: PhaseOptions) -> None:
+    """Log the sample's warnings, and keep them in its summary."""
+    total.warnings += _warnings(sample, total, has_reads, options)
+    for message in total.warnings:
+        log.warning("%s", message)
+
+
+def _warnings(sample: str, total: SampleSummary, has_reads: bool, options: PhaseOptions) -> Iterator[str]:
     if not total.heterozygous:
-        log.warning("%s has no heterozygous call, so there is nothing to phase.", sample)
+        yield f"{sample} has no heterozygous call, so there is nothing to phase."
     elif 2 * total.unphased["filtered"] > total.heterozygous:
-        log.warning("Most calls of %s fail FILTER, and were copied. --include-filtered phases them.", sample)
+        yield f"Most calls of {sample} fail FILTER, and were copied. --include-filtered phases them."
     else:
         if has_reads:
-            _warn_of_reads(sample, total, options)
-        _warn_of_other_sources(sample, total)
+            yield from _of_reads(sample, total, options)
+        yield from _of_other_sources(sample, total)
     if total.pedigree:
-        _warn_of_swaps(sample, total.pedigree)
+        yield from _of_swaps(sample, total.pedigree)
 
 
-def _warn_of_reads(sample: str, total: SampleSummary, options: PhaseOptions) -> None:
+def _of_reads(sample: str, total: SampleSummary, options: PhaseOptions) -> Iterator[str]:
     if total.reads_skipped["mapping_quality"] > total.reads_used:
-        message = "Most reads of %s have a mapping quality below %d, and were skipped. Lower --mapping-quality."
-        log.warning(message, sample, options.mapping_quality)
+        yield (
+            f"Most reads of {sample} have a mapping quality below {options.mapping_quality}, and were skipped. "
+            "Lower --mapping-quality."
+        )
     elif not total.reads_used:
         skipped = ", ".join(f"{count} {reason}" for reason, count in (+total.reads_skipped).items()) or "none"
-        log.warning("No usable read covers a heterozygous call of %s (skipped: %s).", sample, skipped)
+        yield f"No usable read covers a heterozygous call of {sample} (skipped: {skipped})."
+    elif signs := list(_signs_of_trouble(total)):
+        seen, causes = zip(*signs, strict=True)
+        yield f"The result for {sample} looks wrong: {'; '.join(seen)}. Likely causes: {'; '.join(causes)}."
 
 
-def _warn_of_other_sources(sample: str, total: SampleSummary) -> None:
+def _signs_of_trouble(total: SampleSummary) -> Iterator[tuple[str, str]]:
+    """What was seen, and what may cause it."""
+    contradicted = total.unphased["homozygous"] + total.unphased["unrelated_to_haplotypes"]
+    linked = total.phased + contradicted + total.unphased["weak_link"] + total.unphased["low_quality"]
+    if linked >= MIN_JUDGED_CALLS and contradicted > MAX_CONTRADICTED_SHARE * linked:
+        yield (
+            f"the reads contradict {contradicted:,} of {linked:,} heterozygous calls",
+            "reads and calls are of different samples, or the calls need filtering",
+        )
+    elif linked >= MIN_JUDGED_CALLS and total.phased < MIN_PHASED_SHARE * linked:
+        yield (
+            f"only {total.phased:,} of the {linked:,} calls that reads link are phased",
+            "the reads are too few or too noisy for the quality thresholds, or are a mixture of samples",
+        )
+    if total.rows >= MIN_JUDGED_ROWS and total.set_aside.total() > MAX_SET_ASIDE_SHARE * total.rows:
+        yield (
+            f"{total.set_aside.total():,} of {total.rows:,} fragments fit neither haplotype",
+            "a duplication that the reference lacks, contamination, or a ploidy above that of the calls",
+        )
+
+
+def _of_other_sources(sample: str, total: SampleSummary) -> Iterator[str]:
     if total.fragments_used == 0:
-        log.warning("No fragment of --fragments covers a heterozygous call of %s.", sample)
+        yield f"No fragment of --fragments covers a heterozygous call of {sample}."
     if total.scaffold and not total.scaffold.sites:
-        log.warning("No phased call of the scaffold matches a call of %s in contig, position and alleles.", sample)
+        yield f"No phased call of the scaffold matches a call of {sample} in contig, position and alleles."
     elif total.scaffold and _is_high(total.scaffold.conflicts, total.scaffold.sites, MAX_SCAFFOLD_CONFLICT_RATE):
-        message = "The scaffold is contradicted at %d of its %d sites in %s. Is it phased, and of this individual?"
-        log.warning(message, total.scaffold.conflicts, total.scaffold.sites, sample)
+        yield (
+            f"The scaffold is contradicted at {total.scaffold.conflicts} of its {total.scaffold.sites} sites in "
+            f"{sample}. Is it phased, and of this individual?"
+        )
 
 
-def _warn_of_swaps(child: str, counts: PedigreeCounts) -> None:
+def _of_swaps(child: str, counts: PedigreeCounts) -> Iterator[str]:
     if _is_high(counts.conflicts, counts.checked, MAX_CONFLICT_RATE):
-        message = "%s has Mendelian conflicts at %d of %d records. Check for a sample swap."
-        log.warning(message, child, counts.conflicts, counts.checked)
+        yield (
+            f"{child} has Mendelian conflicts at {counts.conflicts} of {counts.checked} records. "
+            "Check for a sample swap."
+        )
     for parent, check in counts.parents.items():
         if _is_high(check.opposite, check.homozygous, MAX_OPPOSITE_RATE):
-            message = (
-                "%s and %s share no allele at %d of %d records where both are homozygous. Check for a sample swap."
+            yield (
+                f"{child} and {parent} share no allele at {check.opposite} of {check.homozygous} "
+                "records where both are homozygous. Check for a sample swap."
             )
-            log.warning(message, child, parent, check.opposite, check.homozygous)
         if check.ignored_contigs:
-            message = "On %s, %s fits no better than a stranger as a parent of %s, and was not used as one."
-            log.warning(message, listing(check.ignored_contigs), parent, child)
+            yield (
+                f"On {listing(check.ignored_contigs)}, {parent} fits no better than a stranger as a parent of {child}, "
+                "and was not used as one."
+            )
 
 
 def _is_high(count: int, among: int, most: float) -> bool:

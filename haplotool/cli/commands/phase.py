@@ -5,7 +5,6 @@ from typing import Annotated
 import typer
 
 from haplotool.cli import options as shared
-from haplotool.cli import phase_whatshap as whatshap
 from haplotool.display.progress import show_progress, show_summary
 from haplotool.display.summary import closing_rows
 from haplotool.model.options import Algorithm
@@ -60,6 +59,9 @@ def phase(
     regenotype: Annotated[
         bool, typer.Option("--regenotype", "--distrust-genotypes", help="Correct false heterozygous calls.")
     ] = False,
+    include_homozygous: Annotated[
+        bool, typer.Option("--include-homozygous", help="With --regenotype, also correct false homozygous calls.")
+    ] = False,
     sample: shared.Samples = None,
     chromosome: Annotated[
         list[str] | None, typer.Option(metavar="CHR", help="Phase only this, and copy the rest. Repeatable.")
@@ -86,29 +88,14 @@ def phase(
     no_index: shared.NoIndex = False,
     no_reference: shared.NoReference = False,
     indels: Annotated[bool, typer.Option("--indels", help="Phase indels too, as is the default.")] = False,
-    use_supplementary: whatshap.Default = False,
-    output_read_list: whatshap.ReadList = None,
-    merge_reads: whatshap.MergeReads = None,
-    error_rate: whatshap.Merging = None,
-    maximum_error_rate: whatshap.Merging = None,
-    threshold: whatshap.Merging = None,
-    negative_threshold: whatshap.Merging = None,
-    row_limit: whatshap.RowLimit = None,
-    include_homozygous: whatshap.IncludeHomozygous = None,
-    default_gq: whatshap.GenotypeCost = None,
-    gl_regularizer: whatshap.GenotypeCost = None,
-    recombination_list: whatshap.RecombinationList = None,
-    recombrate: whatshap.RecombinationRate = None,
-    genmap: whatshap.RecombinationRate = None,
-    no_genetic_haplotyping: whatshap.NoGeneticHaplotyping = None,
-    supplementary_distance: whatshap.SupplementaryDistance = None,
+    use_supplementary: Annotated[bool, typer.Option(hidden=True)] = False,  # always so
 ) -> None:
     """Phase the heterozygous calls of a VCF with reads, a pedigree, a scaffold or fragments.
 
     Example: haplotool phase calls.vcf.gz reads.bam -r ref.fa -o phased.vcf.gz
     """
     options = PhaseOptions(
-        algorithm=whatshap.ALGORITHMS.get(algorithm, algorithm),
+        algorithm=Algorithm.WMLF_GS if algorithm == "whatshap" else algorithm,  # each tool's exact solver
         max_coverage=max_coverage,
         genotype_weight=genotype_weight,
         polish=not no_polish,
@@ -124,6 +111,7 @@ def phase(
         only_snvs=only_snvs,
         include_filtered=include_filtered,
         mapping_quality=mapping_quality,
+        include_homozygous=include_homozygous,
         tag=tag,
         index=not no_index,
         threads=threads,

@@ -18,6 +18,8 @@ OWN_FIELDS = {
     "PQ": ("Integer", "Phred-scaled probability that the alleles of this site are on the wrong haplotypes"),
     "LQ": ("Integer", "Phred-scaled probability of a switch between this site and those before it in the block"),
     "HP": ("String", "For each allele of GT, its phase set and haplotype"),
+    "LS": ("String", "Link source: the bridge that joins this site to those before it, where no read does"),
+    "HCF": ("Float", "The allele is on only part of its haplotype: the fraction of that haplotype's reads with it"),
     "PO": ("String", "Parent of origin: PATMAT if GT is paternal|maternal"),
     "OG": ("String", "Genotype before haplotool --regenotype changed it"),
 }
