@@ -9,7 +9,9 @@ def read_rows(sample: SampleSummary) -> list[tuple[str, str]]:
 
 
 def _source_rows(sample: SampleSummary) -> list[tuple[str, str]]:
-    rows = []
+    rows = [(f"joins by {name}", f"{sum(map(len, places.values())):,}") for name, places in sample.joins.items()]
+    if sample.set_aside:
+        rows.append(("fragments set aside", f"{sample.set_aside.total():,} of {sample.rows:,}"))
     if sample.fragments_used is not None:
         rows.append(("fragments used", f"{sample.fragments_used:,}"))
     if sample.scaffold:

@@ -7,7 +7,7 @@ import numpy as np
 
 from haplotool.core.arrays import Array, join_records
 from haplotool.core.genospectrum import HETEROZYGOUS
-from haplotool.core.phasing import MAX_QUALITY, NO_READS, PHASED, REASONS, UNPHASED, Phasing
+from haplotool.core.phasing import BY_READS, LINK_SOURCES, MAX_QUALITY, NO_READS, PHASED, REASONS, UNPHASED, Phasing
 from haplotool.evidence.same_events import Repeats
 from haplotool.formats.variants.calls import PATERNAL_FIRST
 from haplotool.formats.variants.editing import NO_LINK_QUALITY, FieldValues, PhasedRecords
@@ -42,7 +42,7 @@ class SiteCalls(NamedTuple):
         # Nothing can switch between two records of one event, so only the first of them bears the link.
         later = np.ones(len(columns), np.bool_)
         later[np.unique(columns, return_index=True)[1]] = False
-        own.link_qualities[later] = MAX_QUALITY
+        own.link_qualities[later], own.link_sources[later] = MAX_QUALITY, BY_READS
         return cls(every[order], own)
 
     def phased(self) -> PhasedRecords:
@@ -62,7 +62,16 @@ class SiteCalls(NamedTuple):
         shares = self.phasing.carrier_shares
         return {
             b"PO": self._note(self.phasing.paternal_first, [b"", PATERNAL_FIRST]),
+            b"LS": self._note(self._bridges(), [name.encode() for name in LINK_SOURCES]),
             b"HCF": self._note((shares < 1) * np.clip(100 * shares, 1, 99).round().astype(int), _HUNDREDTHS),
+        }
+
+    def joins(self, contig: str) -> dict[str, dict[str, list[int]]]:
+        """By bridge and contig, the POS of each site that a bridge joined to those before it."""
+        bridges, positions = self._bridges(), self.sites["start"] + 1
+        return {
+            LINK_SOURCES[code]: {contig: positions[bridges == code].tolist()}
+            for code in np.unique(bridges[bridges != BY_READS]).tolist()
         }
 
     def called_genotypes(self) -> Array:
@@ -85,6 +94,10 @@ class SiteCalls(NamedTuple):
         left = np.flatnonzero((self.phasing.blocks == UNPHASED) & heterozygous)
         reasons = (REASONS[code] for code in self.phasing.reasons[left].tolist())
         return list(zip(self.sites["record"][left].tolist(), reasons, strict=True))
+
+    def _bridges(self) -> Array:
+        blocks = self.phasing.blocks
+        return np.where((blocks != UNPHASED) & (blocks != np.arange(len(blocks))), self.phasing.link_sources, BY_READS)
 
     def _note(self, codes: Array, texts: Sequence[bytes]) -> FieldValues:
         """Code 0 writes nothing."""

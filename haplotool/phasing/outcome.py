@@ -33,6 +33,7 @@ def outcome_of(task: Task, phasing: Phasing, contributions: Sequence[Contributio
         block_lengths=calls.phasing.block_spans(calls.sites["start"]).tolist(),
         unphased=Counter(unphased.values()),
         copied=given.copied - Counter(homozygous=int(calls.made_heterozygous().sum())),
+        joins=calls.joins(task.contig.name),
         rows=len(phasing.set_aside),
         set_aside=+Counter(dict(zip(SET_ASIDE_REASONS[1:], np.bincount(phasing.set_aside).tolist()[1:], strict=False))),
     )

@@ -90,7 +90,7 @@ def _phase_files(
 def _fields(inputs: SourceFiles, options: PhaseOptions) -> list[str]:
     """The FORMAT fields that the run may write."""
     optional = {"OG": options.regenotype, "PO": inputs.ped is not None}
-    return [options.tag, "PQ", "LQ", "HCF", *(name for name, possible in optional.items() if possible)]
+    return [options.tag, "PQ", "LQ", "LS", "HCF", *(name for name, possible in optional.items() if possible)]
 
 
 @dataclass(frozen=True)
@@ -113,6 +113,8 @@ class _Run:
                 n_records += contig.n_records
         for source in self.sources.all:
             source.check_at_end(n_records)
+        for bridge in self.sources.bridges:
+            bridge.check_at_end()
         outputs.finish()
         for name, total in totals.items():
             warn(name, total, name in self.sources.reads.samples, self.options)
@@ -124,7 +126,7 @@ class _Run:
         for sample in self.sources.pedigree.parents_first(contig.samples):
             variants = contig.samples[sample].variants()
             task = Task(sample, contig, variants, variants.sites, from_reads, self.workers, self.progress)
-            phasing, contributions = phase_sample(task, self.sources.all, self.options, self.clock)
+            phasing, contributions = phase_sample(task, self.sources, self.options, self.clock)
             outcomes[sample] = outcome_of(task, phasing, contributions, self.options)
             if sample in self.sources.reads.samples:
                 from_reads[sample] = phasing

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+from haplotool.bridges.bridge import Bridge
 from haplotool.core.errors import UsageError
 from haplotool.evidence.fragment_files import FragmentFiles
 from haplotool.evidence.pedigree.source import Pedigree
@@ -70,6 +71,7 @@ def holds_variants(path: FilePath) -> bool:
 
 class Sources(NamedTuple):
     all: list[Source]
+    bridges: list[Bridge]
     reads: Reads
     pedigree: Pedigree  # which is empty without --ped
     samples: list[str]  # to phase, in the order of the VCF
@@ -94,7 +96,8 @@ def open_sources(vcf: VcfReader, files: SourceFiles, options: PhaseOptions, stac
     reads = Reads(stack.enter_context(read_set))
 
     sources = [reads, *others]
-    samples = [name for name in wanted if any(name in source.samples for source in sources)]
+    bridges: list[Bridge] = []
+    samples = [name for name in wanted if any(name in each.samples for each in (*sources, *bridges))]
     if not samples:
         raise UsageError(f"Nothing given can phase {listing(options.samples)}. Add alignments, or choose another.")
-    return Sources(sources, reads, pedigree, samples)
+    return Sources(sources, bridges, reads, pedigree, samples)

@@ -32,6 +32,7 @@ class SampleSummary:
     pedigree: PedigreeCounts | None = None  # each of these is None if the sample has no such evidence
     scaffold: ScaffoldCounts | None = None
     fragments_used: int | None = None
+    joins: dict[str, dict[str, list[int]]] = field(default_factory=dict, repr=False)  # POS, by bridge and contig
     rows: int = 0  # of the fragment matrix
     set_aside: Counter[str] = field(default_factory=Counter)  # rows that fit neither haplotype, by reason
     warnings: list[str] = field(default_factory=list)
@@ -51,6 +52,7 @@ class SampleSummary:
             "unphased": dict(self.unphased),
             "copied": dict(self.copied),
             "reads": {"used": self.reads_used, "skipped": dict(+self.reads_skipped)},
+            "joins": self.joins,
             "matrix": {"rows": self.rows, "set_aside": dict(self.set_aside)},
             "warnings": self.warnings,
             "error_rates": self.error_rates,
