@@ -11,7 +11,7 @@ import numpy as np
 
 from haplotool.core.arrays import Array, offsets_of
 from haplotool.formats.text.spans import Fields, Spans
-from haplotool.formats.variants.calls import format_keys, parse_genotype
+from haplotool.formats.variants.calls import MISSING_ALLELE, format_keys, parse_genotype
 from haplotool.formats.variants.header import FIRST_SAMPLE, FORMAT, REF
 from haplotool.formats.variants.reader import Chunk
 
@@ -19,25 +19,28 @@ UNPHASED = b""  # the label of a call that has no phase
 UNLABELLED = b"."  # the label of a call with a bar and no PS; those of a contig are one block
 NO_BLOCK = -1
 
-_DIPLOID_HP = re.compile(rb"(\d+)-(?:1,\1-2|(2),\1-1)")  # block and haplotype of each allele of GT
+_GATK_HP = re.compile(rb"(\d+)-\d{1,3}(?:,\1-\d{1,3})+")  # block and haplotype of each allele of GT
 _KEYS = (b"GT", b"PS", b"HP", b"PQ", b"LQ")
 _LARGEST_QUALITY = float(np.finfo(np.float32).max)
 _ABSENT = 1 << 30  # a place beyond the end of any call
 
 
 class PhasedCalls(NamedTuple):
-    """One sample's diploid heterozygous calls, in the file's order. Text is bytes, in arrays of objects."""
+    """One sample's heterozygous calls, in the file's order. Text is bytes, in arrays of objects."""
 
     records: Array  # the index of each call's record among those read
     positions: Array  # POS, from 1
     references: Array  # REF in upper case
     first: Array  # the allele of haplotype 1 (left of the bar) in upper case; as written if there is no phase
-    second: Array
+    second: Array  # of the first haplotype that has another allele
     first_number: Array  # the number that GT gives that allele
     second_number: Array
     labels: Array  # the phase set: any text, UNLABELLED or UNPHASED
     site_qualities: Array  # PQ, or NaN
     link_qualities: Array  # LQ, or NaN
+    ploidies: Array
+    haplotypes: Array  # tuples: the number of every haplotype's allele
+    alleles: Array  # tuples: all of the record's alleles in upper case, REF first
 
     def take(self, chosen: Array | slice) -> "PhasedCalls":
         return PhasedCalls(*(column[chosen] for column in self))
@@ -85,44 +88,84 @@ class ChunkTable:
         places = [[format_keys(text).get(key, _ABSENT) for key in _KEYS] for text in formats]
         self._places = dict(zip(_KEYS, np.array(places, np.int64).reshape(-1, len(_KEYS))[layouts].T, strict=True))
 
-    def calls(self, sample: int, first_record: int = 0, qualities: bool = True) -> PhasedCalls:
-        """Without `qualities`, PQ and LQ are left as NaN, which saves time."""
+    def calls(self, sample: int, first_record: int = 0, qualities: bool = True, polyploid: bool = False) -> PhasedCalls:
+        """The diploid calls, and others if asked. Without `qualities`, PQ and LQ are left as NaN, which saves time."""
         values = self._columns.field(FIRST_SAMPLE + sample).split(b":")
-        first, second, barred = self._read(values, b"GT", _heterozygous, np.int32).T
-        gatk_labels, gatk_swapped = self._read(values, b"HP", _gatk_phase, object).T
-        labels = np.where(barred, self._read(values, b"PS", lambda text: text or UNLABELLED, object), gatk_labels)
-        swapped = gatk_swapped.astype(bool) & (barred == 0)
-        first, second = np.where(swapped, second, first), np.where(swapped, first, second)
+        (genotypes, genotype_of), (gatk, gatk_of) = self._distinct(values, b"GT"), self._distinct(values, b"HP")
+        pairs, kinds = np.arange(len(genotypes)), genotype_of
+        if len(gatk) > 1:
+            pairs, kinds = np.unique(genotype_of * len(gatk) + gatk_of, return_inverse=True)
+        orders = [_order(genotypes[pair // len(gatk)], gatk[pair % len(gatk)]) for pair in pairs.tolist()]
+        figures = np.array([_figures(order.haplotypes) for order in orders], np.int32).reshape(-1, 4)
+        first, second, highest, ploidies = figures[kinds].T
+        barred = np.array([order.barred for order in orders], np.bool_)[kinds]
+        labels = np.where(
+            barred,
+            self._read(values, b"PS", lambda text: text or UNLABELLED, object),
+            _objects([order.gatk_label for order in orders])[kinds],
+        )
 
         offsets = offsets_of(np.array([len(alleles) for alleles in self.variants], np.int64))
         alleles = np.array([allele for alleles in self.variants for allele in alleles], object)
-        rows = np.flatnonzero((first != second) & (np.maximum(first, second) < np.diff(offsets)[self.variant_numbers]))
+        wanted = (first != second) & (highest < np.diff(offsets)[self.variant_numbers]) & (polyploid | (ploidies == 2))
+        rows = np.flatnonzero(wanted)
         reference, first, second = offsets[self.variant_numbers[rows]], first[rows], second[rows]
-        texts = (alleles[reference], alleles[reference + first], alleles[reference + second])
         site = link = np.full(len(rows), np.nan, np.float32)
         if qualities:
             site, link = (self._read(values, key, _quality, np.float32)[rows] for key in (b"PQ", b"LQ"))
-        return PhasedCalls(rows + first_record, self.positions[rows], *texts, first, second, labels[rows], site, link)
+        return PhasedCalls(
+            records=rows + first_record,
+            positions=self.positions[rows],
+            references=alleles[reference],
+            first=alleles[reference + first],
+            second=alleles[reference + second],
+            first_number=first,
+            second_number=second,
+            labels=labels[rows],
+            site_qualities=site,
+            link_qualities=link,
+            ploidies=ploidies[rows],
+            haplotypes=_objects([order.haplotypes for order in orders])[kinds[rows]],
+            alleles=_objects(list(map(tuple, self.variants)))[self.variant_numbers[rows]],
+        )
+
+    def _distinct(self, values: Fields, key: bytes) -> tuple[list[bytes], Array]:
+        """The different texts of one field, b"" where it is absent, and which of them each call has."""
+        places = self._places[key]
+        return (
+            ([b""], np.zeros(len(places), np.int64)) if (places == _ABSENT).all() else values.field(places).distinct()
+        )
 
     def _read(self, values: Fields, key: bytes, parse: Callable[[bytes], object], kind: type) -> Array:
-        """One field of every call. `parse` meets each distinct text once, and b"" for an absent field."""
-        places = self._places[key]
-        if (places == _ABSENT).all():
-            return np.array([parse(b"")], kind).repeat(len(places), axis=0)
-        texts, numbers = values.field(places).distinct()
+        texts, numbers = self._distinct(values, key)
         return np.array([parse(text) for text in texts], kind)[numbers]
 
 
-def _heterozygous(text: bytes) -> tuple[int, int, bool]:
-    """The two alleles, which are equal for any call that is not heterozygous, and whether a bar parts them."""
-    genotype = parse_genotype(text)
-    return (genotype.alleles[0], genotype.alleles[1], genotype.phased) if genotype.is_heterozygous else (0, 0, False)
+class _Order(NamedTuple):
+    haplotypes: tuple[int, ...]
+    barred: bool
+    gatk_label: bytes  # or UNPHASED
 
 
-def _gatk_phase(text: bytes) -> tuple[bytes, bool]:
-    """The label, and whether GT names haplotype 2 first."""
-    found = _DIPLOID_HP.fullmatch(text)
-    return (found[1], bool(found[2])) if found else (UNPHASED, False)
+def _order(genotype_text: bytes, gatk_text: bytes) -> _Order:
+    """A call's alleles in the order of their haplotypes, which its bars give, or else its HP."""
+    alleles, barred = parse_genotype(genotype_text)
+    if not barred and (found := _GATK_HP.fullmatch(gatk_text)):
+        places = [int(part.partition(b"-")[2]) for part in gatk_text.split(b",")]
+        if sorted(places) == list(range(1, len(alleles) + 1)):
+            return _Order(tuple(allele for _, allele in sorted(zip(places, alleles, strict=True))), False, found[1])
+    return _Order(alleles, barred, UNPHASED)
+
+
+def _figures(alleles: tuple[int, ...]) -> tuple[int, int, int, int]:
+    """The first allele, the next that differs, the highest, and the ploidy. All are 0 unless it is heterozygous."""
+    if MISSING_ALLELE in alleles or len(set(alleles)) < 2:
+        return 0, 0, 0, 0
+    return alleles[0], next(allele for allele in alleles if allele != alleles[0]), max(alleles), len(alleles)
+
+
+def _objects(items: Sequence[object]) -> Array:
+    return np.fromiter(items, object, len(items))
 
 
 def _quality(text: bytes) -> float:

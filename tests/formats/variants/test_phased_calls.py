@@ -5,6 +5,7 @@ from haplotool.formats.variants.phased_calls import (
     NO_BLOCK,
     UNLABELLED,
     UNPHASED,
+    ChunkTable,
     chunk_calls,
     contig_calls,
     join_calls,
@@ -67,3 +68,10 @@ def test_chunks_are_joined_by_contig_for_each_sample():
     found = {contig: [calls.records.tolist() for calls in both] for contig, both in contig_calls(chunks, [0, 1])}
     assert found == {"chr1": [[0, 1], [1]], "chr2": [[], [0]]}
     assert len(join_calls([]).positions) == 0
+
+
+def test_polyploid_calls_are_read_on_request():
+    records = ("A C,G GT 2|2|0|1", "A C GT:HP 0/0/1:7-3,7-1,7-2", "A C GT 0|1/1", "A C GT 1|1|1", "A C GT 0|1|.")
+    calls = ChunkTable(chunk(*records)).calls(0, polyploid=True)
+    assert calls.haplotypes.tolist() == [(2, 2, 0, 1), (0, 1, 0), (0, 1, 1)]
+    assert calls.labels.tolist() == [UNLABELLED, b"7", UNPHASED]

@@ -1,0 +1,1 @@
+"""Phasing calls of ploidy 3 to 8."""

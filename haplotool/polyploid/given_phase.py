@@ -1,0 +1,45 @@
+"""The phase that a VCF gives polyploid sites, and how well a read's alleles fit each haplotype."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from haplotool.core.arrays import Array
+from haplotool.core.evidence import Evidence
+from haplotool.formats.variants.phased_calls import NO_BLOCK, PhasedCalls
+from haplotool.formats.variants.polyploid_calls import MAX_PLOIDY, NO_ALLELE, PolyploidCalls
+
+NO_HAPLOTYPE = -1000.0  # phred: the fit of a haplotype beyond the ploidy, which no sum can make the best
+
+
+class PolyploidPhase(NamedTuple):
+    """Arrays with an element per column."""
+
+    blocks: Array  # as in `PhasedCalls.blocks()`: a number, or NO_BLOCK
+    ploidies: Array
+    carriers: Array  # (columns, highest ploidy): the haplotype has the column's allele 1
+    site_qualities: Array  # PQ, or NaN
+
+    @classmethod
+    def of(cls, calls: PolyploidCalls, phased: PhasedCalls) -> "PolyploidPhase":
+        """`phased` has calls of every ploidy, from the same records."""
+        sites = calls.sites[calls.column_sites()]
+        own = np.searchsorted(phased.records, sites["record"])
+        numbers = np.full((len(own), MAX_PLOIDY), NO_ALLELE)
+        for row, haplotypes in zip(numbers, phased.haplotypes[own], strict=True):
+            row[: len(haplotypes)] = haplotypes
+        carriers = numbers[:, : sites["ploidy"].max(initial=0)] == calls.variants.sites["numbers"][:, 1:]
+        return cls(phased.blocks()[0][own], sites["ploidy"], carriers, phased.site_qualities[own])
+
+    def fits(self, evidence: Evidence, errors: Array) -> Array:
+        """(entries, highest ploidy): phred-scaled log-likelihoods, of which higher is better; 0 at an unphased site.
+
+        `errors` has, for each column, the chance that a haplotype's allele is not as given.
+        """
+        columns = evidence.columns
+        ones = 1 / (1 + 10 ** (evidence.scores / -10))
+        ones += errors[columns].astype(np.float32) * (1 - 2 * ones)
+        fits = 10 * np.log10(np.where(self.carriers[columns], ones[:, None], 1 - ones[:, None]))
+        fits[np.arange(fits.shape[1]) >= self.ploidies[columns, None]] = NO_HAPLOTYPE
+        fits[self.blocks[columns] == NO_BLOCK] = 0
+        return fits
