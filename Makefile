@@ -8,6 +8,7 @@ export PATH := $(abspath $(BIN)):$(PATH)
 
 demo: $(VENV)/installed
 	mkdir -p build
+	$(BIN)/haplotool warmup --basic
 	$(BIN)/haplotool phase test_data/calls.vcf.gz test_data/reads.bam -r test_data/ref.fa -o build/demo.vcf.gz
 	$(BIN)/haplotool compare test_data/truth.vcf.gz build/demo.vcf.gz
 

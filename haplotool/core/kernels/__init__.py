@@ -1,1 +1,1 @@
-"""numba's machinery: how kernels are declared, and kept on disk."""
+"""numba's machinery: how kernels are declared, compiled, kept on disk, and run from there without numba."""

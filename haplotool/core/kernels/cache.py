@@ -1,108 +1,135 @@
-"""Compiled kernels on disk.
+"""Compiled kernels on disk: those that came with the package, and those compiled on this machine.
 
 numba's own cache writes beside the source, which is often read-only; misses edits to a callee in another file;
-and fails on a damaged file. This one lives in a per-user folder, is keyed by all the source that a kernel can
-reach, and treats every fault as a miss.
+and fails on a damaged file. Here each file is named by all that its code depends on, and every fault is a miss.
 """
 
 import contextlib
+import fcntl
 import functools
 import hashlib
 import logging
 import os
 import pickle
-import re
+import platform
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
-import numba
 from llvmlite import binding
-from numba.core import caching, compiler, serialize
-from numba.core.runtime import rtsys
 
+from haplotool.core.kernels.machine_code import FORMAT, MachineCode, numba_version
 from haplotool.core.version import __version__
 
 log = logging.getLogger(__name__)
 
-_SOURCE_ROOT = Path(__file__).parents[3]
-_OWN_IMPORT = re.compile(rb"^from (haplotool[\w.]*) import", re.MULTILINE)
+SHIPPED = Path(__file__).with_name("shipped")  # filled when a wheel is built
+# Set for the processes of `warmup`, to a folder of locks. They compile for this machine, and each kernel only once.
+CLAIMS_VARIABLE = "HAPLOTOOL_WARMUP_CLAIMS"
+
+_X86_BASELINE, _X86_BASELINE_FEATURES = "x86-64-v2", ("cx16", "popcnt", "sahf", "sse4.2")  # any CPU since 2011
+_NUMBA_SETTINGS = ("NUMBA_BOUNDSCHECK", "NUMBA_OPT", "NUMBA_ENABLE_AVX")
 _DIGEST_BYTES = 32
 
 
 def cache_folder() -> Path:
-    """Where this release keeps its kernels."""
+    """Where this release keeps the kernels that it compiles."""
     chosen = os.environ.get("HAPLOTOOL_CACHE_DIR")
     shared = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     return Path(chosen or Path(shared, "haplotool"), __version__)
 
 
-class KernelCache(caching.NullCache):
-    """One file per kernel and signature: a checksum, then numba's pickled compile result."""
+def baseline_cpu() -> str:
+    """What LLVM calls the CPU that a wheel's kernels are compiled for."""
+    return _X86_BASELINE if platform.machine() == "x86_64" else "generic"
 
-    def __init__(self, function: Callable[..., Any], linkable: bool) -> None:
-        """Unless the kernel is to be linked into others, its bitcode is left out: parsing that doubles a load."""
-        self._function, self._linkable = function, linkable
-        self._stamp = _stamp(function.__module__)  # now, in case the files are replaced while this process runs
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
+def find(name: str, key: str) -> Iterator[MachineCode]:
+    """Code that this machine can run, the best first."""
+    paths = [cache_folder() / _file_name(name, key, _cpu())]
+    if _meets_baseline() and CLAIMS_VARIABLE not in os.environ:
+        paths.append(SHIPPED / _file_name(name, key, (baseline_cpu(), "")))
+    for path in paths:
         try:
-            stored = self._path(sig, target_context).read_bytes()
+            stored = path.read_bytes()
         except OSError:
-            stored = b""
-        digest, payload = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
-        if hashlib.sha256(payload).digest() != digest:
-            _announce_compiling()
-            return None
-        # Machine code needs only numba's runtime. Refreshing the whole context, as numba does, takes 0.3 s.
-        rtsys.initialize(target_context)
-        return compiler.CompileResult._rebuild(target_context, *pickle.loads(payload))
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        if data.library.has_dynamic_globals:
-            return
-        (name, kind, (machine_code, bitcode)), *rest = data._reduce()
-        library = (name, kind, (machine_code, bitcode if self._linkable else _names_only(data.fndesc)))
-        path, payload = self._path(sig, data.target_context), serialize.dumps((library, *rest))
-        with contextlib.suppress(OSError):
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(dir=path.parent) as aside:
-                draft = Path(aside, path.name)
-                draft.write_bytes(hashlib.sha256(payload).digest() + payload)
-                draft.replace(path)
-
-    def _path(self, sig: Any, target_context: Any) -> Path:
-        module = self._function.__module__
-        machine = target_context.codegen().magic_tuple()
-        key = (self._stamp, str(sig), machine, sys.version_info[:2], numba.__version__, numba.config.BOUNDSCHECK)
-        name = f"{module}.{self._function.__name__}.{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}"
-        return cache_folder() / name
+            continue
+        if hashlib.sha256(stored[_DIGEST_BYTES:]).digest() == stored[:_DIGEST_BYTES]:
+            yield pickle.loads(stored[_DIGEST_BYTES:])
 
 
-def _names_only(descriptor: Any) -> bytes:
-    """Bitcode with empty bodies. numba looks an entry point up in the machine code only if the bitcode names it."""
-    names = (descriptor.llvm_func_name, descriptor.llvm_cpython_wrapper_name)
-    return binding.parse_assembly("".join(f'define void @"{name}"() {{ ret void }}\n' for name in names)).as_bitcode()
+def keep(name: str, key: str, code: MachineCode) -> None:
+    path, payload = cache_folder() / _file_name(name, key, _cpu()), pickle.dumps(code)
+    try:
+        with _aside() as folder:
+            draft = Path(folder, path.name)
+            draft.write_bytes(hashlib.sha256(payload).digest() + payload)
+            draft.replace(path)
+    except OSError:
+        _warn_not_kept()
+
+
+def is_writable() -> bool:
+    try:
+        with _aside():
+            return True
+    except OSError:
+        return False
 
 
 @functools.cache
-def _announce_compiling() -> None:
-    log.info("Compiling kernels, which takes up to a minute. Later runs load them from %s.", cache_folder())
+def announce_compiling() -> None:
+    if is_writable():
+        log.info("Compiling kernels, which takes up to a minute. Later runs load them from %s.", cache_folder())
+    else:
+        _warn_not_kept()
+
+
+@contextlib.contextmanager
+def claimed(key: str) -> Iterator[None]:
+    """Within `warmup`, wait for any other process that is compiling this kernel."""
+    with contextlib.ExitStack() as stack:
+        if folder := os.environ.get(CLAIMS_VARIABLE):
+            with contextlib.suppress(OSError):  # without locks, some are compiled twice
+                fcntl.flock(stack.enter_context(open(Path(folder, key), "wb")), fcntl.LOCK_EX)
+        yield
+
+
+def _aside() -> tempfile.TemporaryDirectory[str]:
+    cache_folder().mkdir(parents=True, exist_ok=True)
+    return tempfile.TemporaryDirectory(dir=cache_folder())
 
 
 @functools.cache
-def _source(module: str) -> bytes:
-    path = _SOURCE_ROOT.joinpath(*module.split(".")).with_suffix(".py")
-    return path.read_bytes() if path.exists() else b""
+def _warn_not_kept() -> None:
+    log.warning(
+        "%s cannot be written, so every run compiles its kernels, which takes up to a minute. "
+        "Set HAPLOTOOL_CACHE_DIR to a writable folder.",
+        cache_folder(),
+    )
+
+
+def _file_name(name: str, key: str, cpu: tuple[str, str]) -> str:
+    settings = [os.environ.get(variable) for variable in _NUMBA_SETTINGS]
+    system = (sys.platform, platform.machine(), sys.version_info[:2], sys.abiflags, numba_version())
+    return f"{name}.{hashlib.sha256(repr((FORMAT, key, cpu, settings, system)).encode()).hexdigest()[:24]}"
 
 
 @functools.cache
-def _stamp(module: str) -> str:
-    """A hash of a module and of every module of ours that it imports, however indirectly."""
-    reached = [module]
-    for name in reached:
-        imported = dict.fromkeys(match.decode() for match in _OWN_IMPORT.findall(_source(name)))
-        reached += [other for other in imported if other not in reached]
-    return hashlib.sha256(b"".join(map(_source, reached))).hexdigest()
+def _cpu() -> tuple[str, str]:
+    """The name and features of the CPU that numba compiles for."""
+    name = os.environ.get("NUMBA_CPU_NAME", binding.get_host_cpu_name())
+    return name, os.environ.get("NUMBA_CPU_FEATURES", "" if name == "generic" else ",".join(_host_features()))
+
+
+@functools.cache
+def _meets_baseline() -> bool:
+    return baseline_cpu() != _X86_BASELINE or set(_host_features()).issuperset(_X86_BASELINE_FEATURES)
+
+
+def _host_features() -> list[str]:
+    try:
+        return sorted(name for name, present in binding.get_host_cpu_features().items() if present)
+    except RuntimeError:  # LLVM cannot tell
+        return []

@@ -1,60 +1,137 @@
-"""numba settings. Importing this costs a third of a second, so commands import their kernels lazily.
+"""Declaring kernels. numba takes a third of a second to import, so it is loaded only when one must be compiled.
 
 numba counts references to arrays, atomically. In a hot loop on two threads that can cost more than the loop's own
 work, so functions that neither allocate nor return arrays do without: `lean_kernel`, `leaf` and `shared_leaf`.
 """
 
-from collections.abc import Callable
+import ctypes
+import functools
+import inspect
+import os
+import threading
+from collections.abc import Callable, Hashable
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 
-from haplotool.core.kernels.cache import KernelCache
+from haplotool.core.kernels import cache, machine_code
+from haplotool.core.kernels.fingerprint import fingerprint, kinds_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-# Division by zero gives inf, as in numpy; checking for it would keep loops from vectorising.
-_SETTINGS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 # In a kernel, int() keeps a narrow type, and each new argument type compiles a callee again.
 as_int = cast(Callable[[Any], int], np.int64)
 
+_PREPARING = threading.RLock()
+
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls. It releases the GIL, and is cached on disk."""
-    dispatcher = numba.njit(**_SETTINGS)(function)
-    dispatcher._cache = KernelCache(function, linkable=True)
-    return cast(Function, dispatcher)
+    """Compile a function that Python calls. It releases the GIL, and is kept on disk."""
+    return _declare(Kernel, function)
 
 
 def lean_kernel(function: Function) -> Function:
-    """A kernel that works only on the arrays that it is given, and that no other kernel calls."""
-    dispatcher = numba.njit(**_SETTINGS, _nrt=False)(function)
-    dispatcher._cache = KernelCache(function, linkable=False)
-    return cast(Function, dispatcher)
+    """A kernel that works only on the arrays that it is given."""
+    return _declare(Kernel, function, _nrt=False)
 
 
 def leaf(function: Function) -> Function:
     """A function that only kernels call, that works only on the arrays that it is given, and that is inlined."""
-    return cast(Function, _callee(function, inline=True))
+    return _declare(Compiled, function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
 
 
 def shared_leaf(function: Function) -> Function:
     """A leaf that is too large, or called from too many places, to be worth inlining."""
-    return cast(Function, _callee(function, inline=False))
+    return _declare(Compiled, function, _nrt=False, no_cpython_wrapper=True)
 
 
-def _callee(function: Callable[..., Any], inline: bool) -> Any:
-    """numba would compile a callee again for each constant that it is passed; this one is compiled once per type."""
-    dispatcher = numba.njit(**_SETTINGS, no_cpython_wrapper=True, _nrt=False, forceinline=inline)(function)
-    if not numba.config.DISABLE_JIT:
-        template = dispatcher.get_call_template
-        dispatcher.get_call_template = lambda types, named: template(tuple(map(_plain, types)), named)
-    return dispatcher
+def _declare(kind: type["Compiled"], function: Function, **options: bool) -> Function:
+    return function if os.environ.get("NUMBA_DISABLE_JIT", "0") != "0" else cast(Function, kind(function, options))
 
 
-def _plain(kind: Any) -> Any:
-    if isinstance(kind, numba.types.BaseAnonymousTuple):
-        return numba.types.Tuple([_plain(member) for member in kind])
-    return numba.types.unliteral(kind)
+class Compiled:
+    """A function that compiled code can call."""
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, bool]) -> None:
+        functools.update_wrapper(cast(Any, self), function)
+        self.py_func, self.options = function, options
+
+    def __repr__(self) -> str:
+        return f"{self.py_func.__module__}.{self.py_func.__name__}"
+
+    @functools.cached_property
+    def dispatcher(self) -> Any:
+        from haplotool.core.kernels.compiler import dispatcher_for
+
+        return dispatcher_for(self.py_func, self.options)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """What numba takes this for where a kernel names it."""
+        import numba
+
+        return numba.typeof(self.dispatcher)
+
+
+class Kernel(Compiled):
+    """A function that Python can call too. Each new combination of argument types is loaded, or else compiled."""
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, bool]) -> None:
+        super().__init__(function, options)
+        self.versions: dict[Hashable, Callable[..., Any]] = {}
+        self._n_arguments = function.__code__.co_argcount
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        if named or len(arguments) != self._n_arguments:
+            bound = inspect.signature(self.py_func).bind(*arguments, **named)
+            bound.apply_defaults()
+            arguments = bound.args
+        kinds = kinds_of(arguments)
+        if kinds not in self.versions:
+            with _PREPARING:
+                if kinds not in self.versions:
+                    self.versions[kinds] = self._prepare(fingerprint(self, kinds), arguments)
+        return self.versions[kinds](*arguments)
+
+    def _prepare(self, key: str, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+        with cache.claimed(key):
+            for stored in cache.find(repr(self), key):
+                if loaded := machine_code.load(stored):
+                    return loaded
+            from haplotool.core.kernels import compiler
+
+            if not compiler.internals_work():
+                return cast(Callable[..., Any], self.dispatcher)
+            cache.announce_compiling()
+            entry, code = compiler.compile_for(self.dispatcher, arguments)
+            if code:
+                cache.keep(repr(self), key, code)
+            return entry
+
+
+class External:
+    """A C function that kernels can call. Its types are named as in numpy; a pointer is an `intp`."""
+
+    def __init__(self, symbol: str, result: str, *arguments: str) -> None:
+        self.symbol, self._types = symbol, (result, *arguments)
+
+    def __repr__(self) -> str:
+        return f"{self.symbol}{self._types}"
+
+    @functools.cached_property
+    def _numba_type_(self) -> Any:
+        from numba import types
+
+        result, *arguments = (getattr(types, name) for name in self._types)
+        return types.ExternalFunction(self.symbol, result(*arguments))
+
+
+def link(library: str, *functions: External) -> bool:
+    """Take C functions from a shared library. False if it hides one: no kernel that calls them may then be run."""
+    try:
+        opened = ctypes.CDLL(library)
+        addresses = {each.symbol: ctypes.cast(opened[each.symbol], ctypes.c_void_p).value or 0 for each in functions}
+    except (AttributeError, OSError):
+        return False
+    machine_code.define_symbols(addresses)
+    return True

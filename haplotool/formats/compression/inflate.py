@@ -5,15 +5,11 @@ thread that is parsing text. So a kernel calls the C functions in that package's
 package hides them, the Python functions do the same work.
 """
 
-import ctypes
-
 import deflate
 import numpy as np
-from llvmlite import binding
-from numba import types
 
 from haplotool.core.arrays import Array
-from haplotool.core.kernels.jit import as_int, kernel, leaf
+from haplotool.core.kernels.jit import External, as_int, kernel, leaf, link
 from haplotool.formats.compression.bgzf import MAX_BLOCK_BYTES
 
 CORRUPT = -1
@@ -22,24 +18,12 @@ BLOCK = np.dtype([(name, np.int64) for name in ("start", "payload", "end", "size
 _FIXED_HEADER_BYTES = 12
 _TRAILER_BYTES = 8
 
-_word = types.intp
-_allocate = types.ExternalFunction("libdeflate_alloc_decompressor", _word())
-_release = types.ExternalFunction("libdeflate_free_decompressor", types.void(_word))
-_decompress = types.ExternalFunction("libdeflate_deflate_decompress", types.int32(*[_word] * 6))
-_checksum = types.ExternalFunction("libdeflate_crc32", types.uint32(types.uint32, _word, _word))
+_allocate = External("libdeflate_alloc_decompressor", "intp")
+_release = External("libdeflate_free_decompressor", "void", "intp")
+_decompress = External("libdeflate_deflate_decompress", "int32", *["intp"] * 6)
+_checksum = External("libdeflate_crc32", "uint32", "uint32", "intp", "intp")
 
-
-def _link() -> bool:
-    try:
-        library = ctypes.CDLL(deflate._deflate.__file__)
-        for function in (_allocate, _release, _decompress, _checksum):
-            binding.add_symbol(function.symbol, ctypes.cast(library[function.symbol], ctypes.c_void_p).value)
-    except (AttributeError, OSError):
-        return False
-    return True
-
-
-LINKED = _link()
+LINKED = link(deflate._deflate.__file__, _allocate, _release, _decompress, _checksum)
 
 
 @leaf

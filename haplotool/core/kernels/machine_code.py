@@ -1,0 +1,114 @@
+"""Running a compiled kernel without importing numba.
+
+The machine code holds numba's wrapper, which takes and returns Python objects. Of numba it needs only the C functions
+in three extension modules. These are internals of numba, so `compiler.py` tries them out before anything is stored.
+"""
+
+import ctypes
+import functools
+import importlib.machinery
+import importlib.util
+import logging
+import os
+import pickle
+import sys
+from collections.abc import Callable, Mapping
+from types import ModuleType
+from typing import Any, NamedTuple
+
+from llvmlite import binding
+
+log = logging.getLogger(__name__)
+
+FORMAT = 1  # of what is stored; raise it with any change to how kernels are compiled or loaded
+UNPICKLER = "haplotool_unpickler"  # the symbol of a Python function, from bytes to the object that they hold
+
+_unpickle = functools.cache(pickle.loads)
+_Wrapper = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.py_object, ctypes.c_void_p)
+
+
+class MachineCode(NamedTuple):
+    objects: tuple[bytes, ...]  # object files
+    entry: str  # the symbol of the wrapper
+    needed: tuple[str, ...]  # symbols that are defined elsewhere
+    constants: dict[str, list[Any]]  # Python objects, such as the dtypes of results, by the symbol that points to them
+
+
+class _Loaded:
+    """Each has a linker of its own, since different processes give the same names to different functions."""
+
+    def __init__(self, code: MachineCode) -> None:
+        environment_type = _link_runtime()
+        machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(jit=True)
+        self._engine = binding.create_mcjit_compiler(binding.parse_assembly(""), machine)
+        if missing := [name for name in code.needed if not binding.address_of_symbol(name)]:
+            raise LookupError(f"{missing} are not defined")  # LLVM would end the process
+        for data in code.objects:
+            self._engine.add_object_file(binding.ObjectFileRef.from_data(data))
+        self._engine.finalize_object()
+        self._environments = {name: environment_type(globals()) for name in code.constants}
+        for name, environment in self._environments.items():
+            environment.consts[:] = code.constants[name]
+            ctypes.c_void_p.from_address(self._address(name)).value = id(environment)
+        self._wrapper = _Wrapper(self._address(code.entry))
+
+    def _address(self, symbol: str) -> int:
+        if address := self._engine.get_global_value_address(symbol):
+            return int(address)
+        raise LookupError(f"{symbol} is not defined")
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._wrapper(None, arguments, None)
+
+
+def load(code: MachineCode) -> Callable[..., Any] | None:
+    """None if it cannot be run in this process."""
+    try:
+        return _Loaded(code)
+    except Exception as error:
+        log.debug("%s cannot be loaded: %r", code.entry, error)
+        return None
+
+
+def define_symbols(addresses: Mapping[str, int], prefix: str = "") -> None:
+    for name, address in addresses.items():
+        binding.add_symbol(prefix + name, address)
+
+
+@functools.cache
+def numba_version() -> str:
+    try:
+        return str(_part_of_numba("_version").get_versions()["version"])
+    except (ImportError, AttributeError, LookupError):
+        import numba
+
+        return str(numba.__version__)
+
+
+@functools.cache
+def _link_runtime() -> Any:
+    """Define what importing numba would. Returns the type of a function's environment."""
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    helpers, functions, runtime = map(_part_of_numba, ("_helperlib", "_dynfunc", "core.runtime._nrt_python"))
+    runtime.memsys_use_cpython_allocator()
+    define_symbols(helpers.c_helpers | functions.c_helpers, "numba_")
+    define_symbols({name if name[0] == "_" else f"NRT_{name}": at for name, at in runtime.c_helpers.items()})
+    define_symbols({UNPICKLER: id(_unpickle)})
+    return functions.Environment
+
+
+def _part_of_numba(name: str) -> ModuleType:
+    """A module of numba that imports no other, without the packages above it."""
+    name = f"numba.{name}"
+    if "numba" in sys.modules:
+        return importlib.import_module(name)
+    package: Any = importlib.util.find_spec("numba")
+    folder = os.path.join(*package.submodule_search_locations, *name.split(".")[1:-1])
+    spec = importlib.machinery.PathFinder.find_spec(name, [folder])
+    if spec is None or spec.loader is None:
+        raise ImportError(name)
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    sys.modules.pop(name, None)  # or numba, if it is imported later, would not get it as an attribute
+    return module
