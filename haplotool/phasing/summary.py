@@ -87,7 +87,10 @@ class PhaseSummary:
 
     def to_json(self) -> str:
         """The text of --summary."""
-        libraries = {name: sys.modules[name].__version__ for name in ("numpy", "numba", "pysam") if name in sys.modules}
+        from haplotool.core.kernels.machine_code import numba_version
+
+        libraries = {name: sys.modules[name].__version__ for name in ("numpy", "pysam") if name in sys.modules}
+        libraries["numba"] = numba_version()
         document: dict[str, Any] = {
             "format_version": FORMAT_VERSION,
             "versions": {"haplotool": __version__, "python": platform.python_version(), **libraries},
