@@ -11,8 +11,8 @@ from haplotool.core.errors import InputError, UsageError
 from haplotool.formats.alignments.raw_reads import RawRead, read_raw
 from haplotool.formats.alignments.raw_reads_writer import RawWriter
 from haplotool.formats.inputs import FilePath, open_input
-from haplotool.formats.output import check_outputs
-from haplotool.formats.tables.haplotag_list import UNTAGGED, ListedRead, read_haplotag_list
+from haplotool.formats.output import all_or_none, check_outputs
+from haplotool.formats.tables.haplotag_list import UNTAGGED, ListedRead, read_haplotag_list, unquoted
 from haplotool.formats.tables.tsv import Row, write_tables
 
 log = logging.getLogger(__name__)
@@ -28,6 +28,7 @@ class SplitOptions:
     only_largest_block: bool = False  # reads outside each contig's block with the most reads are untagged
     discard_unknown_reads: bool = False
     histogram: FilePath | None = None
+    index: bool = True
 
 
 @dataclass
@@ -48,9 +49,9 @@ def split_reads(reads: FilePath, haplotag_list: FilePath, options: SplitOptions)
     if [os.fspath(reads), os.fspath(haplotag_list)] == ["-", "-"]:
         raise UsageError("The reads and the list cannot both come from standard input. Give one as a file.")
     check_outputs([*paths, options.histogram], [reads, haplotag_list])
-    with contextlib.ExitStack() as stack:
+    with all_or_none(), contextlib.ExitStack() as stack:
         source = read_raw(reads, stack.enter_context(open_input(reads)))
-        writers = [None if path is None else RawWriter(path, source, stack) for path in paths]
+        writers = [None if path is None else RawWriter(path, source, stack, options.index) for path in paths]
         haplotypes = _haplotypes(haplotag_list, options)
         counts = _deal(source.reads, haplotypes, writers, options)
         for writer in filter(None, writers):
@@ -78,6 +79,8 @@ def _haplotypes(path: FilePath, options: SplitOptions) -> dict[bytes, int]:
     if disputed:
         log.warning("%s: reads listed with two haplotypes count as untagged: %d.", path, len(disputed))
         haplotypes.update(dict.fromkeys(disputed, UNTAGGED))
+    for name in [name for name in haplotypes if name.startswith(b'"')]:  # the quotes may be its own, or a spreadsheet's
+        haplotypes.setdefault(unquoted(name), haplotypes[name])
     return haplotypes
 
 

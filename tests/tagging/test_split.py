@@ -7,6 +7,7 @@ import pytest
 
 from haplotool.core.errors import InputError, UsageError
 from haplotool.formats.compression import bgzf
+from tests.builders import Read, sam_text, write_alignments
 from tests.evaluation.builders import run
 
 LIST = "#readname\thaplotype\tphaseset\tchromosome\na\tH1\t5\tc\nb\tH2\t5\tc\nc\tnone\tnone\tc\nd\tH1\t9\tc\n"
@@ -68,6 +69,34 @@ def test_a_name_on_several_lines(split, caplog):
     assert "two haplotypes" in caplog.text
 
 
+@pytest.mark.parametrize(
+    "listed",
+    [
+        LIST.replace("\t", ","),
+        "sep=;\n" + LIST.replace("\t", ";") + ";;;\n",
+        LIST.replace("\t", ", ").lstrip("#"),
+        "# made by hand\n" + LIST.replace("\t", "  "),
+        *("".join(f'"{line}"\n' for line in LIST.splitlines()).replace("\t", f'"{mark}"') for mark in ",\t "),
+        LIST.replace("\na\t", '\n"a"\t'),
+    ],
+)
+def test_a_list_as_spreadsheets_and_people_save_it(split, listed):
+    assert contents(split(fastq("abcd"), "--only-largest-block", listed=listed)) == list(map(fastq, ["a", "b", "cd"]))
+
+
+@pytest.mark.parametrize(
+    "listed",
+    [
+        '#a\tH1\n"b"\tH1\n=c\tH1\nd,e\tH1\nb\tH2\n',
+        "'#a\tH1\n'\"b\"\tH1\n'=c\tH1\nd,e\tH1\nb\tH2\n",
+        '#a,H1\n"""b""",H1\n\'=c,H1\n"d,e",H1\nb,H2\n',
+    ],
+)
+def test_odd_names_with_and_without_their_escapes(split, listed):
+    odd = ["#a", '"b"', "=c", "d,e"]
+    assert contents(split(fastq([*odd, "b"]), listed=listed)) == [fastq(odd), fastq("b"), b""]
+
+
 def test_a_list_for_other_reads_is_pointed_out(split, caplog):
     assert contents(split(fastq("xy"))) == [b"", b"", fastq("xy")]
     assert "No read" in caplog.text
@@ -111,6 +140,21 @@ def test_alignments_are_dealt_unchanged(split, tmp_path, mode, suffix, aligned):
             assert file.has_index() == (aligned and suffix == ".bam")
 
 
+@pytest.mark.parametrize("suffix", [".bam", ".sam"])
+def test_a_read_with_no_stored_sequence_has_the_length_of_its_cigar(split, tmp_path, suffix):
+    reads = write_alignments(tmp_path / f"in{suffix}", sam_text([Read(1, "9H2S10M3D1I4=", "*", name="a")]))
+    split(reads.read_bytes(), "--read-lengths-histogram", tmp_path / "lengths", suffix=suffix)
+    assert (tmp_path / "lengths").read_text().splitlines()[1:] == ["17\t0\t1\t0"]
+
+
+@pytest.mark.parametrize(("flags", "indexes"), [([], ["h1.bam.csi"]), (["--no-index"], [])])
+def test_a_long_contig_is_indexed_quietly(split, tmp_path, capfd, flags, indexes):
+    text = sam_text([Read(600_000_000, "4M", "ACGT", name="a")], lengths={"chr1": 830_000_000})
+    split(write_alignments(tmp_path / "in.bam", text, index=False).read_bytes(), *flags, suffix=".bam")
+    assert [path.name for path in tmp_path.glob("h1.bam.*")] == indexes
+    assert "[E::" not in capfd.readouterr().err
+
+
 def test_a_damaged_bam_is_refused(split, tmp_path):
     data, _ = alignments(tmp_path / "made", "wb")
     plain = gzip.decompress(data)
@@ -128,7 +172,7 @@ def test_a_damaged_bam_is_refused(split, tmp_path):
         (LIST.encode(), LIST, "FASTQ or BAM first"),
         (b"CRAM\3\0", LIST, "samtools view"),
         (fastq("a"), "a\tH1\nb\tH3\n", "line 2: 'H3' is not a haplotype"),
-        (fastq("a"), "a,H1\n", "line 1: this is not a read's name and haplotype"),
+        (fastq("a"), "a:H1\n", "line 1: this is not a read's name and haplotype"),
     ],
 )
 def test_bad_input_leaves_the_old_output(split, tmp_path, reads, listed, cause):

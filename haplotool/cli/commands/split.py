@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from haplotool.cli import options as shared
 from haplotool.cli.evaluation_options import file_option
 from haplotool.core.errors import UsageError
 from haplotool.display.progress import show_summary
@@ -32,6 +33,7 @@ def split(
     read_lengths_histogram: Annotated[
         str | None, file_option("Write the reads' number by length and haplotype.")
     ] = None,
+    no_index: shared.NoIndex = False,
 ) -> None:
     """Write the reads of each haplotype to a file of its own.
 
@@ -44,7 +46,13 @@ def split(
         raise UsageError("--output does not go with --output-h1 or --output-h2. Use one of the two forms.")
     outputs = tuple(output) if output else (output_h1, output_h2)
     settings = SplitOptions(
-        outputs, output_untagged, add_untagged, only_largest_block, discard_unknown_reads, read_lengths_histogram
+        outputs=outputs,
+        untagged=output_untagged,
+        add_untagged=add_untagged,
+        only_largest_block=only_largest_block,
+        discard_unknown_reads=discard_unknown_reads,
+        histogram=read_lengths_histogram,
+        index=not no_index,
     )
     counts = split_reads(reads, haplotag_list, settings)
 

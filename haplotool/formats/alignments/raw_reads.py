@@ -1,6 +1,7 @@
 """Reads from FASTQ, SAM or BAM as the bytes that they came in, for copying them unchanged."""
 
 import io
+import re
 import struct
 from collections.abc import Iterator
 from itertools import chain
@@ -11,12 +12,15 @@ from haplotool.formats.inputs import FilePath
 from haplotool.formats.text.line_blocks import MAX_LINE_BYTES, inflated, truncated, whole_lines
 
 ReadFormat = Literal["FASTQ", "SAM", "BAM"]
-RawRead = tuple[bytes, int, bytes]  # the name, the number of bases, and the whole record
+RawRead = tuple[bytes, int, bytes]  # the name, the number of bases by the sequence or else the CIGAR, and the record
 _NumberedLines = Iterator[tuple[int, bytes]]
 
 _BAM_MAGIC = b"BAM\1"
 _SAM_HEADERS = (b"@HD\t", b"@SQ\t", b"@RG\t", b"@PG\t", b"@CO\t")
-_SAM_COLUMNS, _SAM_SEQUENCE = 11, 9
+_SAM_COLUMNS, _SAM_CIGAR, _SAM_SEQUENCE = 11, 5, 9
+_OPERATIONS, _ON_READ = b"MIDNSHP=X", b"MIS=X"
+_SAM_ON_READ = re.compile(rb"(\d{1,18})[%b]" % _ON_READ)
+_BAM_ON_READ = frozenset(map(_OPERATIONS.index, _ON_READ))
 _BAM_FIXED = struct.Struct("<8xB3xH2xI12x")  # the lengths of a record's name, CIGAR and sequence
 _BYTE_ORDER_MARK = "\ufeff".encode()
 
@@ -86,7 +90,8 @@ def _sam_reads(path: FilePath, lines: _NumberedLines) -> Iterator[RawRead]:
     for number, line in lines:
         fields = line.split(b"\t", _SAM_COLUMNS - 1)
         if len(fields) == _SAM_COLUMNS:
-            yield fields[0], len(fields[_SAM_SEQUENCE].lstrip(b"*")), line
+            bases = len(fields[_SAM_SEQUENCE].lstrip(b"*"))
+            yield fields[0], bases or sum(map(int, _SAM_ON_READ.findall(fields[_SAM_CIGAR]))), line
         elif not line.isspace():
             raise InputError(path, "a SAM record has too few columns", "Check that the file is complete.", number)
 
@@ -134,6 +139,9 @@ def _bam_reads(source: _Source) -> Iterator[RawRead]:
         name_bytes, operations, bases = _BAM_FIXED.unpack_from(record, 4)
         if name_start + name_bytes + 4 * operations + (bases + 1) // 2 + bases > len(record):
             raise _corrupt(source.path)
+        if not bases:
+            cigar = struct.unpack_from(f"<{operations}I", record, name_start + name_bytes)
+            bases = sum(word >> 4 for word in cigar if word & 0xF in _BAM_ON_READ)
         yield record[name_start : name_start + name_bytes - 1], bases, record
 
 

@@ -29,7 +29,7 @@ _FORMATS = {
 class RawWriter:
     """Takes the records of `source`. The file gets its name when `stack` closes, which must follow `finish`."""
 
-    def __init__(self, path: FilePath, source: RawReads, stack: contextlib.ExitStack) -> None:
+    def __init__(self, path: FilePath, source: RawReads, stack: contextlib.ExitStack, index: bool = True) -> None:
         stem, suffix = os.path.splitext(os.fspath(path).lower())
         gzipped = suffix in _GZIP_SUFFIXES
         wanted = _FORMATS.get(os.path.splitext(stem)[1] if gzipped else suffix, source.format)
@@ -39,7 +39,7 @@ class RawWriter:
             )
         self._path = path
         self._compressed = gzipped or source.format == "BAM"
-        self._indexed = source.can_be_indexed and not is_stream(path)
+        self._indexed = index and source.can_be_indexed and not is_stream(path)
         self._pending = bytearray(source.header)
         self._stream = stack.enter_context(open_output(path))
 
@@ -61,10 +61,9 @@ class RawWriter:
             self._stream.flush()
 
     def _index(self) -> None:
-        import pysam
+        from haplotool.formats.htslib import run_tool
 
         for kind in ("-b", "-c"):  # .bai is the usual one, but ends at 512 Mb
-            with contextlib.suppress(pysam.SamtoolsError):
-                pysam.index(kind, self._stream.name)
+            if run_tool(self._stream.name, "samtools", "index", kind, self._stream.name):
                 return
         log.warning("%s cannot be indexed. Check that the reads are sorted, as their header says.", self._path)
