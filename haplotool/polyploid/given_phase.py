@@ -6,8 +6,9 @@ import numpy as np
 
 from haplotool.core.arrays import Array
 from haplotool.core.evidence import Evidence
+from haplotool.core.ploidy import MAX_PLOIDY
 from haplotool.formats.variants.phased_calls import NO_BLOCK, PhasedCalls
-from haplotool.formats.variants.polyploid_calls import MAX_PLOIDY, NO_ALLELE, PolyploidCalls
+from haplotool.formats.variants.polyploid_calls import NO_ALLELE, PolyploidCalls
 
 NO_HAPLOTYPE = -1000.0  # phred: the fit of a haplotype beyond the ploidy, which no sum can make the best
 

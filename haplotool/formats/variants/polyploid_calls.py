@@ -13,13 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from haplotool.core.arrays import Array, offsets_of
+from haplotool.core.ploidy import MAX_PLOIDY
 from haplotool.core.variants import Variants
 from haplotool.formats.variants.calls import format_keys, parse_genotype, value_of
 from haplotool.formats.variants.collector import SiteFilter, VariantCollector
 from haplotool.formats.variants.header import ALT, FIRST_SAMPLE, FORMAT
 from haplotool.formats.variants.reader import Chunk
 
-MAX_PLOIDY = 8
 ABOVE_LIMIT = "ploidy_above_limit"  # the reason that such a call is not phased
 NO_ALLELE = -1  # pads a list of alleles
 
@@ -102,13 +102,19 @@ class PolyploidCollector:
             self._calls.append((record, position - 1, number, self._tables.setdefault(penalties, len(self._tables))))
         return genotype.columns
 
-    def calls(self) -> PolyploidCalls:
-        """After at least one call. A call of which any column is no site is excluded whole."""
+    def calls(self, only_snvs: Array | None = None) -> PolyploidCalls:
+        """After at least one call. `only_snvs` marks records that must be SNVs, beyond what the filter asks.
+
+        A call of which any column is no site is excluded whole.
+        """
         excluded = dict.fromkeys(self._above_limit, ABOVE_LIMIT)
         excluded |= {self._column_records[column]: reason for column, reason in self._columns.excluded}
         variants = self._columns.variants()
         table = variants.table.copy()
         table["record"] = np.array(self._column_records, np.int64)[table["record"]]
+        if only_snvs is not None:
+            others = table["is_site"] & only_snvs[table["record"]] & (table["lengths"] != 1).any(axis=1)
+            excluded |= dict.fromkeys(table["record"][others].tolist(), "not_snv")
         table["is_site"] &= ~np.isin(table["record"], list(excluded))
 
         shapes = np.zeros(len(self._genotypes), SITE)

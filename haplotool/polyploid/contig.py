@@ -1,0 +1,77 @@
+"""Phasing one sample's polyploid sites on one contig. Sites of different ploidies never share a block."""
+
+import numpy as np
+
+from haplotool.core.arrays import Array, offsets_of
+from haplotool.core.blocks import find_blocks
+from haplotool.core.evidence import Evidence
+from haplotool.core.genospectrum import PL_CAP
+from haplotool.core.phasing import HOMOZYGOUS, NO_LINK, PHASED, UNPHASED, UNRELATED
+from haplotool.core.variants import kinds_of
+from haplotool.core.workers import Workers
+from haplotool.formats.variants.polyploid_calls import PolyploidCalls
+from haplotool.model.options import ModelOptions
+from haplotool.polyploid.confidence import settle
+from haplotool.polyploid.pileup import Fragments
+from haplotool.polyploid.result import WRONG_DOSAGE, PolyploidPhasing
+from haplotool.polyploid.solving import solve
+from haplotool.polyploid.sweep import Solution
+
+MAX_REGENOTYPED_ODDS = 0.25  # a genotype changes only on odds of four to one
+# Where reads hardly tell the alleles apart, a small bias in each adds up to a false certainty about the dosage.
+MIN_REGENOTYPED_CLARITY = 0.8
+MAX_PENALTY = 300.0  # phred, after weighting: keeps every prior above 0
+
+
+def phase_sites(evidence: Evidence, calls: PolyploidCalls, options: ModelOptions, workers: Workers) -> PolyploidPhasing:
+    """The evidence is about the columns of `calls`."""
+    result = PolyploidPhasing.unphased(calls.sites)
+    if not len(evidence.columns):
+        return result
+    kinds = np.maximum.reduceat(kinds_of(calls.variants.sites), calls.sites["column"])
+    penalties = np.minimum(calls.penalties, PL_CAP, dtype=float) * options.genotype_weight / PL_CAP
+    priors = 10 ** (np.minimum(penalties, MAX_PENALTY) / -10)
+    for ploidy in np.unique(calls.sites["ploidy"]).tolist():
+        fragments, order, components = _fragments_of(evidence, calls, ploidy)
+        if not len(order):
+            continue
+        sites = calls.sites[order]
+        solution = solve(fragments, sites, kinds[order], priors, workers)
+        reasons, result.regenotyped[order] = _judge_genotypes(solution, sites, fragments, options.regenotype)
+        reasons[(reasons == PHASED) & (np.bincount(components)[components] == 1)] = NO_LINK
+        firsts, result.site_qualities[order], result.link_qualities[order] = settle(
+            solution, components, reasons, options
+        )
+        result.haplotypes[order, :ploidy], result.reasons[order] = solution.haplotypes, reasons
+        result.blocks[order] = np.where(firsts == UNPHASED, UNPHASED, order[firsts])
+    return result
+
+
+def _fragments_of(evidence: Evidence, calls: PolyploidCalls, ploidy: int) -> tuple[Fragments, Array, Array]:
+    """The entries at the sites of one ploidy, those sites in their new order, and each one's connected component."""
+    column_sites = calls.column_sites().astype(np.int32)
+    kept = (calls.sites["ploidy"] == ploidy)[column_sites][evidence.columns] & (evidence.scores != 0)
+    offsets, columns, scores = offsets_of(kept)[evidence.offsets], evidence.columns[kept], evidence.scores[kept]
+    rows, entry_sites = np.flatnonzero(np.diff(offsets)), column_sites[columns]
+    offsets = np.append(offsets[rows], len(columns))
+    components = find_blocks(offsets, entry_sites, len(calls.sites))
+    covered = np.flatnonzero(np.bincount(entry_sites, minlength=len(calls.sites)))
+    order, places = covered[np.argsort(components[covered], kind="stable")], np.empty(len(calls.sites), np.int32)
+    places[order] = np.arange(len(order))
+    alleles = (np.arange(len(column_sites)) - calls.sites["column"][column_sites] + 1).astype(np.int8)
+    own = Evidence(offsets, places[entry_sites], scores, evidence.marks[kept], evidence.rows.take(rows))
+    return Fragments(own, alleles[columns], np.exp(scores * np.float32(np.log(10) / 10))), order, components[order]
+
+
+def _judge_genotypes(solution: Solution, sites: Array, fragments: Fragments, regenotype: bool) -> tuple[Array, Array]:
+    """Why each site cannot be phased as a call, if so; and whether its genotype is corrected."""
+    found, states = np.sort(solution.haplotypes), solution.states
+    homozygous = found[:, 0] == found[:, -1]
+    unrelated = (states["unrelated_odds"] > 1) & ~homozygous
+    wrong = (found != np.sort(sites["alleles"][:, : found.shape[1]])).any(axis=1)
+    corrected = wrong & ~unrelated & (states["dosage_odds"] <= MAX_REGENOTYPED_ODDS) & regenotype
+    if corrected.any():
+        columns, clarities = fragments.evidence.columns, np.abs(fragments.odds - 1) / (fragments.odds + 1)
+        corrected &= np.bincount(columns, clarities) >= MIN_REGENOTYPED_CLARITY * np.bincount(columns)
+    reasons = np.select([homozygous, unrelated, wrong & ~corrected], [HOMOZYGOUS, UNRELATED, WRONG_DOSAGE], PHASED)
+    return reasons.astype(np.uint8), corrected

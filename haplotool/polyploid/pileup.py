@@ -1,0 +1,138 @@
+"""The fragments over a stretch of sites, as a dense table in which each fragment keeps to one slot.
+
+A slot's next fragment follows a switch that is certain, so the solver sees only slots and need not know of fragments.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from haplotool.core.arrays import Array, offsets_of
+from haplotool.core.evidence import NEW_ALIGNMENT, Evidence
+from haplotool.core.kernels.jit import leaf, lean_kernel
+from haplotool.model.pileup import SWITCH_PER_JOIN
+from haplotool.model.selection import select_fragments
+
+# More reads than this add no certainty about phase, and would make a small bias between alleles prove a wrong dosage.
+SLOTS_PER_HAPLOTYPE = 30
+NO_SLOT = -1
+
+
+class Pileup(NamedTuple):
+    allele_offsets: Array  # site j has the rows allele_offsets[j]:allele_offsets[j + 1] of `fits`
+    fits: Array  # (alleles, slots): the likelihood of an allele, over that of one drawn from the site's reads
+    switches: Array  # (sites, slots): the chance that the haplotype is drawn anew just before the site
+
+
+class Fragments(NamedTuple):
+    """Evidence whose columns are sites, of which one with several ALTs can have several entries in a row."""
+
+    evidence: Evidence
+    alleles: Array  # per entry: the allele that it weighs against allele 0
+    odds: Array  # per entry: the score, as a ratio
+
+
+class Layout(NamedTuple):
+    """The chosen fragments in order of their first site."""
+
+    rows: Array
+    slots: Array
+    firsts: Array
+    reaches: Array  # the last site of this fragment or any earlier one
+
+    def over(self, start: int, end: int) -> "Layout":
+        """At least the fragments that span one of these sites."""
+        near = slice(self.reaches.searchsorted(start), self.firsts.searchsorted(end))
+        return Layout(*(column[near] for column in self))
+
+
+def lay_out(evidence: Evidence, n_sites: int, ploidy: int) -> Layout:
+    """No row may be empty."""
+    n_slots = SLOTS_PER_HAPLOTYPE * ploidy
+    firsts, lasts = (
+        evidence.columns[ends].astype(np.int64) for ends in (evidence.offsets[:-1], evidence.offsets[1:] - 1)
+    )
+    draws = np.random.default_rng(0).random(len(firsts))
+    rows = np.arange(len(firsts))
+    if _depths(firsts, lasts + 1, n_sites).max() > n_slots:
+        # Depth counts haplotypes, so the choice must not look at alleles. Those over a thin link are likeliest to stay.
+        thinnest = np.minimum.reduceat(_depths(firsts, lasts, n_sites), np.column_stack([firsts, lasts]).ravel())[::2]
+        rows = np.union1d(select_fragments(evidence, n_sites, n_slots, -draws * thinnest), rows[firsts == lasts])
+    rows = rows[np.lexsort((draws[rows], firsts[rows] == lasts[rows], firsts[rows]))]  # lone entries fill what is left
+    slots = np.empty(len(rows), np.int64)
+    _assign_slots(firsts[rows], lasts[rows], np.full(n_slots, -1), slots)
+    rows = rows[slots != NO_SLOT]
+    return Layout(rows, slots[slots != NO_SLOT], firsts[rows], np.maximum.accumulate(lasts[rows]))
+
+
+def _depths(starts: Array, ends: Array, size: int) -> Array:
+    return np.cumsum(np.bincount(starts, minlength=size + 1) - np.bincount(ends, minlength=size + 1))
+
+
+@lean_kernel
+def _assign_slots(firsts: Array, lasts: Array, taken_until: Array, slots: Array) -> None:
+    for number in range(len(firsts)):
+        slots[number] = NO_SLOT
+        for slot in range(len(taken_until)):
+            if taken_until[slot] < firsts[number]:
+                slots[number], taken_until[slot] = slot, lasts[number]
+                break
+
+
+def pile_up(fragments: Fragments, layout: Layout, sites: Array, start: int, end: int) -> Pileup:
+    """Of the sites from start to end, which are numbered from 0 in the result."""
+    layout = layout.over(start, end)
+    offsets, n_slots = offsets_of(sites["n_alleles"][start:end]), layout.slots.max(initial=0) + 1
+    pileup = Pileup(offsets, np.ones((offsets[-1], n_slots), np.float32), np.ones((end - start, n_slots), np.float32))
+    _fill(fragments, layout, np.ascontiguousarray(sites["start"][start:end]), start, pileup)
+    _scale(pileup, np.empty((2, n_slots), np.float32))
+    return pileup
+
+
+@lean_kernel
+def _fill(fragments: Fragments, layout: Layout, positions: Array, start: int, pileup: Pileup) -> None:
+    evidence = fragments.evidence
+    for number, row in enumerate(layout.rows):
+        slot, kind, previous = layout.slots[number], evidence.rows[row], layout.firsts[number] - start
+        for entry in range(evidence.offsets[row], evidence.offsets[row + 1]):
+            site = evidence.columns[entry] - start
+            for passed in range(max(previous, 0) + 1, min(site + 1, len(positions))):
+                pileup.switches[passed, slot] = min(
+                    kind.switch_per_base * (positions[passed] - positions[passed - 1]), 0.5
+                )
+            if site >= len(positions):
+                break
+            if site >= 0:
+                pileup.fits[pileup.allele_offsets[site] + fragments.alleles[entry], slot] = fragments.odds[entry]
+            if site > max(previous, 0):
+                joined = SWITCH_PER_JOIN if evidence.marks[entry] & NEW_ALIGNMENT else 0.0
+                pileup.switches[site, slot] += kind.switch_per_entry + joined
+            previous = site
+
+
+@leaf
+def _frequency(fits: Array, totals: Array, n_alleles: int) -> float:
+    """An allele's share of the slots that say something, with half a read more for each allele."""
+    carriers, speakers = 0.5, 0.5 * n_alleles
+    for slot in range(len(fits)):
+        if totals[slot] != n_alleles:
+            carriers, speakers = carriers + fits[slot] / totals[slot], speakers + 1
+    return carriers / speakers
+
+
+@lean_kernel
+def _scale(pileup: Pileup, scratch: Array) -> None:
+    totals, drawn = scratch[0], scratch[1]
+    for site in range(len(pileup.switches)):
+        first, last = pileup.allele_offsets[site], pileup.allele_offsets[site + 1]
+        totals[:], drawn[:] = 0, 0
+        for allele in range(first, last):
+            for slot in range(len(totals)):
+                totals[slot] += pileup.fits[allele, slot]
+        for allele in range(first, last):
+            frequency = np.float32(_frequency(pileup.fits[allele], totals, last - first))
+            for slot in range(len(totals)):
+                drawn[slot] += frequency * pileup.fits[allele, slot]
+        for allele in range(first, last):
+            for slot in range(len(totals)):
+                pileup.fits[allele, slot] /= drawn[slot]
