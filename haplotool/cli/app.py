@@ -16,7 +16,7 @@ from haplotool.core.errors import HaplotoolError, UsageError
 from haplotool.core.version import __version__
 from haplotool.display.progress import say
 
-# Each is a module of `commands`, with a function of the same name.
+# Each is a module of `commands`, with a function of the same name, and perhaps a class `Command` that parses for it.
 COMMANDS = (
     "phase", "haplotag", "split", "stats", "compare", "unphase", "explain", "report", "extract", "assemble", "infer",
     "warmup",
@@ -70,7 +70,8 @@ def build_app(only: str | None = None) -> typer.Typer:
     )
     app.callback()(_top_level)
     for name in [only] if only in COMMANDS else COMMANDS:
-        app.command()(getattr(importlib.import_module(f"haplotool.cli.commands.{name}"), str(name)))
+        module = importlib.import_module(f"haplotool.cli.commands.{name}")
+        app.command(cls=getattr(module, "Command", None))(getattr(module, str(name)))
     for name, title in () if only in COMMANDS else PEERS.items():
         app.command(name, help=f"Take the command line of {title}.")(lambda: None)  # only listed: see _run
     return app
