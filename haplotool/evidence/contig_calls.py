@@ -11,6 +11,7 @@ from haplotool.formats.variants.collector import SiteFilter, VariantCollector
 from haplotool.formats.variants.contig_records import ContigRecords
 from haplotool.formats.variants.likelihoods import Likelihoods, read_likelihoods
 from haplotool.formats.variants.merging import MAIN_FILE, MergedVcfs
+from haplotool.formats.variants.polyploid_calls import PolyploidCalls, PolyploidCollector
 from haplotool.formats.variants.reader import VcfReader
 
 
@@ -57,6 +58,7 @@ class ContigCalls(NamedTuple):
     relatives: dict[str, Likelihoods]
     files: Array | None  # the number of each record's VCF, if there are several
     repeats: dict[str, Repeats]  # by sample
+    polyploids: dict[str, PolyploidCalls]  # of the samples that have calls of ploidy above 2 here
 
 
 def read_contigs(
@@ -71,13 +73,15 @@ def read_contigs(
     for name, chunks in groupby(vcf.chunks(options.regions), lambda chunk: chunk.contig):
         copied = (options.chromosomes and name not in options.chromosomes) or name in options.excluded_chromosomes
         collectors = {} if copied else {sample: SampleCalls(columns[sample], site_filter) for sample in samples}
+        others = {sample: PolyploidCollector(collector, site_filter) for sample, collector in collectors.items()}
         records, n_records, parts = ContigRecords(), 0, []
         with clock.stage("read_vcf"):
             for chunk in chunks:
                 records.add(chunk.lines)
                 n_records += len(chunk.lines)
-                for collector in collectors.values():
+                for sample, collector in collectors.items():
                     collector.add(chunk)
+                    others[sample].add(chunk)
                 if relatives and not copied:
                     parts.append(read_likelihoods(chunk, [columns[relative] for relative in relatives]))
             likelihoods = dict(zip(relatives, map(Likelihoods.concatenate, zip(*parts, strict=True)), strict=False))
@@ -86,6 +90,8 @@ def read_contigs(
                 for collector in collectors.values():
                     collector.keep_main_snvs(files)
             repeats = {sample: collector.count_once(files) for sample, collector in collectors.items()}
-        yield ContigCalls(name, first_record, n_records, records, collectors, likelihoods, files, repeats)
+            main_snvs = files == MAIN_FILE if files is not None and options.only_snvs else None
+            polyploids = {sample: other.calls(main_snvs) for sample, other in others.items() if other.n_calls}
+        yield ContigCalls(name, first_record, n_records, records, collectors, likelihoods, files, repeats, polyploids)
         first_record += n_records
     vcf.check_contigs(options.chromosomes)

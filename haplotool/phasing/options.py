@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from haplotool.core.errors import UsageError
+from haplotool.core.ploidy import MAX_PLOIDY
 from haplotool.evidence.options import DEFAULT_MAPPING_QUALITY, check_selection
 from haplotool.model.options import ModelOptions
 
@@ -22,6 +23,7 @@ class PhaseOptions(ModelOptions):
     include_filtered: bool = False
     mapping_quality: int = DEFAULT_MAPPING_QUALITY
     include_homozygous: bool = False
+    ploidy: int | None = None  # only checked, since each call's GT gives its own
     tag: str = "PS"
     index: bool = True
     threads: int | None = None
@@ -30,6 +32,8 @@ class PhaseOptions(ModelOptions):
         super().__post_init__()
         if self.include_homozygous and not self.regenotype:
             raise UsageError("--include-homozygous needs --regenotype.")
+        if self.ploidy is not None and not 2 <= self.ploidy <= MAX_PLOIDY:
+            raise UsageError(f"--ploidy must be between 2 and {MAX_PLOIDY}, not {self.ploidy}.")
         if self.tag not in ("PS", "HP"):
             raise UsageError(f"--tag must be PS or HP, not {self.tag}.")
         lists = ("samples", "chromosomes", "excluded_chromosomes", "regions")

@@ -18,6 +18,7 @@ from haplotool.formats.variants.reader import VcfReader
 from haplotool.phasing.options import PhaseOptions
 from haplotool.phasing.outcome import Outcome, outcome_of
 from haplotool.phasing.outputs import OutputFiles, Outputs
+from haplotool.phasing.polyploids import add_polyploids, check_ploidy, polyploid_warnings
 from haplotool.phasing.sample import phase_sample
 from haplotool.phasing.sources import SourceFiles, Sources, open_sources
 from haplotool.phasing.summary import PhaseSummary, SampleSummary, add_counts
@@ -81,7 +82,7 @@ def _phase_files(
         calls = stack.enter_context(MergedVcfs(vcf, inputs.extra_vcfs, options.samples))
         sources = open_sources(calls, inputs, options, stack)
         outputs = Outputs(files, calls, _fields(inputs, options), options, command, stack)
-        totals = _Run(options, sources, workers, progress, clock).phase_all(calls, outputs)
+        totals = _Run(vcf, inputs, options, sources, workers, progress, clock).phase_all(calls, outputs)
         result = PhaseSummary(options, totals, clock.seconds(), peak_memory_mb())
         outputs.add_summary(result)
     return result
@@ -95,6 +96,8 @@ def _fields(inputs: SourceFiles, options: PhaseOptions) -> list[str]:
 
 @dataclass(frozen=True)
 class _Run:
+    vcf: FilePath
+    inputs: SourceFiles
     options: PhaseOptions
     sources: Sources
     workers: Workers
@@ -117,6 +120,7 @@ class _Run:
             bridge.check_at_end()
         outputs.finish()
         for name, total in totals.items():
+            total.warnings += polyploid_warnings(name, total, self.inputs.diploid_options())
             warn(name, total, name in self.sources.reads.samples, self.options)
         return totals
 
@@ -126,8 +130,10 @@ class _Run:
         for sample in self.sources.pedigree.parents_first(contig.samples):
             variants = contig.samples[sample].variants()
             task = Task(sample, contig, variants, variants.sites, from_reads, self.workers, self.progress)
+            check_ploidy(task, self.options.ploidy, self.vcf)
             phasing, contributions = phase_sample(task, self.sources, self.options, self.clock)
-            outcomes[sample] = outcome_of(task, phasing, contributions, self.options)
+            outcome = outcome_of(task, phasing, contributions, self.options)
+            outcomes[sample] = add_polyploids(outcome, task, self.sources.reads, self.options, self.clock)
             if sample in self.sources.reads.samples:
                 from_reads[sample] = phasing
         return contig, [outcomes[sample] for sample in contig.samples]

@@ -45,6 +45,11 @@ class SourceFiles:
     def paths(self) -> list[FilePath | None]:
         return [*self.alignments, self.reference, self.ped, self.scaffold, *self.fragments, *self.extra_vcfs]
 
+    def diploid_options(self) -> list[str]:
+        """Those given that say nothing about a polyploid call."""
+        given = {"--ped": self.ped, "--scaffold": self.scaffolds, "--fragments": self.fragments}
+        return [option for option, paths in given.items() if paths]
+
     def check(self, options: PhaseOptions) -> None:
         if any(isinstance(paths, str | os.PathLike) for paths in (self.alignments, self.fragments, self.extra_vcfs)):
             raise UsageError("alignments, fragments and extra_vcfs must each be a list of files, not one path.")

@@ -21,6 +21,7 @@ class SampleSummary:
     """One sample's counts."""
 
     heterozygous: int = 0
+    polyploid: int = 0  # those of the heterozygous calls that have more than two alleles
     phased: int = 0
     regenotyped: int = 0
     reads_used: int = 0  # alignments that said something about a site
@@ -49,6 +50,7 @@ class SampleSummary:
     def _as_json(self) -> dict[str, Any]:
         return {
             **{name: getattr(self, name) for name in ("heterozygous", "phased", "regenotyped", "blocks", "block_n50")},
+            "polyploid": self.polyploid,
             "unphased": dict(self.unphased),
             "copied": dict(self.copied),
             "reads": {"used": self.reads_used, "skipped": dict(+self.reads_skipped)},
