@@ -74,6 +74,9 @@ def phase(
     use_ped_samples: Annotated[
         bool, typer.Option("--use-ped-samples", help="Phase only the families of --ped.")
     ] = False,
+    ploidy: Annotated[
+        int | None, typer.Option(metavar="N", help="Stop if the calls have another ploidy. Default: as each GT says.")
+    ] = None,
     only_snvs: shared.OnlySnvs = False,
     include_filtered: shared.IncludeFiltered = False,
     mapping_quality: shared.MappingQuality = DEFAULT.mapping_quality,
@@ -112,6 +115,7 @@ def phase(
         include_filtered=include_filtered,
         mapping_quality=mapping_quality,
         include_homozygous=include_homozygous,
+        ploidy=ploidy,
         tag=tag,
         index=not no_index,
         threads=threads,
