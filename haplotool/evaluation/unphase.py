@@ -8,6 +8,7 @@ from haplotool.formats.inputs import FilePath
 from haplotool.formats.output import check_outputs
 from haplotool.formats.variants.calls import PATERNAL_FIRST, PHASE_FIELDS, parse_genotype
 from haplotool.formats.variants.header import FIRST_SAMPLE, FORMAT, VcfHeader
+from haplotool.formats.variants.ordered_fields import follow_genotypes, ordered_fields
 from haplotool.formats.variants.reader import VcfReader
 from haplotool.formats.variants.writer import write_vcf
 
@@ -20,10 +21,10 @@ def unphase_vcf(path: FilePath, output: FilePath = "-") -> None:
     check_outputs([output], [path])
     with VcfReader(path) as reader:
         reader.header.sample_numbers([], path)
-        dropped = _phase_fields(reader.header)
+        dropped, ordered = _phase_fields(reader.header), ordered_fields(reader.header)
         with write_vcf(output, _without(reader.header, dropped)) as write:
             for chunk in reader.chunks():
-                write([_unphased(line, dropped) for line in chunk.lines])
+                write([follow_genotypes(line, _unphased(line, dropped), ordered) for line in chunk.lines])
 
 
 def _phase_fields(header: VcfHeader) -> tuple[bytes, ...]:

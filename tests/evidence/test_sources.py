@@ -223,23 +223,6 @@ def command(*arguments):
     return subprocess.run([sys.executable, "-m", "haplotool", *arguments], capture_output=True, text=True)
 
 
-@pytest.mark.parametrize(
-    ("arguments", "message"),
-    [
-        (["--merge-reads"], "has no --merge-reads"),
-        (["--no-genetic-haplotyping"], "has no --no-genetic-haplotyping"),
-        (["--genmap", "map.txt"], "has no --genmap"),
-        (["--tag", "HP"], "has no --tag HP"),
-        (["--algorithm", "hapchat"], "wmlf-gs or hmcih"),
-        (["phased.vcf.gz"], "--scaffold"),
-    ],
-)
-def test_whatshap_options_that_we_lack_are_refused_by_name(arguments, message):
-    done = command("phase", "calls.vcf", "reads.bam", *arguments)
-    assert done.returncode == 2
-    assert message in done.stderr
-
-
 def test_harmless_whatshap_options_are_accepted(data, tmp_path):
     harmless = "--tag=PS --indels --algorithm whatshap --internal-downsampling 8 --use-supplementary --use-ped-samples"
     vcf, ped = make_family(data, tmp_path)

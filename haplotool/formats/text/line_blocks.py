@@ -1,8 +1,11 @@
 """Text from a plain, gzip or bgzip stream, in blocks of whole lines."""
 
+import contextlib
 import zlib
 from collections.abc import Iterable, Iterator
 from typing import BinaryIO
+
+import deflate
 
 from haplotool.core.errors import InputError
 from haplotool.formats.compression import bgzf
@@ -22,20 +25,33 @@ def inflated(path: FilePath, stream: BinaryIO, head: bytes = b"") -> Iterator[by
             yield packed
             packed = stream.read(BLOCK_BYTES)
         return
-    needs_marker, tail, inflater = bgzf.is_bgzf(packed), b"", zlib.decompressobj(GZIP_WINDOW)
+    needs_marker, last, inflater = bgzf.is_bgzf(packed), b"", None
     while packed:
-        tail = (tail + packed)[-len(bgzf.END_OF_FILE) :]
-        while packed:
-            if inflater.eof:
-                inflater = zlib.decompressobj(GZIP_WINDOW)
+        if inflater is None and needs_marker and len(packed) < bgzf.MAX_BLOCK_BYTES:
+            packed += stream.read(_PACKED_BYTES)
+        if inflater is None and (block := _first_block(packed)):
+            text, rest = block
+        else:
+            inflater = inflater or zlib.decompressobj(GZIP_WINDOW)
             try:
-                yield inflater.decompress(packed, BLOCK_BYTES)
+                text = inflater.decompress(packed, BLOCK_BYTES)
             except zlib.error:
                 raise InputError(path, "the compressed data is corrupt", "Copy or make the file again.") from None
-            packed = inflater.unused_data if inflater.eof else inflater.unconsumed_tail
-        packed = stream.read(_PACKED_BYTES)
-    if not inflater.eof or (needs_marker and tail != bgzf.END_OF_FILE):
+            rest, inflater = (inflater.unused_data, None) if inflater.eof else (inflater.unconsumed_tail, inflater)
+        yield text
+        last, packed = packed, rest or stream.read(_PACKED_BYTES)
+    if inflater is not None or (needs_marker and not last.endswith(bgzf.END_OF_FILE)):
         raise truncated(path)
+
+
+def _first_block(packed: bytes) -> tuple[bytes, bytes] | None:
+    """The text of a usual, sound BGZF block, and what follows it. libdeflate is three times as fast as zlib."""
+    end = int.from_bytes(packed[len(bgzf.BLOCK_HEADER) : len(bgzf.BLOCK_HEADER) + 2], "little") + 1
+    size = int.from_bytes(packed[end - 4 : end], "little")
+    if packed.startswith(bgzf.BLOCK_HEADER) and end <= len(packed) and 0 < size <= bgzf.MAX_BLOCK_BYTES:
+        with contextlib.suppress(deflate.DeflateError):
+            return bytes(deflate.gzip_decompress(packed[:end], size)), packed[end:]
+    return None
 
 
 def truncated(path: FilePath) -> InputError:

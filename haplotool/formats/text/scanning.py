@@ -49,6 +49,43 @@ def equals(text: Array, span: Span, word: Array) -> bool:
 
 
 @leaf
+def place_of(text: Array, span: Span, separator: int, word: Array) -> int:
+    """The number of the first piece that equals a word, or -1."""
+    start, number = span[0], 0
+    while start < span[1]:
+        end = find(text, start, span[1], separator)
+        if equals(text, (start, end), word):
+            return number
+        start, number = end + 1, number + 1
+    return -1
+
+
+@leaf
+def next_field(text: Array, at: int) -> Span:
+    """From `at` to the next tab or line feed, of which there must be one."""
+    end = np.uint64(at)  # an index with no sign needs no test for counting from the end
+    while text[end] != ord("\t") and text[end] != ord("\n"):
+        end += np.uint64(1)
+    return at, as_int(end)
+
+
+@leaf
+def field_after(text: Array, span: Span, steps: int) -> Span:
+    for _ in range(steps):
+        span = next_field(text, span[1] + (text[span[1]] == ord("\t")))
+    return span
+
+
+@leaf
+def trimmed(text: Array, span: Span) -> Span:
+    """Without the spaces that an editor left at the end of the line."""
+    end = span[1]
+    while end > span[0] and text[end - 1] == ord(" "):
+        end -= 1
+    return span[0], end
+
+
+@leaf
 def whole_number(text: Array, span: Span) -> int:
     """The value of a run of digits, or -1 for anything else."""
     value = 0 if 0 < span[1] - span[0] <= MAX_DIGITS else -1

@@ -2,14 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby
+from operator import itemgetter
 from typing import Self
 
 import numpy as np
 
-from haplotool.core.arrays import Array, offsets_of
+from haplotool.core.arrays import Array
+from haplotool.formats.text.lines import Lines
 
 _WORD = 8  # bytes
 _PACKED_BYTES = _WORD - 1  # the last byte holds the length
+_MAX_DIGITS = 18  # fit in 64 bits
 _COMPARED_BYTES = 64  # longer spans are quicker to slice than to compare word by word
 _MASKS = np.array([(1 << 8 * length) - 1 for length in range(_WORD)], np.int64)
 
@@ -24,8 +28,12 @@ class Spans:
 
     @classmethod
     def of_lines(cls, lines: Sequence[bytes]) -> Self:
-        offsets = offsets_of(np.fromiter(map(len, lines), np.int64, len(lines)))
-        return cls(b"".join([*lines, bytes(_WORD)]), offsets[:-1], offsets[1:])
+        text, offsets = Lines.of(lines).arrays()
+        return cls.within(text.data, offsets[:-1], offsets[1:] - 1)
+
+    @classmethod
+    def within(cls, text: bytes | memoryview, starts: Array, ends: Array) -> Self:
+        return cls(b"".join([text, bytes(_WORD)]), starts, ends)
 
     def split(self, separator: bytes) -> "Fields":
         marks = np.append(np.flatnonzero(np.frombuffer(self.text, np.uint8) == ord(separator)), len(self.text))
@@ -48,6 +56,25 @@ class Spans:
         numbers = {piece: number for number, piece in enumerate(dict.fromkeys(pieces), len(texts))}
         codes[~short] = np.array([numbers[piece] for piece in pieces], np.int64)[np.cumsum(fresh) - 1]
         return [*texts, *numbers], codes
+
+    def runs(self) -> list[tuple[int, bytes]]:
+        """Where each run of equal spans begins, and their text."""
+        fresh = np.flatnonzero(~self._repeats())
+        texts = map(self.text.__getitem__, map(slice, self.starts[fresh].tolist(), self.ends[fresh].tolist()))
+        return [next(run) for _, run in groupby(zip(fresh.tolist(), texts, strict=True), itemgetter(1))]
+
+    def whole_numbers(self) -> Array:
+        """The value of each run of digits, or -1 for anything else."""
+        lengths = np.minimum(self.ends - self.starts, _MAX_DIGITS + 1)
+        values = np.full(len(lengths), -1)
+        for length in np.flatnonzero(np.bincount(lengths)[: _MAX_DIGITS + 1]).tolist():
+            if length:
+                rows = np.flatnonzero(lengths == length)
+                windows = np.ndarray(len(self.text) - length + 1, f"V{length}", self.text, strides=(1,))
+                digits = windows[self.starts[rows]].view(np.uint8).reshape(-1, length) - np.uint8(ord("0"))
+                values[rows] = digits @ 10 ** np.arange(length)[::-1]
+                values[rows[np.flatnonzero(digits > 9) // length]] = -1
+        return values
 
     def _take(self, rows: Array) -> "Spans":
         return Spans(self.text, self.starts[rows], self.ends[rows])

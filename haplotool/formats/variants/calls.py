@@ -8,7 +8,7 @@ from typing import NamedTuple
 from haplotool.formats.variants.header import FIRST_SAMPLE, FORMAT
 
 MISSING_ALLELE = -1
-PHASE_FIELDS = (b"PS", b"PQ", b"LQ", b"PSL", b"PSO", b"PSQ")  # the last three are of VCF 4.4
+PHASE_FIELDS = (b"PS", b"PQ", b"LQ", b"HCF", b"LS", b"PSL", b"PSO", b"PSQ")  # the last three are of VCF 4.4
 PATERNAL_FIRST = b"PATMAT"  # our value of PO; another tool may mean something else by that key
 
 _SEPARATOR = re.compile(rb"[/|]")
@@ -17,7 +17,11 @@ _GATK_PHASE = re.compile(rb"\d+-\d+(,\d+-\d+)+")  # the value of HP, where that 
 
 class Genotype(NamedTuple):
     alleles: tuple[int, ...]  # as written; MISSING_ALLELE for `.` or anything unreadable
-    phased: bool  # every separator is a bar
+    bars: tuple[bool, ...]  # whether each allele is phased. Before VCF 4.4, the first is if all the others are.
+
+    @property
+    def phased(self) -> bool:
+        return len(self.bars) > 1 and all(self.bars)
 
     @property
     def is_diploid(self) -> bool:
@@ -38,7 +42,8 @@ def parse_genotype(text: bytes) -> Genotype:
     body = text[1:] if text.startswith((b"/", b"|")) else text  # VCF 4.4 allows a leading separator
     parts = _SEPARATOR.split(body)
     alleles = tuple(int(part) if part.isdigit() and len(part) < 10 else MISSING_ALLELE for part in parts)
-    return Genotype(alleles, b"|" in body and b"/" not in body)
+    later = [separator == b"|" for separator in _SEPARATOR.findall(body)]
+    return Genotype(alleles, (all(later) if body == text else text.startswith(b"|"), *later))
 
 
 @functools.lru_cache(maxsize=4096)

@@ -6,6 +6,7 @@ import numpy as np
 
 from haplotool.core.arrays import Array, join_records
 from haplotool.core.variants import VARIANT, Variants
+from haplotool.formats.text.lines import Lines
 from haplotool.formats.variants.reader import Chunk
 from haplotool.formats.variants.scanning import HOMOZYGOUS, POLYPLOID, SITE, VERDICTS, Scan, SiteFilter, scan_calls
 
@@ -25,7 +26,7 @@ class VariantCollector:
         self._n_records = 0
 
     def add(self, chunk: Chunk) -> None:
-        text, positions = np.frombuffer(b"\n".join([*chunk.lines, b""]), np.uint8), np.array(chunk.positions, np.int64)
+        text, positions = np.frombuffer(Lines.of(chunk.lines).text, np.uint8), np.asarray(chunk.positions, np.int64)
         size = len(positions)
         scan = Scan(
             np.empty(size, np.uint8),

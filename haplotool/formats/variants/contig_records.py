@@ -1,9 +1,10 @@
 """One contig's VCF lines, put aside between reading them and writing them."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from haplotool.formats.output import naming_write_errors
+from haplotool.formats.text.lines import Lines
 
 MEMORY_BYTES = 1 << 25  # beyond this, as with a gVCF or a cohort, the lines wait in a temporary file
 
@@ -13,16 +14,16 @@ class ContigRecords:
         self._file = tempfile.SpooledTemporaryFile(MEMORY_BYTES)  # noqa: SIM115 - closed by drain()
         self._sizes: list[int] = []
 
-    def add(self, lines: list[bytes]) -> None:
+    def add(self, lines: Sequence[bytes]) -> None:
         with naming_write_errors(tempfile.gettempdir()):
-            self._sizes.append(self._file.write(b"\n".join(lines)))
+            self._sizes.append(self._file.write(Lines.of(lines).text))
 
-    def drain(self) -> Iterator[tuple[int, list[bytes]]]:
+    def drain(self) -> Iterator[tuple[int, Lines]]:
         """The lines in the lots that they came in, each with the number of its first record. Works once."""
         with self._file:
             self._file.seek(0)
             first = 0
             for size in self._sizes:
-                lines = self._file.read(size).split(b"\n")
-                yield first, lines
+                lines = Lines(self._file.read(size))
                 first += len(lines)
+                yield first - len(lines), lines

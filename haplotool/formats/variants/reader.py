@@ -5,18 +5,24 @@ import contextlib
 import logging
 import os
 import tempfile
+from array import array
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from itertools import chain, groupby, repeat
+from itertools import chain, pairwise
 from typing import NamedTuple, Self
 
+import numpy as np
+
+from haplotool.core.arrays import Array
 from haplotool.core.errors import InputError
 from haplotool.formats.compression import bgzf
 from haplotool.formats.inputs import FilePath, decode, is_regular, open_input, spool
 from haplotool.formats.regions import Regions, Span, parse_regions
 from haplotool.formats.text.line_blocks import inflated, truncated, whole_lines
+from haplotool.formats.text.lines import Lines
+from haplotool.formats.text.spans import Fields, Spans
 from haplotool.formats.variants.bcf import BCF_MAGIC, bcf_as_text
-from haplotool.formats.variants.header import FORMAT, VcfHeader, listing
+from haplotool.formats.variants.header import CHROM, FORMAT, POS, VcfHeader, listing
 
 log = logging.getLogger(__name__)
 
@@ -31,8 +37,8 @@ class Chunk(NamedTuple):
     """Consecutive records of one contig."""
 
     contig: str
-    lines: list[bytes]  # without line ends; each has at least the header's columns
-    positions: list[int]  # POS, from 1
+    lines: Sequence[bytes]  # without line ends; each has at least the header's columns. The reader gives Lines.
+    positions: Sequence[int]  # POS, from 1
 
 
 def _within(chunk: Chunk, spans: list[Span]) -> Iterator[Chunk]:
@@ -43,6 +49,32 @@ def _within(chunk: Chunk, spans: list[Span]) -> Iterator[Chunk]:
         first, last = bisect_right(chunk.positions, start) if start else 0, bisect_right(chunk.positions, end)
         if first < last:
             yield Chunk(chunk.contig, chunk.lines[first:last], chunk.positions[first:last])
+
+
+class _Block(NamedTuple):
+    """Lines with their tabs found."""
+
+    lines: Lines
+    numbers: Sequence[int]  # of each line, counting any blank ones that were dropped
+    n_tabs: Array
+    columns: Fields
+
+    @classmethod
+    def of(cls, text: bytes) -> "_Block":
+        data = np.frombuffer(text, np.uint8)
+        marks = np.flatnonzero(data - np.uint8(ord("\t")) <= 1)  # tabs and line feeds
+        bounds = np.append(0, np.flatnonzero(data[marks] == ord("\n")) + 1)
+        offsets = np.append(0, marks[bounds[1:] - 1] + 1)
+        columns = Fields(Spans.within(text, offsets[:-1], offsets[1:] - 1), marks, bounds[:-1])
+        return cls(Lines(text, offsets), range(len(bounds) - 1), np.diff(bounds) - 1, columns)
+
+    def has_indent(self) -> bool:
+        data, offsets = self.lines.arrays()
+        return bool((data[offsets[:-1]] <= ord(" ")).any())
+
+    def without_blanks(self) -> "_Block":
+        kept = {number: line for number, line in enumerate(self.lines) if line.strip()}
+        return _Block.of(Lines.of(kept.values()).text)._replace(numbers=list(kept))
 
 
 class VcfReader:
@@ -151,60 +183,47 @@ class VcfReader:
         self._contigs_seen.update(name.encode() for name in index.contigs)
 
     def _parse(self, blocks: Iterator[bytes]) -> Iterator[Chunk]:
-        tabs = self.header.columns.rstrip().count(b"\t")
-        for block in blocks:
-            raw = (block.replace(b"\r\n", b"\n") if b"\r" in block else block).split(b"\n")[:-1]
-            lines = raw
-            if min(map(bytes.count, raw, repeat(b"\t")), default=tabs) < tabs or min(raw, default=b"")[:1].isspace():
-                lines = [line for line in raw if line and not line.isspace()]
-                if short := next((line for line in lines if line.count(b"\t") < tabs), None):
-                    raise self._short_line(raw, short, tabs)
-            for contig, run in _by_contig(lines):
-                yield Chunk(decode(contig), run, self._positions(contig, run, raw))
+        n_tabs = self.header.columns.rstrip().count(b"\t")
+        for text in blocks:
+            block = _Block.of(text.replace(b"\r\n", b"\n") if b"\r" in text else text)
+            n_lines = len(block.lines)
+            if block.n_tabs.min(initial=n_tabs) < n_tabs or block.has_indent():
+                block = block.without_blanks()
+                if len(short := np.flatnonzero(block.n_tabs < n_tabs)):
+                    raise self._short_line(block, short[0], n_tabs)
+            positions, runs = block.columns.field(POS).whole_numbers(), block.columns.field(CHROM).runs()
+            for (first, contig), (last, _) in pairwise([*runs, (len(positions), b"")]):
+                self._check_order(contig, positions[first:last], block, first)
+                yield Chunk(decode(contig), block.lines[first:last], array("q", positions[first:last].tobytes()))
             if self._line is not None:
-                self._line += len(raw)
+                self._line += n_lines
 
-    def _positions(self, contig: bytes, lines: list[bytes], raw: list[bytes]) -> list[int]:
+    def _check_order(self, contig: bytes, positions: Array, block: _Block, first: int) -> None:
+        """Of a run of one contig's records, which starts at line `first` of the block."""
         if contig.startswith(b"#"):
-            raise self._stray_header(raw, lines[0])
-        texts = [line.split(b"\t", 2)[1] for line in lines]
-        if not all(map(bytes.isdigit, texts)) or max(map(len, texts)) > 18:
-            bad = next(line for line, text in zip(lines, texts, strict=True) if not text.isdigit() or len(text) > 18)
-            raise self._error(raw, bad, "POS is not a position", "Correct or remove the record.")
-        positions = list(map(int, texts))
+            raise self._stray_header(block, first)
+        if positions.min() < 0:
+            at = first + int(positions.argmin())
+            raise self._error(block, at, "POS is not a position", "Correct or remove the record.")
         if contig != self._last[0] and contig in self._contigs_seen:
-            raise self._error(raw, lines[0], f"the VCF is not sorted: {decode(contig)} comes in two parts", _SORT_IT)
-        steps = [self._last[1] if contig == self._last[0] else 0, *positions]
-        if steps != sorted(steps):
-            at = next(at for at, position in enumerate(positions) if position < steps[at])
-            cause = f"the VCF is not sorted: {decode(contig)}:{positions[at]} follows {steps[at]}"
-            raise self._error(raw, lines[at], cause, _SORT_IT)
+            raise self._error(block, first, f"the VCF is not sorted: {decode(contig)} comes in two parts", _SORT_IT)
+        before = np.append(self._last[1] if contig == self._last[0] else 0, positions[:-1])
+        if (falls := positions < before).any():
+            at = int(falls.argmax())
+            cause = f"the VCF is not sorted: {decode(contig)}:{positions[at]} follows {before[at]}"
+            raise self._error(block, first + at, cause, _SORT_IT)
         self._contigs_seen.add(contig)
-        self._last = (contig, positions[-1])
-        return positions
+        self._last = (contig, int(positions[-1]))
 
-    def _short_line(self, raw: list[bytes], line: bytes, tabs: int) -> InputError:
-        if line.startswith(b"#"):
-            return self._stray_header(raw, line)
-        found = line.count(b"\t") + 1
-        cause = f"too few columns ({found}, where the header has {tabs + 1})"
-        return self._error(raw, line, cause, "Check that the file is complete and separated by tabs.")
+    def _short_line(self, block: _Block, at: int, n_tabs: int) -> InputError:
+        if block.lines[at].startswith(b"#"):
+            return self._stray_header(block, at)
+        cause = f"too few columns ({block.n_tabs[at] + 1}, where the header has {n_tabs + 1})"
+        return self._error(block, at, cause, "Check that the file is complete and separated by tabs.")
 
-    def _stray_header(self, raw: list[bytes], line: bytes) -> InputError:
+    def _stray_header(self, block: _Block, at: int) -> InputError:
         cause = "a second #CHROM line or header comes among the records"
-        return self._error(raw, line, cause, "Join VCFs with `bcftools concat`, not `cat`.")
+        return self._error(block, at, cause, "Join VCFs with `bcftools concat`, not `cat`.")
 
-    def _error(self, raw: list[bytes], line: bytes, cause: str, remedy: str) -> InputError:
-        at = next(at for at, other in enumerate(raw) if other is line)
-        return InputError(self.path, cause, remedy, None if self._line is None else self._line + at + 1)
-
-
-def _by_contig(lines: list[bytes]) -> list[tuple[bytes, list[bytes]]]:
-    """Runs of one contig. Lines all share a prefix if the least and the greatest do, which is quick to see."""
-    if lines and (contig := _contig(min(lines))) == _contig(max(lines)):
-        return [(contig, lines)]
-    return [(contig, list(run)) for contig, run in groupby(lines, _contig)]
-
-
-def _contig(line: bytes) -> bytes:
-    return line[: line.find(b"\t")]
+    def _error(self, block: _Block, at: int, cause: str, remedy: str) -> InputError:
+        return InputError(self.path, cause, remedy, None if self._line is None else self._line + block.numbers[at] + 1)

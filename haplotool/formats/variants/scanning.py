@@ -6,7 +6,20 @@ import numpy as np
 
 from haplotool.core.arrays import Array
 from haplotool.core.kernels.jit import as_int, leaf, lean_kernel, shared_leaf
-from haplotool.formats.text.scanning import Span, count, equals, find, piece, real_number, starts_with, whole_number
+from haplotool.formats.text.scanning import (
+    Span,
+    count,
+    equals,
+    field_after,
+    find,
+    next_field,
+    piece,
+    place_of,
+    real_number,
+    starts_with,
+    trimmed,
+    whole_number,
+)
 
 DEFAULT_PENALTY = 30.0  # phred: with no likelihoods and no GQ, one heterozygous call in a thousand is taken as wrong
 MAX_PENALTY = 1000.0
@@ -18,7 +31,7 @@ VERDICTS = (
 )  # fmt: skip
 SITE, FILTERED, SYMBOLIC, INVALID, NOT_SNV, HOMOZYGOUS, HAPLOID, POLYPLOID, MISSING = range(9)
 
-_TAB, _NEWLINE, _COLON, _COMMA, _SEMICOLON, _SLASH, _BAR, _DOT, _STAR, _SPACE = b"\t\n:,;/|.* "
+_NEWLINE, _COLON, _COMMA, _SEMICOLON, _SLASH, _BAR, _DOT, _STAR = b"\n:,;/|.*"
 _GT, _GQ, _PL, _GL, _AD, _LAA, _LPL, _LGL, _LAD, _PASS, _DELETION, _END, _SVLEN, _ANY_OTHER, _NON_REF = (
     np.array(list(word), np.uint8)
     for word in b"GT GQ PL GL AD LAA LPL LGL LAD PASS <DEL END= SVLEN= <*> <NON_REF>".split()
@@ -53,39 +66,10 @@ class _Line(NamedTuple):
     call: Span
 
 
-@leaf
-def _next_field(text: Array, at: int) -> Span:
-    end = at
-    while text[end] != _TAB and text[end] != _NEWLINE:
-        end += 1
-    return at, end
-
-
-@leaf
-def _field_after(text: Array, span: Span, steps: int) -> Span:
-    for _ in range(steps):
-        span = _next_field(text, span[1] + (text[span[1]] == _TAB))
-    return span
-
-
-@leaf
-def _trimmed(text: Array, span: Span) -> Span:
-    """Without the spaces that an editor left at the end of the line."""
-    end = span[1]
-    while end > span[0] and text[end - 1] == _SPACE:
-        end -= 1
-    return span[0], end
-
-
 @shared_leaf
 def _value(text: Array, line: _Line, key: Array) -> Span:
-    start, number = line.format[0], 0
-    while start < line.format[1]:
-        end = find(text, start, line.format[1], _COLON)
-        if equals(text, (start, end), key):
-            return piece(text, line.call, _COLON, number)
-        start, number = end + 1, number + 1
-    return 0, 0
+    place = place_of(text, line.format, _COLON, key)
+    return piece(text, line.call, _COLON, place) if place >= 0 else (0, 0)
 
 
 @leaf
@@ -275,13 +259,13 @@ def scan_calls(text: Array, positions: Array, sample: int, wanted: SiteFilter, s
     """Judge a call on each of the lines, which all end in a newline. Returns how many variants were stored."""
     start = n_variants = 0
     for number, position in enumerate(positions):
-        ref = _field_after(text, _next_field(text, start), 3)
-        alt = _field_after(text, ref, 1)
-        quality = _field_after(text, alt, 1)
-        filters = _field_after(text, quality, 1)
-        info = _field_after(text, filters, 1)
-        keys = _field_after(text, info, 1)
-        line = _Line(ref, alt, filters, info, keys, _trimmed(text, _field_after(text, keys, 1 + sample)))
+        ref = field_after(text, next_field(text, start), 3)
+        alt = field_after(text, ref, 1)
+        quality = field_after(text, alt, 1)
+        filters = field_after(text, quality, 1)
+        info = field_after(text, filters, 1)
+        keys = field_after(text, info, 1)
+        line = _Line(ref, alt, filters, info, keys, trimmed(text, field_after(text, keys, 1 + sample)))
         start = find(text, line.call[1], len(text), _NEWLINE) + 1
         verdict, low, high = _genotype(text, _value(text, line, _GT))
         scan.verdicts[number] = verdict

@@ -8,56 +8,100 @@ import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
+from haplotool.core.workers import Workers
 from haplotool.formats.compression import bgzf
 from haplotool.formats.inputs import FilePath
 from haplotool.formats.output import is_stream, open_output, staged
+from haplotool.formats.text.lines import Lines
 from haplotool.formats.variants.bcf import text_to_bcf
 from haplotool.formats.variants.header import VcfHeader
+
+if TYPE_CHECKING:
+    from haplotool.formats.variants.tabix import Places, TabixBuilder
 
 log = logging.getLogger(__name__)
 
 WriteLines = Callable[[Sequence[bytes]], None]
 
+LEVEL = 6  # of libdeflate
+_PIECE_BYTES = 1 << 18  # at least; each ends in a short block
+_PIECES_PER_THREAD = 4
 _INDEX_ROOM_BYTES = 1 << 22  # more than the index of a human genome's calls takes
 
 
 @contextlib.contextmanager
-def write_vcf(path: FilePath, header: VcfHeader, index: bool = True) -> Iterator[WriteLines]:
+def write_vcf(
+    path: FilePath, header: VcfHeader, index: bool = True, workers: Workers | None = None
+) -> Iterator[WriteLines]:
     """Yields a function that takes records without their line ends. The path's suffix picks the format."""
-    name = os.fspath(path).lower()
-    compressed = name.endswith((".gz", ".bgz"))
+    name, workers = os.fspath(path).lower(), workers or Workers(1)
     if name.endswith(".bcf"):
         with _write_bcf(path, replace(header, newline=b"\n"), index) as write:
             yield write
-    elif compressed and index and not is_stream(path):
-        with staged(path) as draft:
-            with open(draft, "wb") as file, _write_text(file, header, compressed) as write:
-                yield write
-            _index(path, draft, ("tbi", "csi"))  # .tbi is the usual one, but ends at 512 Mb
-    else:
-        with open_output(path) as stream, _write_text(stream, header, compressed) as write:
+    elif not name.endswith((".gz", ".bgz")):
+        with open_output(path) as stream, _write_plain(stream, header) as write:
             yield write
+    elif is_stream(path) or not index:
+        with open_output(path) as stream, _write_bgzf(stream, header, workers, None) as write:
+            yield write
+    else:
+        from haplotool.formats.variants.tabix import TabixBuilder
+
+        tabix = TabixBuilder()
+        with staged(path) as draft:
+            with open(draft, "wb") as file, _write_bgzf(file, header, workers, tabix) as write:
+                yield write
+            if tabix.fits and "LEN" not in header.declared("FORMAT"):  # which ends a reference block in VCF 4.5
+                Path(f"{draft}.tbi").write_bytes(tabix.finish())
+            else:
+                _index(path, draft, ("tbi", "csi"))  # .tbi is the usual one, but ends at 512 Mb
 
 
 @contextlib.contextmanager
-def _write_text(stream: BinaryIO, header: VcfHeader, compressed: bool) -> Iterator[WriteLines]:
-    pending = bytearray(header.text())  # held back, so that a run that fails early prints nothing
-
-    def flush() -> None:
-        stream.write(bgzf.compress(bytes(pending)) if compressed else pending)
-        pending.clear()
+def _in_pieces(header: VcfHeader, n_pieces: int, flush: Callable[[list[bytes]], None]) -> Iterator[WriteLines]:
+    """Hand on the header and then the text, some pieces at a time, so that a run that fails early prints nothing."""
+    pieces, pending = [header.text()], bytearray()
 
     def write(lines: Sequence[bytes]) -> None:
-        pending.extend(header.newline.join([*lines, b""]))
-        if len(pending) >= bgzf.PAYLOAD_BYTES:
-            flush()
+        text = Lines.of(lines).text
+        text = text if header.newline == b"\n" else text.replace(b"\n", header.newline)
+        if len(pending) + len(text) < _PIECE_BYTES:
+            pending.extend(text)
+            return
+        pieces.append(bytes(pending) + text)
+        pending.clear()
+        if len(pieces) >= n_pieces:
+            flush(pieces)
+            pieces.clear()
 
     yield write
-    flush()
-    if compressed:
-        stream.write(bgzf.END_OF_FILE)
+    flush([*pieces, bytes(pending)] if pending else pieces)
+
+
+def _write_plain(stream: BinaryIO, header: VcfHeader) -> contextlib.AbstractContextManager[WriteLines]:
+    return _in_pieces(header, 1, stream.writelines)
+
+
+@contextlib.contextmanager
+def _write_bgzf(
+    stream: BinaryIO, header: VcfHeader, workers: Workers, tabix: "TabixBuilder | None"
+) -> Iterator[WriteLines]:
+    def compress(text: bytes) -> tuple[bytes, "Places | None"]:
+        view, starts = memoryview(text), range(0, len(text), bgzf.PAYLOAD_BYTES)
+        blocks = [bgzf.compress(view[start : start + bgzf.PAYLOAD_BYTES], LEVEL) for start in starts]
+        return b"".join(blocks), tabix.locate(text, blocks) if tabix and not text.startswith(b"#") else None
+
+    def flush(pieces: list[bytes]) -> None:
+        for packed, places in workers.map(compress, pieces):
+            if tabix and places:
+                tabix.add_places(places, stream.tell())
+            stream.write(packed)
+
+    with _in_pieces(header, _PIECES_PER_THREAD * workers.threads, flush) as write:
+        yield write
+    stream.write(bgzf.END_OF_FILE)
 
 
 @contextlib.contextmanager
@@ -68,7 +112,7 @@ def _write_bcf(path: FilePath, header: VcfHeader, index: bool) -> Iterator[Write
         else:
             draft = stack.enter_context(staged(path))
         text = draft.with_name("records.vcf")
-        with open(text, "wb") as file, _write_text(file, header, compressed=False) as write:
+        with open(text, "wb") as file, _write_plain(file, header) as write:
             yield write
         text_to_bcf(path, text, draft)
         if is_stream(path):

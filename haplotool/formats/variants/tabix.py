@@ -1,0 +1,95 @@
+"""Compressing VCF text on several threads, and building its .tbi on the way, so that nothing is read again."""
+
+import struct
+from typing import NamedTuple
+
+import numpy as np
+
+from haplotool.core.arrays import Array, offsets_of
+from haplotool.core.kernels.jit import leaf, lean_kernel
+from haplotool.formats.alignments.bam_indexing import BAI_DEPTH, WINDOW_BITS, IndexBuilder, Stretch
+from haplotool.formats.compression import bgzf
+from haplotool.formats.text.lines import Lines
+from haplotool.formats.text.scanning import Span, field_after, find, next_field, starts_with, whole_number
+
+_REACH = 1 << WINDOW_BITS + 3 * BAI_DEPTH  # a .tbi has the bins of a .bai
+_SETTINGS = struct.pack("<6i", 2, 1, 2, 0, ord("#"), 0)  # VCF; the columns of contig, start and end; comments; no skip
+_PLACE = np.dtype([(name, np.int64) for name in ("contig", "start", "end", "flag")])  # what IndexBuilder reads
+_END, _SVLEN = (np.array(list(word), np.uint8) for word in (b"END=", b"SVLEN="))
+
+
+class Places(NamedTuple):
+    """Where the records of some BGZF blocks lie."""
+
+    stretches: list[tuple[bytes, Stretch]]  # each with the name of its contig
+    fit: bool  # whether a .tbi can hold them all
+
+
+class TabixBuilder(IndexBuilder):
+    def __init__(self) -> None:
+        super().__init__([_REACH])
+        self._names: dict[bytes, int] = {}
+        self._contigs, self.fits = [], True
+
+    def locate(self, text: bytes, blocks: list[bytes]) -> Places:
+        """Of the records in a text that was compressed into `blocks`. Any thread may call this."""
+        data, offsets = Lines(text).arrays()
+        records = np.zeros(len(offsets) - 1, _PLACE)
+        _read_places(data, offsets, records)
+        block_starts = offsets_of(np.array(list(map(len, blocks)), np.int64))
+        virtual = block_starts[offsets // bgzf.PAYLOAD_BYTES] << 16 | offsets % bgzf.PAYLOAD_BYTES
+        virtual[-1] = block_starts[-1] << 16
+        stretches = list(self.summarise(records, virtual))
+        starts = offsets[[stretch.contig for stretch in stretches]].tolist()
+        names = [text[start : text.index(b"\t", start)] for start in starts]
+        return Places(list(zip(names, stretches, strict=True)), bool(records["end"].max() <= _REACH))
+
+    def add_places(self, places: Places, file_offset: int) -> None:
+        self.fits &= places.fit
+        for name, stretch in places.stretches:
+            if name not in self._names:
+                self._names[name] = len(self._names)
+                self._contigs.append(b"")
+            self.add(stretch._replace(contig=self._names[name]), file_offset)
+
+    def finish(self) -> bytes:
+        as_bai, names = super().finish(), b"".join(name + b"\0" for name in self._names)
+        head = b"TBI\1" + as_bai[4:8] + _SETTINGS + struct.pack("<i", len(names)) + names
+        return bgzf.compress(head + as_bai[8:]) + bgzf.END_OF_FILE
+
+
+@leaf
+def _stated_end(text: Array, info: Span, position: int, symbolic: bool) -> int:
+    """The furthest that END or any SVLEN reaches. A query checks each record, so too far is safe."""
+    start, reach = info[0], 0
+    while start < info[1]:
+        end = find(text, start, info[1], ord(";"))
+        if starts_with(text, (start, end), _END):
+            reach = max(reach, whole_number(text, (start + len(_END), end)))
+        elif symbolic and starts_with(text, (start, end), _SVLEN):
+            start += len(_SVLEN)
+            while start < end:
+                comma = find(text, start, end, ord(","))
+                reach = max(reach, position + whole_number(text, (start + (text[start] == ord("-")), comma)))
+                start = comma + 1
+        start = end + 1
+    return reach
+
+
+@lean_kernel
+def _read_places(text: Array, offsets: Array, records: Array) -> None:
+    """A record's `contig` is the number of the first line of its run."""
+    first, name = 0, text[:0]
+    for number in range(len(records)):
+        contig = next_field(text, offsets[number])
+        if not starts_with(text, contig, name) or contig[1] - contig[0] != len(name):
+            first, name = number, text[contig[0] : contig[1]]
+        digits = field_after(text, contig, 1)
+        ref = field_after(text, digits, 2)
+        alt = field_after(text, ref, 1)
+        position, symbolic = whole_number(text, digits), find(text, alt[0], alt[1], ord("<")) < alt[1]
+        record = records[number]
+        record.contig, record.start = first, max(position - 1, 0) if position >= 0 else _REACH
+        record.end = max(
+            record.start + max(ref[1] - ref[0], 1), _stated_end(text, field_after(text, alt, 3), position, symbolic)
+        )
