@@ -17,11 +17,7 @@ _GATK_PHASE = re.compile(rb"\d+-\d+(,\d+-\d+)+")  # the value of HP, where that 
 
 class Genotype(NamedTuple):
     alleles: tuple[int, ...]  # as written; MISSING_ALLELE for `.` or anything unreadable
-    bars: tuple[bool, ...]  # whether each allele is phased. Before VCF 4.4, the first is if all the others are.
-
-    @property
-    def phased(self) -> bool:
-        return len(self.bars) > 1 and all(self.bars)
+    phased: bool  # every allele is
 
     @property
     def is_diploid(self) -> bool:
@@ -42,8 +38,13 @@ def parse_genotype(text: bytes) -> Genotype:
     body = text[1:] if text.startswith((b"/", b"|")) else text  # VCF 4.4 allows a leading separator
     parts = _SEPARATOR.split(body)
     alleles = tuple(int(part) if part.isdigit() and len(part) < 10 else MISSING_ALLELE for part in parts)
-    later = [separator == b"|" for separator in _SEPARATOR.findall(body)]
-    return Genotype(alleles, (all(later) if body == text else text.startswith(b"|"), *later))
+    return Genotype(alleles, len(alleles) > 1 and all(phased_alleles(text)))
+
+
+def phased_alleles(text: bytes) -> list[bool]:
+    """Whether each allele of a GT has a bar before it. With no mark of its own, the first has if all others do."""
+    bars = [separator == b"|" for separator in _SEPARATOR.findall(text)]
+    return bars if _SEPARATOR.match(text) else [all(bars), *bars]
 
 
 @functools.lru_cache(maxsize=4096)

@@ -4,7 +4,14 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from haplotool.formats.variants.calls import MISSING_ALLELE, PHASE_FIELDS, format_keys, parse_genotype, value_of
+from haplotool.formats.variants.calls import (
+    MISSING_ALLELE,
+    PHASE_FIELDS,
+    format_keys,
+    parse_genotype,
+    phased_alleles,
+    value_of,
+)
 from haplotool.formats.variants.header import ALT, FIRST_SAMPLE, FORMAT, REF, VcfHeader
 
 OrderedFields = Mapping[bytes, bool]  # by key: whether it has a value for each modifiable base, not for each allele
@@ -61,7 +68,7 @@ def _layout(text: bytes, alleles: Sequence[bytes], base: bytes | None) -> list[t
     if base is None:
         return [(allele, 1) for allele in genotype.alleles]
     layout, pooled = [], set()
-    for allele, barred in zip(genotype.alleles, genotype.bars, strict=True):
+    for allele, barred in zip(genotype.alleles, phased_alleles(text.strip()), strict=True):
         if allele != MISSING_ALLELE and allele < len(alleles) and (barred or allele not in pooled):
             bases = alleles[allele].upper() if alleles[allele].isalpha() else b""
             layout.append((allele, sum(map(bases.count, _EITHER_STRAND.get(base, b"")))))
