@@ -12,6 +12,7 @@ STRUCTURAL_BASES = 50  # from this change in length on, breakpoints are imprecis
 VARIANT = np.dtype(
     [
         ("record", np.int64),  # the record's number within the contig: positions are not unique
+        ("file", np.int16),  # the number of the record's VCF, if there are several
         ("start", np.int64),  # of REF, from 0
         ("is_site", np.bool_),  # otherwise only context for the sites around it
         ("numbers", np.int32, 2),  # which of the record's alleles are our 0 and 1; equal if homozygous

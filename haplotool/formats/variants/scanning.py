@@ -32,9 +32,9 @@ VERDICTS = (
 SITE, FILTERED, SYMBOLIC, INVALID, NOT_SNV, HOMOZYGOUS, HAPLOID, POLYPLOID, MISSING = range(9)
 
 _NEWLINE, _COLON, _COMMA, _SEMICOLON, _SLASH, _BAR, _DOT, _STAR = b"\n:,;/|.*"
-_GT, _GQ, _PL, _GL, _AD, _LAA, _LPL, _LGL, _LAD, _PASS, _DELETION, _END, _SVLEN, _ANY_OTHER, _NON_REF = (
+_GT, _GQ, _PL, _GL, _AD, _LAA, _LPL, _LGL, _LAD, _PASS, _DEL, _INS, _DUP, _END, _SVLEN, _ANY_OTHER, _NON_REF = (
     np.array(list(word), np.uint8)
-    for word in b"GT GQ PL GL AD LAA LPL LGL LAD PASS <DEL END= SVLEN= <*> <NON_REF>".split()
+    for word in b"GT GQ PL GL AD LAA LPL LGL LAD PASS <DEL <INS <DUP END= SVLEN= <*> <NON_REF>".split()
 )
 _MAX_DEPTH = (1 << 31) - 1
 
@@ -119,18 +119,24 @@ def _info(text: Array, line: _Line, key: Array) -> Span:
     return 0, 0
 
 
-@leaf
-def _deleted_bases(text: Array, line: _Line, allele: Span, number: int, position: int) -> int:
-    """The size of a <DEL>, by SVLEN or else END; 0 or less for any other allele."""
-    after = allele[0] + len(_DELETION)
-    if not starts_with(text, allele, _DELETION) or (text[after] != ord(">") and text[after] != _COLON):
-        return 0
+@shared_leaf
+def _size_of(text: Array, line: _Line, allele: Span, number: int, position: int) -> tuple[int, int]:
+    """The reference bases after the first that an allele concerns, or -1 if that is unknown; and the bases it gains.
+
+    A <DEL>, <DUP> or <INS> has its size from SVLEN; the first two else from END.
+    """
+    ref_size, after = line.ref[1] - line.ref[0], allele[0] + len(_DEL)
+    if _is_bases(text, allele):
+        return (ref_size - 1 if number else 0), allele[1] - allele[0] - ref_size
+    deletes, inserts = starts_with(text, allele, _DEL), starts_with(text, allele, _INS)
+    if not (deletes or inserts or starts_with(text, allele, _DUP)) or text[after] not in (ord(">"), _COLON):
+        return -1, 0
     sizes = _info(text, line, _SVLEN)
     start, end = piece(text, sizes, _COMMA, number - 1)
     size = whole_number(text, (start + (start < end and text[start] == ord("-")), end))
-    if size >= 0 and count(text, sizes, _COMMA) == count(text, line.alt, _COMMA):
-        return size
-    return whole_number(text, _info(text, line, _END)) - position
+    if size < 0 or count(text, sizes, _COMMA) != count(text, line.alt, _COMMA):
+        size = 0 if inserts else whole_number(text, _info(text, line, _END)) - position
+    return (-1, 0) if size <= 0 else (0, size) if inserts else (size, -size if deletes else size)
 
 
 @leaf
@@ -149,14 +155,15 @@ def _read_alleles(text: Array, line: _Line, position: int, scan: Scan, row: int,
     second = piece(text, line.alt, _COMMA, high - 1)
     spans = (line.ref, first, second)
     variant.is_star[0], variant.is_star[1] = _is_byte(text, first, _STAR), _is_byte(text, second, _STAR)
-    deleted, variant.is_symbolic = 0, False
+    sizes, variant.is_symbolic = (0, 0, 0), False
     if not ((variant.is_star[0] or _is_bases(text, first)) and (variant.is_star[1] or _is_bases(text, second))):
-        deleted = _deleted_bases(text, line, second, high, position)
+        one, other = _size_of(text, line, first, low, position), _size_of(text, line, second, high, position)
         anchor = (line.ref[0], line.ref[0] + 1)
-        if low == 0 and deleted > 0:
-            spans = (anchor, (0, 0), (0, 0))
+        if min(one[0], other[0]) >= 0 and (low == high or one[1] != other[1]):
+            ref_size = 1 + max(one[0], other[0])
+            spans, sizes = (anchor, (0, 0), (0, 0)), (ref_size, ref_size + one[1], ref_size + other[1])
         elif include_symbolic and low != high and not (_is_unspecified(text, first) or _is_unspecified(text, second)):
-            spans, deleted, variant.is_symbolic = (anchor, anchor, anchor), 0, True
+            spans, variant.is_symbolic = (anchor, anchor, anchor), True
             variant.is_star[0] = variant.is_star[1] = False
         else:
             return SYMBOLIC
@@ -167,7 +174,7 @@ def _read_alleles(text: Array, line: _Line, position: int, scan: Scan, row: int,
         for at in range(spans[number][0], spans[number][1]):
             scan.texts[size], size = text[at], size + (text[at] != _STAR)
         scan.text_offsets[3 * row + number + 1] = size
-        variant.lengths[number] = 1 + deleted * (number < 2) if deleted else size - scan.text_offsets[3 * row + number]
+        variant.lengths[number] = sizes[number] if sizes[0] else size - scan.text_offsets[3 * row + number]
     return SITE
 
 

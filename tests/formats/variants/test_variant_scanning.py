@@ -26,6 +26,8 @@ CHOICES = {
         "<DEL:ME>,<DEL>",
         "<DELX>",
         "<INS>",
+        "<DUP:TANDEM>,<INS>",
+        "TT,<DEL>",
         "A[c:5[",
         "",
     ],
@@ -55,12 +57,23 @@ def plain_lengths(fields, low, high):
     if all(allele == "*" or allele.isalpha() for allele in pair):
         same = low != high and pair[0].upper() == pair[1].upper()
         return "invalid_alleles" if same else [len(allele.strip("*")) for allele in (fields[3], *pair)]
+    (one, gained), (other, other_gained) = (plain_size(fields, listed, number) for number in (low, high))
+    if min(one, other) < 0 or (low != high and gained == other_gained):
+        return "symbolic"
+    return [1 + max(one, other) + more for more in (0, gained, other_gained)]
+
+
+def plain_size(fields, listed, number):
+    """The reference bases that an allele concerns, or -1; and the bases that it gains."""
+    if listed[number].isalpha():
+        return (len(listed[0]) - 1) * (number > 0), len(listed[number]) - len(listed[0])
+    kind = re.match("<(DEL|DUP|INS)[>:]", listed[number])
     info = dict(item.partition("=")[::2] for item in fields[7].split(";"))
     sizes, end = info.get("SVLEN", "").split(","), info.get("END", "")
-    lost = int(end) - int(fields[1]) if end.isdigit() else 0
+    size = int(end) - int(fields[1]) if end.isdigit() and kind and kind[1] != "INS" else 0
     if sizes[0] and len(sizes) == len(listed) - 1:
-        lost = abs(int(sizes[high - 1]))
-    return [1 + lost, 1 + lost, 1] if low == 0 and re.match("<DEL[>:]", pair[1]) and lost > 0 else "symbolic"
+        size = abs(int(sizes[number - 1]))
+    return {"DEL": (size, -size), "DUP": (size, size), "INS": (0, size)}[kind[1]] if kind and size > 0 else (-1, 0)
 
 
 def plain_penalties(call, low, high, n_alleles):

@@ -132,7 +132,7 @@ def test_odd_likelihoods(tmp_path, keys, call):
         (Record(500, REF, "."), "invalid_alleles"),
         (snv(500, "0/7"), "invalid_alleles"),
         (Record(500, REF, "<INV>", info="END=800"), "symbolic"),
-        (Record(500, REF, "<INS>", info="SVLEN=300"), "symbolic"),
+        (Record(500, REF, "<INS>", info="END=500"), "symbolic"),
         (Record(500, REF, "<DEL>"), "symbolic"),
         (Record(500, REF, f"{REF}]chr2:1000]"), "symbolic"),
         (Record(500, REF, f"{REF}."), "symbolic"),
@@ -203,8 +203,10 @@ def test_overlapping_alts_never_share_a_haplotype(tmp_path, pair):
         (insertion(2000, 50), insertion(2000, 50)),
         (Record(2000, BASES[1999], "<DEL>", info="SVTYPE=DEL;END=2300"), deletion(2020, 300)),
         (Record(2000, "N", "<DEL>", info="SVLEN=-300"), deletion(1980, 300)),
+        (Record(2000, "N", "<INS>", info="SVLEN=300"), insertion(1980, 310)),
+        (Record(2000, "N", "<DUP:TANDEM>", info="END=2300"), insertion(2100, 300)),
     ],
-    ids=["deletion", "shifted deletion", "shifted insertion", "50 bases", "END", "SVLEN"],
+    ids=["deletion", "shifted deletion", "shifted insertion", "50 bases", "END", "SVLEN", "<INS>", "<DUP>"],
 )
 def test_structural_variants(tmp_path, record, in_reads):
     assert run_phase(tmp_path, [A, C, record], reads_of([A, C], [in_reads], 1, 4000)).phase == "0|1 0|1 1|0"
