@@ -64,6 +64,8 @@ def comparison_tables(pair: PairComparison) -> Iterator[str | Grid]:
     yield comparison_grid(pair, stats)
     yield "The last two columns describe the query."
     yield f"Of its {count(total.phased)} phased calls, {count(pair.total().variants)} could be assessed."
+    if different := pair.total().different_genotypes:
+        yield f"Of those, {count(different)} have another dosage than in the truth."
     yield from _skipped(total)
     yield ""
 

@@ -1,12 +1,14 @@
 """Where phasings of one contig agree: shared calls, joint blocks, switches and flips."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from haplotool.core.arrays import Array
+from haplotool.core.ploidy import MAX_PLOIDY
+from haplotool.evaluation.matching import Differences, differences
 from haplotool.formats.variants.phased_calls import NO_BLOCK, PhasedCalls
 
 
@@ -14,8 +16,8 @@ class JointBlocks(NamedTuple):
     """The calls that every phasing has in one block with another such call, block by block."""
 
     rows: Array  # (phasings, sites): the index of the site among each phasing's calls
-    sides: Array  # (phasings, sites): which haplotype has the site's lesser allele
-    blocks: Array  # (sites,): numbered by their first site
+    sides: Array  # (phasings, sites): which haplotype has the lesser allele of a diploid site
+    blocks: Array  # (sites,): numbered by their first site; each is of one ploidy
 
     @property
     def pairs(self) -> Array:
@@ -29,13 +31,21 @@ class JointBlocks(NamedTuple):
 
 
 class Errors(NamedTuple):
+    """In a polyploid block, each haplotype that switches or has a wrong allele counts for one over the ploidy."""
+
     blocks: int = 0
     variants: int = 0
     pairs: int = 0
-    switches: int = 0  # pairs on which the two disagree
-    long_switches: int = 0  # with `flips`, the same disagreements, two neighbouring ones counted as one flip
-    flips: int = 0
-    hamming: int = 0
+    switches: float = 0  # pairs on which the two disagree
+    long_switches: float = 0  # with `flips`, the same disagreements, two neighbouring ones counted as one flip
+    flips: float = 0
+    hamming: float = 0
+    different_genotypes: int = 0  # calls match by their alleles, so these are polyploid ones that differ in dosage
+
+    @classmethod
+    def total(cls, parts: Iterable["Errors"]) -> "Errors":
+        """Rounded, so that six sixths are one."""
+        return cls(*(round(sum(counts), 9) for counts in zip(*parts, strict=True)))
 
 
 def joint_blocks(phasings: Sequence[PhasedCalls]) -> JointBlocks:
@@ -45,8 +55,8 @@ def joint_blocks(phasings: Sequence[PhasedCalls]) -> JointBlocks:
     rows = np.array([[index.get(key, -1) for key in indexes[0]] for index in indexes], np.int64)
     rows = rows[:, (rows >= 0).all(axis=0)]
     labels = np.array([number[row] for number, row in zip(numbers, rows, strict=True)])
-    phased = (labels != NO_BLOCK).all(axis=0)
-    rows, firsts = rows[:, phased], _first_alike(labels[:, phased])
+    phased = (labels != NO_BLOCK).all(axis=0) & (phasings[0].ploidies[rows[0]] <= MAX_PLOIDY)
+    rows, firsts = rows[:, phased], _first_alike(np.vstack([labels, phasings[0].ploidies[rows[0]]])[:, phased])
     order = np.argsort(firsts, kind="stable")
     order = order[np.bincount(firsts)[firsts[order]] > 1]
     rows = rows[:, order]
@@ -54,9 +64,11 @@ def joint_blocks(phasings: Sequence[PhasedCalls]) -> JointBlocks:
     return JointBlocks(rows, np.array([side[row] for side, row in zip(sides, rows, strict=True)]), blocks)
 
 
-def _index(calls: PhasedCalls, sides: Array) -> dict[tuple[int, bytes, bytes, bytes], int]:
-    """Calls by position, REF and their two alleles, so that the order of the ALTs does not matter."""
+def _index(calls: PhasedCalls, sides: Array) -> dict[tuple[object, ...], int]:
+    """Calls by position, REF, the alleles that they name and ploidy, so that the order of the ALTs does not matter."""
     lesser, greater = np.where(sides, calls.second, calls.first), np.where(sides, calls.first, calls.second)
+    for row in np.flatnonzero(calls.ploidies > 2).tolist():
+        lesser[row], greater[row] = frozenset(calls.spelled(row)), len(calls.haplotypes[row])
     keys = zip(calls.positions.tolist(), calls.references.tolist(), lesser.tolist(), greater.tolist(), strict=True)
     return dict(zip(keys, range(len(sides)), strict=True))
 
@@ -72,7 +84,7 @@ def _first_alike(labels: Array) -> Array:
 
 
 def count_errors(differs: Array, blocks: Array) -> Errors:
-    """From whether two phasings put each site on different sides, and the site's block (ascending)."""
+    """From whether two phasings put each diploid site on different sides, and the site's block (ascending)."""
     inside = blocks[1:] == blocks[:-1]
     switched = (differs[1:] != differs[:-1]) & inside
     edges = np.flatnonzero(np.diff(switched, prepend=False, append=False))
@@ -81,6 +93,27 @@ def count_errors(differs: Array, blocks: Array) -> Errors:
     hamming = np.minimum(unequal, sizes - unequal)
     totals = (sizes > 0, sizes, inside, runs, runs % 2, runs // 2, hamming)
     return Errors(*(int(values.sum()) for values in totals))
+
+
+def polyploid_blocks(
+    truth: PhasedCalls, query: PhasedCalls, joint: JointBlocks
+) -> Iterator[tuple[slice, Errors, Differences]]:
+    """Each polyploid block's sites among the joint ones, and how the two phasings differ there."""
+    bounds = np.flatnonzero(np.diff(joint.blocks, prepend=-1, append=-1))
+    for block in np.flatnonzero(truth.ploidies[joint.rows[0, bounds[:-1]]] > 2).tolist():
+        sites = slice(bounds[block], bounds[block + 1])
+        one, other = (_ranks(calls, rows) for calls, rows in zip((truth, query), joint.rows[:, sites], strict=True))
+        found, (size, ploidy) = differences(one, other), one.shape
+        counts = (found.switches.sum(), found.long_switches, found.flips, found.wrong_alleles.sum())
+        shares = (int(count) / ploidy for count in counts)
+        yield sites, Errors._make((1, size, size - 1, *shares, size - int(found.same_genotypes.sum()))), found
+
+
+def _ranks(calls: PhasedCalls, rows: Array) -> Array:
+    """(rows, ploidy): each haplotype's allele, by its rank among those that the call names."""
+    return np.array(
+        [list(map(sorted(set(texts)).index, texts)) for texts in map(calls.spelled, rows.tolist())], np.int8
+    )
 
 
 def count_camps(joint: JointBlocks) -> Counter[tuple[bool, ...]]:

@@ -25,6 +25,7 @@ class Selection:
     only_snvs: bool = False
     all_records: bool = False  # also those with several ALTs, and those at the position of an earlier one
     chromosomes: tuple[str, ...] = ()  # none means all
+    multiallelic_polyploids: bool = False  # polyploid calls count with several ALTs too, as in WhatsHap's `compare`
 
 
 class ContigCalls(NamedTuple):
@@ -54,7 +55,7 @@ def read_contigs(
         found += len(contig.snvs) + contig.skipped_heterozygous
         yield contig
     if not found:
-        log.warning("%s: %s has no diploid heterozygous call here.", reader.path, sample)
+        log.warning("%s: %s has no heterozygous call here.", reader.path, sample)
 
 
 def _read_contig(name: str, chunks: Iterable[Chunk], sample: int, selection: Selection, qualities: bool) -> ContigCalls:
@@ -65,10 +66,11 @@ def _read_contig(name: str, chunks: Iterable[Chunk], sample: int, selection: Sel
         table = ChunkTable(chunk)
         is_snv, alts = _kinds(table)
         wanted = (alts > 0) & is_snv if selection.only_snvs else alts > 0
-        counted = wanted if selection.all_records else _first_at_position(table, wanted & (alts == 1), last_position)
+        calls = table.calls(sample, records, qualities, polyploid=True)
+        rows, plain = calls.records - records, alts == 1
+        plain[rows[calls.ploidies > 2]] |= selection.multiallelic_polyploids
+        counted = wanted if selection.all_records else _first_at_position(table, wanted & plain, last_position)
         last_position = table.positions[counted].max(initial=last_position)
-        calls = table.calls(sample, records, qualities)
-        rows = calls.records - records
         parts.append(calls.take(counted[rows]))
         snvs.append(is_snv[rows[counted[rows]]])
         left_out = calls.labels[(wanted & ~counted)[rows]]

@@ -3,7 +3,7 @@
 import contextlib
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from haplotool.core.arrays import Array
 from haplotool.core.errors import InputError, UsageError
-from haplotool.evaluation.agreement import Errors, count_errors, joint_blocks
+from haplotool.evaluation.agreement import Errors, count_errors, joint_blocks, polyploid_blocks
 from haplotool.evaluation.callset import ContigCalls, Selection, choose_sample, read_contigs
 from haplotool.evaluation.stats import Lengths, SampleStats, contig_blocks
 from haplotool.formats.contig_names import SAME_BUILD, ContigNames
@@ -46,7 +46,7 @@ class ContigComparison(NamedTuple):
     errors: Errors
     largest: Errors  # within the joint block with the most calls
     largest_positions: Array
-    largest_agrees: Array  # for each of those, under the better of the two ways to match the haplotypes
+    largest_agrees: Array  # for each of those, under the best way to match the haplotypes
     pairs: Array  # (2, pairs): the left and right call of each assessed pair, as rows of the second phasing
     pair_positions: Array  # (2, pairs)
     switched: Array  # (pairs,)
@@ -58,7 +58,7 @@ class PairComparison(NamedTuple):
     contigs: list[ContigComparison]
 
     def total(self) -> Errors:
-        return Errors(*map(sum, zip(*(contig.errors for contig in self.contigs), strict=True)))
+        return Errors.total(contig.errors for contig in self.contigs)
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,8 @@ def compare_phasings(paths: Sequence[FilePath], options: CompareOptions | None =
     with contextlib.ExitStack() as stack:
         readers = open_readers(paths, stack)
         samples = _choose_samples(readers, options)
-        datasets = [read_dataset(*each, options.selection) for each in zip(names, readers, samples, strict=True)]
+        selection = replace(options.selection, multiallelic_polyploids=True)
+        datasets = [read_dataset(*each, selection) for each in zip(names, readers, samples, strict=True)]
     datasets[1:] = [match_contigs(dataset, datasets[0]) for dataset in datasets[1:]]
     contigs = shared_contigs(datasets)
     return Comparison(options, datasets, contigs, [compare_pair(*two, contigs) for two in combinations(datasets, 2)])
@@ -153,17 +154,23 @@ def compare_pair(truth: Dataset, query: Dataset, contigs: Sequence[str]) -> Pair
 
 def _compare_contig(truth: ContigCalls, query: ContigCalls) -> ContigComparison:
     joint = joint_blocks([truth.calls, query.calls])
-    differs, rows = joint.sides[0] != joint.sides[1], joint.rows[1]
-    largest = joint.blocks == np.bincount(joint.blocks, minlength=1).argmax()
-    left = joint.pairs
+    differs, rows, left = joint.sides[0] != joint.sides[1], joint.rows[1], joint.pairs
+    diploid, largest = query.calls.ploidies[rows] == 2, joint.blocks == np.bincount(joint.blocks, minlength=1).argmax()
+    errors = [count_errors(differs[diploid], joint.blocks[diploid])]
+    in_largest = count_errors(differs[largest], joint.blocks[largest])
+    agrees, switched = differs == (2 * differs[largest].sum() >= largest.sum()), differs != np.roll(differs, 1)
+    for sites, own, found in polyploid_blocks(truth.calls, query.calls, joint):
+        errors.append(own)
+        in_largest = own if largest[sites.start] else in_largest
+        agrees[sites], switched[sites] = found.wrong_alleles == 0, found.switches > 0
     pairs = np.array([rows[left], rows[left + 1]])
     return ContigComparison(
         contig=truth.name,
-        errors=count_errors(differs, joint.blocks),
-        largest=count_errors(differs[largest], joint.blocks[largest]),
+        errors=Errors.total(errors),
+        largest=in_largest,
         largest_positions=query.calls.positions[rows[largest]],
-        largest_agrees=differs[largest] == (2 * differs[largest].sum() >= largest.sum()),
+        largest_agrees=agrees[largest],
         pairs=pairs,
         pair_positions=query.calls.positions[pairs],
-        switched=differs[left] != differs[left + 1],
+        switched=switched[left + 1],
     )

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from itertools import compress
 
+from haplotool.core.errors import UsageError
 from haplotool.evaluation.agreement import Errors, count_camps, joint_blocks
 from haplotool.evaluation.compare import Comparison, ContigComparison, Dataset, PairComparison
 from haplotool.evaluation.stats import fraction
@@ -33,12 +34,11 @@ def pairwise_rows(comparison: Comparison) -> Iterator[Row]:
 
 
 def _measures(errors: Errors) -> Row:
-    different_genotypes = 0  # calls are matched by their two alleles, so this column is for polyploids alone
     return (
         *(errors.pairs, errors.switches, fraction(errors.switches, errors.pairs)),
         *(f"{errors.long_switches}/{errors.flips}", fraction(errors.long_switches + errors.flips, errors.pairs)),
         *(errors.hamming, fraction(errors.hamming, errors.variants)),
-        *(different_genotypes, fraction(different_genotypes, errors.variants)),
+        *(errors.different_genotypes, fraction(errors.different_genotypes, errors.variants)),
     )
 
 
@@ -66,6 +66,8 @@ def multiway_rows(comparison: Comparison) -> Iterator[Row]:
     names = [dataset.name for dataset in comparison.datasets]
     for contig in sorted(comparison.contigs):
         joint = joint_blocks([dataset.contigs[contig].calls for dataset in comparison.datasets])
+        if (comparison.datasets[0].contigs[contig].calls.ploidies[joint.rows[0]] > 2).any():
+            raise UsageError(f"--tsv-multiway is for diploid calls only, and {contig} has others. Use --tsv-pairwise.")
         for against, count in sorted(count_camps(joint).items()):
             camps = (",".join(compress(names, [side == camp for side in against])) for camp in (False, True))
             yield _sample(comparison, comparison.datasets), contig, *(f"{{{camp}}}" for camp in camps), count

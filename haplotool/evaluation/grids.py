@@ -6,7 +6,7 @@ from typing import NamedTuple
 from haplotool.evaluation.agreement import Errors
 from haplotool.evaluation.compare import PairComparison
 from haplotool.evaluation.stats import SampleStats, Statistics, summarize
-from haplotool.evaluation.wording import bases, count, percent
+from haplotool.evaluation.wording import bases, count, error_count, percent
 
 MOST_CONTIGS = 40  # a genome's chromosomes fit; thousands of scaffolds belong in the TSV
 
@@ -50,8 +50,11 @@ def comparison_grid(pair: PairComparison, query: SampleStats) -> Grid:
 
 def _comparison_row(name: str, errors: Errors, figures: Statistics) -> Sequence[str]:
     return (
-        *(name, count(errors.pairs), count(errors.switches), percent(errors.switches, errors.pairs, 3)),
-        *(f"{count(errors.long_switches)}/{count(errors.flips)}", percent(errors.hamming, errors.variants, 2)),
+        *(name, count(errors.pairs), error_count(errors.switches), percent(errors.switches, errors.pairs, 3)),
+        *(
+            f"{error_count(errors.long_switches)}/{error_count(errors.flips)}",
+            percent(errors.hamming, errors.variants, 2),
+        ),
         *(percent(figures.phased, figures.heterozygous_variants), bases(figures.block_span_n50)),
     )
 

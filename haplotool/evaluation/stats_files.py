@@ -7,12 +7,13 @@ from haplotool.evaluation.stats import SampleStats, Statistics
 from haplotool.formats.tables.tsv import Row
 
 
-def statistics_rows(stats: SampleStats) -> Iterator[Row]:
-    yield "#sample", "chromosome", "file_name", *Statistics._fields
+def statistics_rows(stats: SampleStats, whatshap_columns: bool = False) -> Iterator[Row]:
+    shown = slice(Statistics._fields.index("block_n50") + 1 if whatshap_columns else None)
+    yield "#sample", "chromosome", "file_name", *Statistics._fields[shown]
     for name, figures in stats.by_contig().items():
-        yield stats.sample, name, stats.path, *figures
+        yield stats.sample, name, stats.path, *figures[shown]
     if len(stats.contigs) > 1:
-        yield stats.sample, "ALL", stats.path, *stats.total()
+        yield stats.sample, "ALL", stats.path, *stats.total()[shown]
 
 
 def block_list_rows(stats: SampleStats) -> Iterator[Row]:

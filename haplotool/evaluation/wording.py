@@ -9,6 +9,11 @@ def count(value: float) -> str:
     return UNKNOWN if math.isnan(value) else f"{value:,.0f}"
 
 
+def error_count(value: float) -> str:
+    """A count that has a fraction only in polyploids."""
+    return f"{value:,.2f}".rstrip("0").rstrip(".")
+
+
 def percent(part: float, whole: float, digits: int = 1) -> str:
     return f"{part / whole:.{digits}%}" if whole else UNKNOWN
 

@@ -50,6 +50,23 @@ def random_records(sites_seed, calls_seed):
     return records
 
 
+def polyploid_records(ploidy, seed, error_rate=0.0):
+    """One genome in interleaved blocks, with switches, flips and wrong dosages at this rate."""
+    sites, calls, records, order = random.Random(ploidy), random.Random(seed), [], list(range(ploidy))
+    for at in range(1, 90):
+        alts = sites.choice(["C", "C", "C", "C,G"])
+        true = sites.sample([*range(alts.count(",") + 2), *sites.choices([0, 0, 1], k=ploidy)][:ploidy], ploidy)
+        if calls.random() < error_rate:
+            calls.shuffle(order)
+        alleles = [true[haplotype] for haplotype in order]
+        if calls.random() < error_rate:
+            calls.shuffle(alleles)
+        if calls.random() < error_rate and alts == "C":
+            alleles[0] ^= 1
+        records.append(f"c {at} A {alts} GT:PS {'|'.join(map(str, alleles))}:{at // 25 + calls.choice([1] * 9 + [2])}")
+    return records
+
+
 def run(*arguments):
     """Run a command in this process. Its errors are raised."""
     words = list(map(str, arguments))

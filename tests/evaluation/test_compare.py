@@ -39,7 +39,7 @@ def errors(paths, **options):
     ],
 )
 def test_switches_and_flips(vcfs, query, switches, long_switches, flips, hamming):
-    assert errors(vcfs(drawn("aaaaaa"), drawn(query)))[3:] == (switches, long_switches, flips, hamming)
+    assert errors(vcfs(drawn("aaaaaa"), drawn(query)))[3:7] == (switches, long_switches, flips, hamming)
 
 
 def plain_errors(truth, query):
@@ -92,7 +92,7 @@ def test_other_builds_are_refused(vcfs):
 def test_a_query_without_records_compares_nothing(vcfs, tmp_path, caplog):
     run("compare", *vcfs(drawn("aa"), []), "--tsv-pairwise", tmp_path / "out")
     assert read_table(tmp_path / "out") == []
-    assert "no diploid heterozygous call" in caplog.text
+    assert "no heterozygous call" in caplog.text
 
 
 def test_samples(vcfs):
@@ -108,7 +108,7 @@ def test_samples(vcfs):
 
 
 @pytest.mark.parametrize(
-    "option", ["--ploidy=4", "--plot-blocksizes=x.pdf", "--plot-sum-of-blocksizes=x.pdf", "--names=one"]
+    "option", ["--ploidy=9", "--plot-blocksizes=x.pdf", "--plot-sum-of-blocksizes=x.pdf", "--names=one"]
 )
 def test_what_cannot_be_done_is_refused_by_name(vcfs, option):
     with pytest.raises(UsageError, match=option.split("=")[0]):

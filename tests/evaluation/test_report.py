@@ -22,7 +22,7 @@ ODD_NAME = "<script>$\\x$&'\"中"
 QUALITIES = [
     "c 1 A C GT:PS:PQ:LQ 0|1:1:10:.",
     "c 2 A AT GT:PS:PQ:LQ 0|1:1:20:10",
-    "c 3 A C GT:PS:PQ:LQ 1|0:1:30:20",
+    "c 3 A C GT:PS:PQ:LQ:LS 1|0:1:30:20:panel",
     "c 4 A G GT 0/1",
 ]
 
@@ -53,14 +53,31 @@ def full_report(tmp_path_factory):
     records = [ODD_NAME + record[1:] for record in QUALITIES]
     vcf = write_records(folder / "in.vcf", records, [ODD_NAME], lengths={})
     truth = write_records(folder / "truth.vcf", [record.replace("1|0", "0|1") for record in records], lengths={})
-    summary = write_summary(folder, ODD_NAME, unphased={"weak_link": 3, ODD_NAME: 1}, reads={"used": 9, "skipped": {}})
+    summary = write_summary(
+        folder,
+        ODD_NAME,
+        unphased={"weak_link": 3, ODD_NAME: 1},
+        reads={"used": 9, "skipped": {}},
+        warnings=[ODD_NAME],
+        matrix={"rows": 8, "set_aside": {"extra_copy": 1}},
+    )
     run("report", vcf, "--truth", truth, "--summary", summary, "-o", folder / "report.html")
     return folder / "report.html"
 
 
 def test_the_page_shows_the_figures(full_report):
     texts = Page(full_report.read_text("utf-8")).texts
-    assert {"75.0%", "50.000%", "66.7% of 3", "100.0% of 1", "weak link", "3 (75.0%)", "9 (100.0%)"} <= set(texts)
+    assert {
+        "75.0%",
+        "50.000%",
+        "66.7% of 3",
+        "100.0% of 1",
+        "weak link",
+        "3 (75.0%)",
+        "9 (100.0%)",
+        "7 (87.5%)",
+        "panel",
+    } <= set(texts)
     assert any("Expected switches: 0.1." in text for text in texts)
 
 
@@ -69,7 +86,7 @@ def test_the_page_is_self_contained_and_names_stay_text(full_report):
     page = Page(markup)
     assert "script" not in page.tags and "http://" not in markup and "https://" not in markup
     assert page.links and all(link.startswith(("#", "data:")) for link in page.links)
-    assert page.texts.count(ODD_NAME) == 5  # the map, a reason, two tables and a setting
+    assert page.texts.count(ODD_NAME) == 7  # a warning, the map, a reason, three tables and a setting
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
@@ -79,7 +96,7 @@ def test_a_browser_reads_it_without_complaint(full_report, tmp_path):
     command = ["chromium", *flags.split(), f"--user-data-dir={tmp_path}", full_report.as_uri()]
     result = subprocess.run(command, capture_output=True, check=True, encoding="utf-8")
     page = Page(result.stdout)
-    assert page.tags.count("svg") == 7 and "script" not in page.tags
+    assert page.tags.count("svg") == 8 and "script" not in page.tags
     assert "CONSOLE" not in result.stderr  # where a request that the page's policy blocked would show
 
 
@@ -105,14 +122,21 @@ def test_a_track_is_coloured_by_what_covers_it():
 
 def test_variant_types():
     alleles = {
-        "SNV": [b"A A C", b"AT CT AT"],
-        "insertion": [b"A A AT"],
-        "deletion": [b"AT A AT"],
-        "two ALT alleles": [b"A C G"],
-        "structural": [b"A A <DEL>", b"A A A" + b"T" * 50],
-        "other": [b"AT AT GC", b"A A *"],
+        "SNV": [b"A C", b"AT CT"],
+        "insertion": [b"A AT"],
+        "deletion": [b"AT A"],
+        "structural": [b"A <DEL>", b"A A" + b"T" * 50],
+        "other": [b"AT GC", b"A *"],
     }
-    assert all(variant_type(*text.split()) == name for name, texts in alleles.items() for text in texts)
+    assert all(variant_type(tuple(text.split()), (1, 0)) == name for name, texts in alleles.items() for text in texts)
+    assert variant_type((b"A", b"C", b"G"), (0, 2, 2)) == "SNV"
+    assert {variant_type((b"A", b"C", b"G"), called) for called in ((1, 2), (0, 1, 2))} == {"several ALT alleles"}
+
+
+def test_each_join_is_named_with_the_call_before_it_in_its_block(tmp_path):
+    calls = ["0|1:1:.:.", "0|1:2:.:.", "0|1:1:25:panel", "0|1:2:40:methylation", "0|1:1:99:.", "0/1:.:.:panel"]
+    vcf = write_records(tmp_path / "in.vcf", [f"c {at} A C GT:PS:LQ:LS {call}" for at, call in enumerate(calls, 1)])
+    assert survey(vcf, ReportOptions()).joins == [("c", 1, 3, "panel", 25), ("c", 2, 4, "methylation", 40)]
 
 
 def test_a_pair_disagrees_after_an_odd_number_of_errors(tmp_path):
@@ -135,6 +159,11 @@ def test_calibration_bands():
     assert bands == [Band("0 to 10", 2, 0.5, 1), Band("10 to 20", 1, 0.05, 0), Band("40 and more", 1, 0.0, 1)]
 
 
+def test_a_summary_without_the_later_keys_opens(tmp_path):
+    summary = read_summary(write_summary(tmp_path, phased=2, unphased={}, reads={"used": 4, "skipped": {}}), "kim")
+    assert (summary.reads, summary.fragments, summary.warnings) == ({"used": 4}, {"used": 0}, [])
+
+
 def test_a_summary_of_another_run_is_pointed_out(tmp_path, caplog):
     survey(write_records(tmp_path / "in.vcf", drawn("aa")), ReportOptions(summary=write_summary(tmp_path, phased=7)))
     assert "counts 7 phased calls" in caplog.text
@@ -149,6 +178,7 @@ def test_a_summary_of_another_run_is_pointed_out(tmp_path, caplog):
         ('{"format_version": 1, "samples": {"lee": {}}}', "no sample kim, only lee"),
         ('{"format_version": 1, "samples": {"kim": {"unphased": 3}}}', "'unphased' is not a JSON object"),
         ('{"format_version": 1, "samples": {"kim": {"unphased": {"a": "b"}}}}', "'a' is not a count"),
+        ('{"format_version": 1, "samples": {"kim": {"warnings": [3]}}}', "'warnings' is not a list of texts"),
     ],
 )
 def test_bad_summaries(tmp_path, text, cause):

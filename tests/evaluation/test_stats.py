@@ -57,10 +57,10 @@ def test_records_that_whatshap_skips_are_counted_apart(vcf):
     assert (every.variants, every.phased, every.phased_snvs, every.skipped_heterozygous) == (4, 3, 3, 0)
 
 
-def test_missing_haploid_and_polyploid_calls_are_not_heterozygous(vcf):
-    calls = ["./.", "./1", "1", "0|1|1", "0|1", "1|0"]
+def test_missing_and_haploid_calls_are_not_heterozygous(vcf):
+    calls = ["./.", "./1", "1", "0|1|1", "1|1|1", "0|.|1", "0|1", "1|0"]
     total = phasing_stats(vcf([f"c {at} A C GT {call}" for at, call in enumerate(calls, 1)])).total()
-    assert (total.variants, total.heterozygous_variants, total.phased) == (6, 2, 2)
+    assert (total.variants, total.heterozygous_variants, total.phased) == (8, 3, 3)
 
 
 def test_the_size_of_a_chunk_changes_nothing(vcf, monkeypatch):
@@ -104,7 +104,7 @@ def test_sample_and_chromosome_are_chosen(vcf, tmp_path):
 def test_a_header_alone_gives_a_warning_and_an_empty_table(vcf, tmp_path, caplog):
     run("stats", vcf([]), "--tsv", tmp_path / "out")
     assert read_table(tmp_path / "out") == []
-    assert "no diploid heterozygous call" in caplog.text
+    assert "no heterozygous call" in caplog.text
 
 
 def test_a_bad_vcf_leaves_the_old_output(vcf, tmp_path):

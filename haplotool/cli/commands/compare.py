@@ -8,6 +8,7 @@ import typer
 from haplotool.cli import options
 from haplotool.cli.evaluation_options import AllRecords, Chromosomes, file_option, refused_option
 from haplotool.core.errors import UsageError
+from haplotool.core.ploidy import MAX_PLOIDY
 
 _Plot = Annotated[str | None, refused_option("`haplotool report` draws the block lengths.")]
 
@@ -43,8 +44,8 @@ def compare(
     from haplotool.formats.output import check_outputs
     from haplotool.formats.tables.tsv import write_tables
 
-    if ploidy != 2:
-        raise UsageError(f"haplotool has no --ploidy {ploidy}: it compares diploid calls only.")
+    if not 2 <= ploidy <= MAX_PLOIDY:  # otherwise without effect, since each call's GT gives its own
+        raise UsageError(f"--ploidy must be between 2 and {MAX_PLOIDY}, not {ploidy}.")
     files = [
         (tsv_pairwise, compare_files.pairwise_rows),
         (switch_error_bed, compare_files.switch_bed_rows),

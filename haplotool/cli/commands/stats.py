@@ -1,6 +1,9 @@
 """haplotool stats"""
 
+import functools
 from typing import Annotated
+
+import typer
 
 from haplotool.cli import options
 from haplotool.cli.evaluation_options import AllRecords, Chromosomes, OneSample, file_option
@@ -18,6 +21,9 @@ def stats(
     chromosome: Chromosomes = None,
     only_snvs: options.OnlySnvs = False,
     all_records: AllRecords = False,
+    whatshap_columns: Annotated[
+        bool, typer.Option("--whatshap-columns", help="End --tsv at block_n50, without our three further columns.")
+    ] = False,
 ) -> None:
     """Count the phased calls and blocks of a VCF.
 
@@ -30,7 +36,8 @@ def stats(
     from haplotool.formats.output import check_outputs
     from haplotool.formats.tables.tsv import read_contig_lengths, write_tables
 
-    files = [(tsv, stats_files.statistics_rows), (block_list, stats_files.block_list_rows), (gtf, stats_files.gtf_rows)]
+    statistics_rows = functools.partial(stats_files.statistics_rows, whatshap_columns=whatshap_columns)
+    files = [(tsv, statistics_rows), (block_list, stats_files.block_list_rows), (gtf, stats_files.gtf_rows)]
     outputs = [path for path, _ in files]
     check_outputs(outputs, [vcf, chr_lengths])
     lengths = None if chr_lengths is None else read_contig_lengths(chr_lengths)

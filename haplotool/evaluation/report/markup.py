@@ -40,6 +40,14 @@ def section(title: str, caption: str, markup: str = "", wide: bool = False) -> s
     return f"{opening}{element('h2', title)}{element('p', caption)}{markup}</section>"
 
 
+def items(texts: Iterable[str]) -> str:
+    return f"<ul>{''.join(element('li', text) for text in texts)}</ul>"
+
+
+def folded(title: str, markup: str, is_open: bool) -> str:
+    return f"<details{' open' * is_open}>{element('summary', title)}{markup}</details>"
+
+
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     head = "".join(element("th", heading) for heading in headings)
     body = "\n".join(f"<tr>{''.join(element('td', cell) for cell in row)}</tr>" for row in rows)

@@ -1,7 +1,8 @@
 """One self-contained HTML page about a phased VCF."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -9,12 +10,14 @@ from haplotool.core.version import __version__
 from haplotool.evaluation.calibration import error_chances
 from haplotool.evaluation.grids import comparison_grid, largest, stats_grid
 from haplotool.evaluation.report import markup, plots
-from haplotool.evaluation.report.survey import ReportOptions, Survey, survey
+from haplotool.evaluation.report.survey import Join, ReportOptions, Survey, survey
 from haplotool.evaluation.stats import Statistics
 from haplotool.evaluation.wording import bases, count, percent
 from haplotool.formats.inputs import FilePath
 from haplotool.formats.output import check_outputs, open_output
 from haplotool.formats.tables.summary_reader import RunSummary
+
+OPEN_JOINS = 20  # a longer list starts folded
 
 
 def write_report(vcf: FilePath, output: FilePath, options: ReportOptions | None = None) -> None:
@@ -32,8 +35,10 @@ def write_report(vcf: FilePath, output: FilePath, options: ReportOptions | None 
 def _parts(title: str, found: Survey) -> Iterator[str]:
     total = found.stats.total()
     yield markup.header(title, f"{found.stats.path} · report by haplotool {__version__}", _headline(found, total))
+    if found.summary and found.summary.warnings:
+        yield markup.section("Warnings", "The run gave these.", markup.items(found.summary.warnings), wide=True)
     if not total.heterozygous_variants:
-        yield markup.section("Nothing to show", "This sample has no diploid heterozygous call.", wide=True)
+        yield markup.section("Nothing to show", "This sample has no heterozygous call.", wide=True)
         return
     yield _block_map(found)
     yield _block_lengths(found, total)
@@ -42,6 +47,10 @@ def _parts(title: str, found: Survey) -> Iterator[str]:
     yield _reasons(found.summary, total)
     if found.summary and found.summary.reads:
         yield _shares("Reads", "How many were used, and why the others were skipped.", found.summary.reads)
+    if found.summary and len(found.summary.fragments) > 1:
+        yield _shares("Fragments", "How many were used, and why the others were set aside.", found.summary.fragments)
+    if found.joins:
+        yield _joins(found.joins)
     yield from _errors(found)
     caption = "N50 is over the blocks' summed length, NG50 over the length of the contigs that have a block."
     yield markup.section("Contigs", caption, markup.table(*stats_grid(found.stats)), wide=True)
@@ -127,6 +136,20 @@ def _shares(title: str, caption: str, counts: Mapping[str, int]) -> str:
         if number
     ]
     return markup.section(title, caption, plots.bars(rows, title)) if rows else markup.section(title, "There are none.")
+
+
+def _joins(joins: Sequence[Join]) -> str:
+    sources = ", ".join(
+        f"{count(number)} by {name}" for name, number in Counter(join.source for join in joins).most_common()
+    )
+    caption = (
+        f"No read links these calls surely enough. A wrong join turns over the rest of its block. Joins: {sources}."
+    )
+    rows = [(join.contig, count(join.left), count(join.right), join.source, count(join.quality)) for join in joins]
+    table = markup.table(("contig", "from", "to", "joined by", "LQ"), rows)
+    return markup.section(
+        "Joins made by bridges", caption, markup.folded("Each join", table, len(rows) <= OPEN_JOINS), wide=True
+    )
 
 
 def _errors(found: Survey) -> Iterator[str]:

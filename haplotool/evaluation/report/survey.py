@@ -25,13 +25,14 @@ from haplotool.evaluation.compare import (
     shared_contigs,
 )
 from haplotool.evaluation.stats import SampleStats
-from haplotool.formats.inputs import FilePath
+from haplotool.formats.inputs import FilePath, decode
 from haplotool.formats.tables.summary_reader import RunSummary, read_summary
+from haplotool.formats.variants.phased_calls import NO_BLOCK
 from haplotool.formats.variants.reader import VcfReader
 
 log = logging.getLogger(__name__)
 
-VARIANT_TYPES = ("SNV", "insertion", "deletion", "two ALT alleles", "structural", "other")
+VARIANT_TYPES = ("SNV", "insertion", "deletion", "several ALT alleles", "structural", "other")
 STRUCTURAL_BASES = 50  # the usual border between indels and structural variants
 _NO_SEQUENCE = (b"*", b"<*>", b"<NON_REF>")
 _EVERY_RECORD = Selection(all_records=True)
@@ -50,6 +51,16 @@ class TypeCount(NamedTuple):
     phased: int
 
 
+class Join(NamedTuple):
+    """A link that no molecule made, but a bridge between finished blocks."""
+
+    contig: str
+    left: int  # POS of the block's call before it
+    right: int
+    source: str
+    quality: float  # LQ
+
+
 @dataclass(frozen=True)
 class Survey:
     stats: SampleStats
@@ -57,6 +68,7 @@ class Survey:
     types: list[TypeCount]
     site_qualities: Array  # of the phased calls that have one
     link_qualities: Array
+    joins: list[Join]
     summary: RunSummary | None
     comparison: PairComparison | None
     bands: list[Band]  # none without both a truth and qualities
@@ -84,6 +96,7 @@ def survey(path: FilePath, options: ReportOptions) -> Survey:
         types=_count_types(contigs, linked),
         site_qualities=site,
         link_qualities=link,
+        joins=[join for contig in contigs for join in _joins(contig)],
         summary=summary,
         comparison=comparison,
         bands=_bands(comparison) if comparison and comparison.contigs and len(site) and len(link) else [],
@@ -103,6 +116,22 @@ def _known(qualities: list[Array], linked: list[Array]) -> Array:
     return joined[~np.isnan(joined)]
 
 
+def _joins(contig: ContigCalls) -> list[Join]:
+    calls, blocks = contig.calls, contig.calls.blocks()[0]
+    order = np.argsort(blocks, kind="stable")
+    left, right = order[:-1], order[1:]
+    joined = (blocks[left] == blocks[right]) & (blocks[right] != NO_BLOCK) & (calls.link_sources[right] != b"")
+    return [
+        Join(
+            contig.name,
+            *calls.positions[[one, other]].tolist(),
+            decode(calls.link_sources[other]),
+            calls.link_qualities[other],
+        )
+        for other, one in sorted(zip(right[joined].tolist(), left[joined].tolist(), strict=True))
+    ]
+
+
 def _bands(comparison: PairComparison) -> list[Band]:
     chances = [pair_chances(comparison.query.contigs[each.contig].calls, each.pairs) for each in comparison.contigs]
     return calibration(np.concatenate(chances), np.concatenate([each.switched for each in comparison.contigs]))
@@ -113,17 +142,18 @@ def _count_types(contigs: list[ContigCalls], linked: list[Array]) -> list[TypeCo
     phased: Counter[str] = Counter()
     for contig, mask in zip(contigs, linked, strict=True):
         calls = contig.calls
-        types = list(map(variant_type, calls.references.tolist(), calls.first.tolist(), calls.second.tolist()))
+        types = list(map(variant_type, calls.alleles.tolist(), calls.haplotypes.tolist()))
         heterozygous.update(types)
         phased.update(compress(types, mask.tolist()))
     return [TypeCount(name, heterozygous[name], phased[name]) for name in VARIANT_TYPES if heterozygous[name]]
 
 
 @functools.lru_cache(maxsize=4096)
-def variant_type(reference: bytes, first: bytes, second: bytes) -> str:
-    if reference not in (first, second):
-        return "two ALT alleles"
-    alt = second if first == reference else first
+def variant_type(alleles: tuple[bytes, ...], called: tuple[int, ...]) -> str:
+    """From a record's alleles, REF first, and the numbers of those that a heterozygous call names."""
+    if len(set(called) - {0}) > 1:
+        return "several ALT alleles"
+    reference, alt = alleles[0], alleles[max(called)]
     growth = len(alt) - len(reference)
     if alt in _NO_SEQUENCE:
         return "other"

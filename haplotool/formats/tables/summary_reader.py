@@ -20,10 +20,12 @@ class RunSummary(NamedTuple):
     phased: int | None
     unphased: dict[str, int]  # by reason
     reads: dict[str, int]  # `used`, and each reason for skipping some
+    fragments: dict[str, int]  # `used`, and each reason for setting some aside
+    warnings: list[str]
 
 
 def read_summary(path: FilePath, sample: str) -> RunSummary:
-    """Keys that we do not know are ignored."""
+    """Keys that we do not know are ignored, and those that an earlier release did not write are taken as empty."""
     try:
         document = json.loads(decode(read_saved_text(path)))
     except (ValueError, RecursionError) as error:
@@ -48,7 +50,22 @@ def read_summary(path: FilePath, sample: str) -> RunSummary:
         phased=_counts(path, {"phased": own["phased"]})["phased"] if "phased" in own else None,
         unphased=_counts(path, _mapping(path, own, "unphased")),
         reads=_counts(path, ({"used": reads["used"]} if "used" in reads else {}) | _mapping(path, reads, "skipped")),
+        fragments=_fragments(path, _mapping(path, own, "matrix")),
+        warnings=_texts(path, own, "warnings"),
     )
+
+
+def _fragments(path: FilePath, matrix: dict[str, Any]) -> dict[str, int]:
+    set_aside = _counts(path, _mapping(path, matrix, "set_aside"))
+    rows = _counts(path, {"rows": matrix.get("rows", 0)})["rows"]
+    return {"used": max(rows - sum(set_aside.values()), 0)} | set_aside
+
+
+def _texts(path: FilePath, parent: dict[str, Any], key: str) -> list[str]:
+    texts = parent.get(key, [])
+    if not isinstance(texts, list) or not all(isinstance(text, str) for text in texts):
+        raise InputError(path, f"{key!r} is not a list of texts", _REMEDY)
+    return texts
 
 
 def _mapping(path: FilePath, parent: dict[str, Any], key: str) -> dict[str, Any]:

@@ -20,7 +20,7 @@ UNLABELLED = b"."  # the label of a call with a bar and no PS; those of a contig
 NO_BLOCK = -1
 
 _GATK_HP = re.compile(rb"(\d+)-\d{1,3}(?:,\1-\d{1,3})+")  # block and haplotype of each allele of GT
-_KEYS = (b"GT", b"PS", b"HP", b"PQ", b"LQ")
+_KEYS = (b"GT", b"PS", b"HP", b"PQ", b"LQ", b"LS")
 _LARGEST_QUALITY = float(np.finfo(np.float32).max)
 _ABSENT = 1 << 30  # a place beyond the end of any call
 
@@ -38,12 +38,17 @@ class PhasedCalls(NamedTuple):
     labels: Array  # the phase set: any text, UNLABELLED or UNPHASED
     site_qualities: Array  # PQ, or NaN
     link_qualities: Array  # LQ, or NaN
+    link_sources: Array  # LS: the bridge that joined the call to those before it, or empty
     ploidies: Array
     haplotypes: Array  # tuples: the number of every haplotype's allele
     alleles: Array  # tuples: all of the record's alleles in upper case, REF first
 
     def take(self, chosen: Array | slice) -> "PhasedCalls":
         return PhasedCalls(*(column[chosen] for column in self))
+
+    def spelled(self, row: int) -> list[bytes]:
+        """Each haplotype's allele in one call."""
+        return [self.alleles[row][number] for number in self.haplotypes[row]]
 
     def blocks(self) -> tuple[Array, list[bytes]]:
         """Each call's block, numbered as they appear, or NO_BLOCK; and the label of each block."""
@@ -89,7 +94,7 @@ class ChunkTable:
         self._places = dict(zip(_KEYS, np.array(places, np.int64).reshape(-1, len(_KEYS))[layouts].T, strict=True))
 
     def calls(self, sample: int, first_record: int = 0, qualities: bool = True, polyploid: bool = False) -> PhasedCalls:
-        """The diploid calls, and others if asked. Without `qualities`, PQ and LQ are left as NaN, which saves time."""
+        """The diploid calls, and others if asked. Without `qualities`, PQ, LQ and LS are not read, which saves time."""
         values = self._columns.field(FIRST_SAMPLE + sample).split(b":")
         (genotypes, genotype_of), (gatk, gatk_of) = self._distinct(values, b"GT"), self._distinct(values, b"HP")
         pairs, kinds = np.arange(len(genotypes)), genotype_of
@@ -111,7 +116,9 @@ class ChunkTable:
         rows = np.flatnonzero(wanted)
         reference, first, second = offsets[self.variant_numbers[rows]], first[rows], second[rows]
         site = link = np.full(len(rows), np.nan, np.float32)
+        sources = np.full(len(rows), b"", object)
         if qualities:
+            sources = self._read(values, b"LS", lambda text: text.strip(b". "), object)[rows]
             site, link = (self._read(values, key, _quality, np.float32)[rows] for key in (b"PQ", b"LQ"))
         return PhasedCalls(
             records=rows + first_record,
@@ -124,6 +131,7 @@ class ChunkTable:
             labels=labels[rows],
             site_qualities=site,
             link_qualities=link,
+            link_sources=sources,
             ploidies=ploidies[rows],
             haplotypes=_objects([order.haplotypes for order in orders])[kinds[rows]],
             alleles=_objects(list(map(tuple, self.variants)))[self.variant_numbers[rows]],
