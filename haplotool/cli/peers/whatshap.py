@@ -117,7 +117,7 @@ COMMANDS = {
     "polyphase": Command(_POLYPHASE, "VCF ALIGNMENTS...", _AS_PHASE),
     "haplotag": Command(_HAPLOTAG, "VCF ALIGNMENTS", _haplotag),
     "haplotagphase": Command(_HAPLOTAGPHASE, "VCF ALIGNMENTS", _as("haplotagphase", "--no-index")),
-    "stats": Command(_STATS, "VCF", _as("stats")),
+    "stats": Command(_STATS, "VCF", _as("stats", "--whatshap-columns")),
     "compare": Command(_COMPARE, "VCF VCF...", _as("compare")),
     "split": Command(_SPLIT, "READS LIST", _as("split", "--no-index")),
     "unphase": Command((), "VCF", _as("unphase")),
