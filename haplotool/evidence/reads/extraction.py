@@ -1,117 +1,126 @@
-"""One sample's reads on one contig, turned into evidence about its sites."""
+"""A sample's reads on one contig, turned into evidence about its sites."""
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from haplotool.core.arrays import Array, join_records
 from haplotool.core.evidence import Evidence
 from haplotool.core.memory import release_freed
-from haplotool.core.variants import Variants
 from haplotool.core.workers import Workers
-from haplotool.evidence.reads.alleles.error_counts import COUNTS, count_errors, mark_contexts
+from haplotool.evidence.contacts import Contacts
 from haplotool.evidence.reads.alleles.error_model import fit_models
 from haplotool.evidence.reads.alleles.observe import ALIGNMENT, Observations, observe
 from haplotool.evidence.reads.alleles.structural import BREAKPOINT_SLACK
-from haplotool.evidence.reads.alleles.windows import FetchBases, Windows
-from haplotool.evidence.reads.molecules import join_molecules
-from haplotool.evidence.reads.read_filter import SKIP_REASONS, ReadFilter
-from haplotool.formats.alignments.file import Alignments, Slice
-from haplotool.formats.fasta import encode_bases
+from haplotool.evidence.reads.alleles.windows import Windows
+from haplotool.evidence.reads.libraries.keys import rekey
+from haplotool.evidence.reads.libraries.kinds import LIGATION_PAIRS
+from haplotool.evidence.reads.libraries.long_range import LONG_RANGE, join_long_range
+from haplotool.evidence.reads.molecules import find_molecules
+from haplotool.evidence.reads.read_filter import SKIP_REASONS
+from haplotool.evidence.reads.scanning import Request, Source, scan
+from haplotool.formats.alignments.bam_records import Batch
 
-# Errors are counted in a few stretches spread over the sites: about 3 million bases at 30x.
-SAMPLED_BASES = 100_000
-MAX_SAMPLES = 6
-SITES_PER_SAMPLE = 3000
-MASK_BASES = 10  # around each variant
-
-_FILE_SALT = 0x1E3779B97F4A7C15  # keeps equal names in two files apart
-
-
-class Source(NamedTuple):
-    file: Alignments
-    reads: ReadFilter
-    contig: str  # as that file names it
+# Called in a worker with the number of a source, one of its batches, and what was observed in that. It changes nothing.
+Watch = Callable[[int, Batch, Observations], Any]
 
 
 class Extraction(NamedTuple):
     evidence: Evidence
+    keys: Array  # per row: of its first alignment; in an ordinary library, what `observe` gave it ^ `file_salt`
     names: list[bytes]  # per row, if they were asked for
+    contacts: list[Contacts]
+    barcodes: dict[str, int] | None  # what was learnt about barcoded molecules, if there are any
     n_alignments: int  # that gave an entry
     skipped: dict[str, int]  # alignments over a site that did not count, by reason
+    watched: list[Any]  # what the Watch returned for each batch, in the order of the sources and their records
 
 
-def sample_errors(
-    sources: Sequence[Source], variants: Variants, fetch: FetchBases | None, n_groups: int, workers: Workers
-) -> Array:
-    """COUNTS per read group. The stretches depend on the sites alone, so the counts do not depend on the container."""
-    positions = variants.table["start"][variants.table["is_site"]]
-    n_samples = min(1 + len(positions) // SITES_PER_SAMPLE, MAX_SAMPLES)
-    size = SAMPLED_BASES // n_samples
-    starts = variants.table["start"]
-    ends = starts + np.minimum(variants.table["lengths"][:, 0], SAMPLED_BASES)
+class Prepared(NamedTuple):
+    """All that is needed to score one sample's reads on one contig."""
 
-    def count(middle: int) -> Array:
-        origin, end = (
-            max(middle - size // 2, int(positions[0]) - 1000),
-            min(middle + size // 2, int(positions[-1]) + 1000),
-        )
-        reference = fetch(origin, end) if fetch else encode_bases(b"N" * (end - origin))
-        near = (ends > origin) & (starts < end)
-        runs, counts = np.empty_like(reference), np.zeros(n_groups, COUNTS)
-        mark_contexts(reference, starts[near] - origin - MASK_BASES, ends[near] - origin + MASK_BASES, runs)
-        for source in sources:
-            for read_slice in source.file.slices(source.contig, np.array([origin]), np.array([end])):
-                for batch in read_slice():
-                    count_errors(batch.data, batch.records, source.reads, reference, runs, origin, counts)
-        return counts.view(np.int64)
+    sources: list[Source]
+    windows: Windows
+    error_counts: Array  # COUNTS per read group
+    libraries: Array  # LIBRARY per read group
+    max_split_gap: int
 
-    middles = positions[(2 * np.arange(n_samples) + 1) * len(positions) // (2 * n_samples)]
-    return np.sum(list(workers.map(count, middles.tolist())), axis=0).view(COUNTS)
+    def extract(
+        self,
+        workers: Workers,
+        report: Callable[[float], None] = lambda fraction: None,
+        keep_names: bool = False,
+        watch: Watch | None = None,
+    ) -> Extraction:
+        return extract([self], [watch], workers, report, keep_names)[0]
+
+
+def file_salt(source_number: int) -> int:
+    """Keeps equal names in two files apart."""
+    return source_number * 0x1E3779B97F4A7C15 % (1 << 63)
 
 
 def extract(
-    sources: Sequence[Source],
-    windows: Windows,
-    error_counts: Array,
+    samples: Sequence[Prepared],
+    watches: Sequence[Watch | None],
     workers: Workers,
-    report: Callable[[float], None] = lambda fraction: None,
+    report: Callable[[float], None],
     keep_names: bool = False,
-) -> Extraction:
-    models = fit_models(error_counts)
+) -> list[Extraction]:
+    """Of several samples on one contig, in one pass over each file."""
+    scorers = [_Scorer(prepared, watch, keep_names) for prepared, watch in zip(samples, watches, strict=True)]
+    taken = scan([request for scorer in scorers for request in scorer.requests()], workers, report)
+    return [scorer.finish([part for _ in scorer.sources for part in taken.pop(0)]) for scorer in scorers]
 
-    def read(number: int, read_slice: Slice) -> tuple[Observations, list[bytes]]:
-        parts = []
-        names: list[bytes] = []
-        for batch in read_slice():
-            parts.append(observe(batch, sources[number].reads, windows, models))
-            if keep_names:
-                names += map(batch.name, parts[-1].alignments["record"])
-        found = _concatenate(parts)
-        found.alignments["key"] ^= number * _FILE_SALT % (1 << 63)
-        return found, names
 
-    spans = (windows.positions - BREAKPOINT_SLACK, windows.positions + 1)
-    tasks = [
-        functools.partial(read, number, read_slice)
-        for number, source in enumerate(sources)
-        for read_slice in source.file.slices(source.contig, *spans)
-    ]
-    parts, names = [], []
-    for part, part_names in workers.map(lambda task: task(), tasks):
-        parts.append(part)
-        names += part_names
-        report(len(parts) / len(tasks))
-    found = _concatenate(parts)
-    del parts
-    release_freed(2 * found.scores.nbytes)
-    evidence, firsts = join_molecules(found, np.ascontiguousarray(models["max_insert"]))
-    skipped = dict(
-        zip(SKIP_REASONS[1:], found.skipped[1:].tolist(), strict=True)
-    )  # other samples' are not ours to skip
-    return Extraction(evidence, [names[at] for at in firsts] if keep_names else [], len(found.alignments), skipped)
+class _Part(NamedTuple):
+    found: Observations
+    names: list[bytes]
+    n_alignments: int
+    watched: Any
+
+
+class _Scorer:
+    def __init__(self, prepared: Prepared, watch: Watch | None, keep_names: bool) -> None:
+        self._prepared, self._watch, self._keep_names = prepared, watch, keep_names
+        self._models, self._kinds = fit_models(prepared.error_counts), prepared.libraries["kind"].copy()
+        self._is_long_range = np.isin(self._kinds, LONG_RANGE).any()
+        ligated = self._kinds == LIGATION_PAIRS
+        self.sources = [source._replace(reads=source.reads._replace(ligated=ligated)) for source in prepared.sources]
+
+    def requests(self) -> list[Request]:
+        positions = self._prepared.windows.positions
+        return [
+            Request(source, positions - BREAKPOINT_SLACK, positions + 1, functools.partial(self._score, number))
+            for number, source in enumerate(self.sources)
+        ]
+
+    def _score(self, number: int, batch: Batch) -> _Part:
+        windows = self._prepared.windows
+        found = observe(batch, self.sources[number].reads, windows, self._models)
+        n_alignments, watched = len(found.alignments), self._watch(number, batch, found) if self._watch else None
+        if self._is_long_range:
+            found = rekey(batch, found, self._kinds, windows.positions, file_salt(number))
+        else:
+            found = _concatenate([found])  # `observe` leaves room to spare
+            found.alignments["key"] ^= file_salt(number)
+        names = list(map(batch.name, found.alignments["record"])) if self._keep_names else []
+        return _Part(found, names, n_alignments, watched)
+
+    def finish(self, parts: list[_Part]) -> Extraction:
+        found, n_alignments = _concatenate([part.found for part in parts]), sum(part.n_alignments for part in parts)
+        names = [name for part in parts for name in part.names]
+        watched = [part.watched for part in parts] if self._watch else []
+        parts.clear()
+        release_freed(2 * found.scores.nbytes)
+        leaders = find_molecules(found.alignments, self._models["max_insert"].copy(), self._prepared.max_split_gap)
+        evidence, firsts, contacts, barcodes = join_long_range(found, leaders, self._kinds)
+        # Other samples' reads are not ours to skip.
+        skipped = dict(zip(SKIP_REASONS[1:], found.skipped[1:].tolist(), strict=True))
+        names, keys = [names[at] for at in firsts] if names else [], found.alignments["key"][firsts]
+        return Extraction(evidence, keys, names, contacts, barcodes, n_alignments, skipped, watched)
 
 
 def _concatenate(parts: Sequence[Observations]) -> Observations:

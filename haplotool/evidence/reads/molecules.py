@@ -13,16 +13,19 @@ MAX_SPLIT_OVERLAP = 1000
 MIN_TRUSTED_MAPPING = 10.0  # phred: the least that a mapping quality lets a score keep
 
 
-def find_molecules(alignments: Array, max_inserts: Array) -> Array:
+def find_molecules(alignments: Array, max_inserts: Array, max_split_gap: int = MAX_SPLIT_GAP) -> Array:
     """For each alignment, the first alignment of its molecule. Those of one file must be in order of position."""
     leaders = np.arange(len(alignments))
-    _find_leaders(alignments, np.argsort(alignments["key"], kind="stable"), max_inserts, leaders)
+    _find_leaders(alignments, np.argsort(alignments["key"], kind="stable"), max_inserts, max_split_gap, leaders)
     return leaders
 
 
 def join_molecules(found: Observations, max_inserts: Array) -> tuple[Evidence, Array]:
-    """The fragments, and the number of each one's first alignment."""
-    leaders = find_molecules(found.alignments, max_inserts)
+    return rows_of(found, find_molecules(found.alignments, max_inserts))
+
+
+def rows_of(found: Observations, leaders: Array) -> tuple[Evidence, Array]:
+    """The fragments, and the number of each one's first alignment, which must be its leader."""
     firsts = np.flatnonzero(leaders == np.arange(len(leaders)))
     size = len(found.columns)
     evidence = Evidence(
@@ -40,7 +43,7 @@ def join_molecules(found: Observations, max_inserts: Array) -> tuple[Evidence, A
 
 
 @lean_kernel
-def _find_leaders(alignments: Array, by_key: Array, max_inserts: Array, leaders: Array) -> None:
+def _find_leaders(alignments: Array, by_key: Array, max_inserts: Array, max_split_gap: int, leaders: Array) -> None:
     start = 0
     while start < len(by_key):
         end, n_primary = start, 0
@@ -54,7 +57,7 @@ def _find_leaders(alignments: Array, by_key: Array, max_inserts: Array, leaders:
                 joined &= right.end - left.start <= max_inserts[left.group]
             else:
                 joined = n_primary <= 1 and (left.flag ^ right.flag) & REVERSE == 0
-                joined &= -MAX_SPLIT_OVERLAP <= right.start - left.end <= MAX_SPLIT_GAP
+                joined &= -MAX_SPLIT_OVERLAP <= right.start - left.end <= max_split_gap
             if joined:
                 leaders[by_key[at]] = leaders[by_key[at - 1]]
         start = end

@@ -34,12 +34,13 @@ class ReadFilter(NamedTuple):
     groups: Array  # int64: the number of each of these, or OTHER_SAMPLE
     default_group: int  # of reads with no RG tag or an undeclared one
     min_mapping_quality: int
+    ligated: Array  # bool, by read group, or empty: a mate may be split at a ligation
 
     @classmethod
     def of(cls, groups: Mapping[bytes, int], default_group: int, min_mapping_quality: int) -> "ReadFilter":
         listed = sorted((_hash_name(name), group) for name, group in groups.items() if group != default_group)
         hashes, numbers = np.array(listed, np.int64).reshape(-1, 2).T.copy()
-        return cls(hashes, numbers, default_group, min_mapping_quality)
+        return cls(hashes, numbers, default_group, min_mapping_quality, np.zeros(0, np.bool_))
 
 
 def _hash_name(name: bytes) -> int:
@@ -90,8 +91,8 @@ def group_of(data: Array, record: Any, reads: ReadFilter) -> int:
         return _UNMAPPED
     if record.flag & (SECONDARY | DUPLICATE | FAILED):
         return _SECONDARY if record.flag & SECONDARY else _DUPLICATE if record.flag & DUPLICATE else _FAILED
-    if record.flag & SUPPLEMENTARY and record.flag & PAIRED:  # the split-off end of a short read is mostly an artefact
-        return _SPLIT_MATE
+    if record.flag & SUPPLEMENTARY and record.flag & PAIRED and not (len(reads.ligated) and reads.ligated[group]):
+        return _SPLIT_MATE  # the split-off end of a short read is mostly an artefact
     if record.mapping_quality < reads.min_mapping_quality:
         return _LOW_QUALITY
     return group if record.n_bases else _NO_SEQUENCE

@@ -4,19 +4,22 @@ import contextlib
 import functools
 import logging
 import os
-from collections.abc import Callable, Sequence
-from typing import NamedTuple, Self
+from collections.abc import Mapping, Sequence
+from typing import Self
 
 import numpy as np
 
-from haplotool.core.arrays import Array
 from haplotool.core.errors import InputError
 from haplotool.core.variants import Variants
 from haplotool.core.workers import Workers
 from haplotool.evidence.reads.alleles.local_haplotypes import UNUSABLE
 from haplotool.evidence.reads.alleles.windows import FetchBases, Windows, build_windows
-from haplotool.evidence.reads.extraction import Extraction, Source, extract, sample_errors
+from haplotool.evidence.reads.extraction import Prepared
+from haplotool.evidence.reads.libraries.kinds import given_kinds
+from haplotool.evidence.reads.molecules import MAX_SPLIT_GAP
 from haplotool.evidence.reads.read_groups import match_samples
+from haplotool.evidence.reads.sampling import sampling_requests, sum_up
+from haplotool.evidence.reads.scanning import Source, scan
 from haplotool.formats.alignments.file import Alignments
 from haplotool.formats.contig_names import SAME_BUILD, ContigNames
 from haplotool.formats.fasta import Reference
@@ -28,19 +31,6 @@ log = logging.getLogger(__name__)
 
 # Against another build three REF alleles in four are wrong; after a liftover, a few in a thousand.
 MAX_CONTRADICTED_SHARE, MIN_CONTRADICTED = 0.25, 3
-
-
-class Prepared(NamedTuple):
-    """All that is needed to score one sample's reads on one contig."""
-
-    sources: list[Source]
-    windows: Windows
-    error_counts: Array  # COUNTS per read group
-
-    def extract(
-        self, workers: Workers, report: Callable[[float], None] = lambda fraction: None, keep_names: bool = False
-    ) -> Extraction:
-        return extract(self.sources, self.windows, self.error_counts, workers, report, keep_names)
 
 
 def _refuse_repeats(alignments: Sequence[FilePath]) -> None:
@@ -62,8 +52,10 @@ class ReadSet:
         reference: FilePath | None,
         ignore_read_groups: bool,
         min_mapping_quality: int,
+        libraries: Sequence[str] = (),
+        max_split_gap: int = MAX_SPLIT_GAP,
     ) -> None:
-        self._vcf = vcf
+        self._vcf, self._max_split_gap = vcf, max_split_gap
         self._absent: dict[str, None] = {}  # contigs with sites that no alignment file has
         self._any_shared = False
         declared = vcf.header.contigs
@@ -72,6 +64,8 @@ class ReadSet:
             self.reference = cleanup.enter_context(Reference(reference)) if reference is not None else None
             self.files = [cleanup.enter_context(Alignments(path, self.reference)) for path in alignments]
             self.samples = match_samples(self.files, samples, ignore_read_groups, min_mapping_quality)
+            groups = [name for reads in self.samples.values() for name in reads.group_names]
+            self._given_kinds = given_kinds(libraries, groups)
             self._names = {file: ContigNames(file.name, file.header.lengths, declared) for file in self.files}
             self._genome = (
                 ContigNames(self.reference.name, self.reference.lengths, declared) if self.reference else None
@@ -91,15 +85,37 @@ class ReadSet:
 
     def prepare(self, sample: str, contig: str, variants: Variants, workers: Workers) -> Prepared | None:
         """None if the sample has no site on the contig, or none of its files has the contig."""
+        return self.prepare_all(contig, {sample: variants}, workers).get(sample)
+
+    def prepare_all(self, contig: str, samples: Mapping[str, Variants], workers: Workers) -> dict[str, Prepared]:
+        """As `prepare`, with each file read once."""
+        plans, requests = [], []
+        for sample, variants in samples.items():
+            if sources := self._sources(sample, contig, variants):
+                fetch, groups = self._fetcher(contig, sources), self.samples[sample].group_names
+                windows = self._windows(contig, variants, fetch, workers)
+                own = sampling_requests(sources, variants, fetch, len(groups))
+                plans.append((sample, sources, windows, groups, slice(len(requests), len(requests) + len(own))))
+                requests += own
+        taken, prepared = scan(requests, workers), {}
+        for sample, sources, windows, groups, place in plans:
+            counts, libraries = sum_up(taken[place], len(groups))
+            libraries["kind"] = list(map(self._given_kinds.get, groups, libraries["kind"]))
+            prepared[sample] = Prepared(sources, windows, counts, libraries, self._max_split_gap)
+        return prepared
+
+    def _sources(self, sample: str, contig: str, variants: Variants) -> list[Source]:
         if sample not in self.samples or not variants.table["is_site"].any():
-            return None
-        reads = self.samples[sample]
-        sources = [Source(file, own, name) for file, own in reads.files if (name := self.name_in(file, contig))]
-        if not sources:
+            return []
+        files = self.samples[sample].files
+        sources = [Source(file, own, name) for file, own in files if (name := self.name_in(file, contig))]
+        if sources:
+            self._any_shared = True
+        else:
             self._absent[contig] = None
-            return None
-        self._any_shared = True
-        fetch = self._fetcher(contig, sources)
+        return sources
+
+    def _windows(self, contig: str, variants: Variants, fetch: FetchBases | None, workers: Workers) -> Windows:
         windows = build_windows(variants, fetch, workers)
         contradicted = np.flatnonzero(windows.table["method"] == UNUSABLE)
         if self.reference and len(contradicted) >= max(MIN_CONTRADICTED, MAX_CONTRADICTED_SHARE * len(windows.table)):
@@ -108,7 +124,7 @@ class ReadSet:
                 f"{self.reference.name}, the first at {windows.positions[contradicted[0]] + 1}"
             )
             raise InputError(self._vcf.path, cause, SAME_BUILD)
-        return Prepared(sources, windows, sample_errors(sources, variants, fetch, len(reads.group_names), workers))
+        return windows
 
     def check_contigs_met(self) -> None:
         """At the end of a run, object if contigs with sites were missing from the alignments."""

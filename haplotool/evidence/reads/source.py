@@ -3,40 +3,84 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from haplotool.core.phasing import REFERENCE_MISMATCH, UNPHASED, Phasing
+from haplotool.evidence.contacts import WithContacts
 from haplotool.evidence.reads.alleles.error_model import describe
 from haplotool.evidence.reads.alleles.local_haplotypes import UNUSABLE
-from haplotool.evidence.reads.extraction import Extraction
-from haplotool.evidence.reads.read_set import Prepared, ReadSet
+from haplotool.evidence.reads.extraction import Extraction, Prepared, extract
+from haplotool.evidence.reads.libraries.kinds import BARCODES, KINDS, ORDINARY
+from haplotool.evidence.reads.read_set import ReadSet
 from haplotool.evidence.source import Contribution, Source, Task
 
 EXTRACTION_SHARE = 0.9  # of a task's progress bar
+MAX_SAMPLES_AT_ONCE = 32  # their evidence on a contig is held together
 
 
 class Reads(Source):
     def __init__(self, read_set: ReadSet) -> None:
         self.read_set, self.samples = read_set, list(read_set.samples)
+        self._parties = _parties(read_set)
+        self._waiting: dict[tuple[str, str], Contribution] = {}  # by contig and sample
 
     def contribute(self, task: Task) -> Contribution:
-        prepared = self.read_set.prepare(task.sample, task.contig.name, task.variants, task.workers)
-        if prepared is None:
+        """The first task of a contig to need a file reads it for the other samples in it too."""
+        contig = task.contig.name
+        if task.sample not in self._parties:
             return Contribution()
-        found = prepared.extract(task.workers, lambda done: task.progress(task.label, EXTRACTION_SHARE * done))
-        groups = zip(self.read_set.samples[task.sample].group_names, prepared.error_counts, strict=True)
-        counts = {
-            "reads_used": found.n_alignments,
-            "reads_skipped": Counter(found.skipped),
-            "error_rates": {task.contig.name: {name: describe(errors) for name, errors in groups}},
-        }
-        return ReadFragments([found.evidence], counts, prepared=prepared, found=found)
+        if (contig, task.sample) not in self._waiting:
+            others = (name for name in self._parties[task.sample] if name != task.sample)
+            variants = {task.sample: task.variants} | {name: task.contig.samples[name].variants() for name in others}
+            prepared = self.read_set.prepare_all(contig, variants, task.workers)
+            found = extract(
+                list(prepared.values()),
+                [None] * len(prepared),
+                task.workers,
+                lambda done: task.progress(task.label, EXTRACTION_SHARE * done),
+            )
+            self._waiting |= {(contig, name): Contribution() for name in variants}
+            for (name, one), own in zip(prepared.items(), found, strict=True):
+                counts = _counts(contig, self.read_set.samples[name].group_names, one, own)
+                self._waiting[contig, name] = ReadFragments(
+                    [own.evidence], counts, contacts=own.contacts, prepared=one, found=own
+                )
+        return self._waiting.pop((contig, task.sample))
 
     def check_at_end(self, n_records: int) -> None:
         self.read_set.check_contigs_met()
 
 
+def _parties(read_set: ReadSet) -> dict[str, list[str]]:
+    """For each sample, those whose reads are read with its own, because they share a file."""
+    parties = {name: [name] for name in read_set.samples}
+    latest: dict[int, str] = {}  # the sample last seen in each file
+    for name, reads in read_set.samples.items():
+        for file, _ in reads.files:
+            own, other = parties[name], parties[latest.get(id(file), name)]
+            if own is not other and len(own) + len(other) <= MAX_SAMPLES_AT_ONCE:
+                other += own
+                parties |= dict.fromkeys(own, other)
+            latest[id(file)] = name
+    return parties
+
+
+def _counts(contig: str, groups: Sequence[str], prepared: Prepared, found: Extraction) -> dict[str, Any]:
+    libraries = {
+        name: Counter({KINDS[ORDINARY if kind == BARCODES and not found.barcodes else kind]: n_sampled})
+        for name, (kind, n_sampled) in zip(groups, prepared.libraries[["kind", "n_sampled"]].tolist(), strict=True)
+    }
+    return {
+        "reads_used": found.n_alignments,
+        "reads_skipped": Counter(found.skipped),
+        "error_rates": {contig: dict(zip(groups, map(describe, prepared.error_counts), strict=True))},
+        "libraries": libraries,
+        "long_range": {contig: {KINDS[BARCODES]: found.barcodes}} if found.barcodes else {},
+    }
+
+
 @dataclass(kw_only=True)
-class ReadFragments(Contribution):
+class ReadFragments(WithContacts):
     prepared: Prepared  # with which a bridge can read any stretch again
     found: Extraction
 

@@ -1,0 +1,48 @@
+"""Which reads of a barcode are one molecule. A barcode marks a few molecules, and two of them may lie close by."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from haplotool.core.arrays import Array
+
+# Gaps between a barcode's reads are counted in bins that double. The last is too far for any molecule.
+GAP_EDGES = np.array([0, *(1000 * 2 ** np.arange(9)), 1_024_000])
+MAX_STRANGER_SHARE = 0.3  # of the gaps of a size that lead to another molecule; beyond it reads are not joined
+MAX_GENERIC_GAP = 64_000  # where the sites span too little to show how often molecules meet by chance
+MIN_COMPARISONS = 50
+MIN_CONCORDANCE = 0.25  # between 0 for random barcodes and 1 for flawless molecules
+
+
+class Gaps(NamedTuple):
+    """What was learnt about the gaps between reads that follow each other in a barcode."""
+
+    longest: int  # within a molecule
+    switches: Array  # per bin: the chance that the haplotype changes across such a gap
+
+    def switch_at(self, gaps: Array) -> Array:
+        return self.switches[np.searchsorted(GAP_EDGES[1:-1], gaps, "right")]
+
+
+def learn_gaps(gaps: Array, span: int) -> Gaps:
+    """Gaps to another molecule are equally common at every size, so the far ones tell how many of the near are such."""
+    counts = np.histogram(gaps.clip(min=0), GAP_EDGES)[0]
+    reach = np.minimum(GAP_EDGES, span) / span
+    room = np.diff(reach - reach**2 / 2)  # a long gap fits in fewer places
+    if not room[-1]:
+        return Gaps(MAX_GENERIC_GAP, np.zeros(len(counts)))
+    strangers = np.minimum.accumulate(np.minimum((counts[-1] + 1) * room / room[-1] / (counts + 0.1), 1)[::-1])[::-1]
+    return Gaps(int(GAP_EDGES[np.argmax(strangers > MAX_STRANGER_SHARE)]), strangers / 2)
+
+
+def share_haplotypes(columns: Array, scores: Array) -> bool:
+    """Whether barcodes that link the same two sites link them the same way. Those of UMIs, also kept in BX, do not.
+
+    Both arrays have a row per link, with the entry before a gap and the entry after it.
+    """
+    distinct = columns[:, 0] != columns[:, 1]
+    _, pairs = np.unique(columns[distinct, 0].astype(np.int64) << 32 | columns[distinct, 1], return_inverse=True)
+    counts, sums = np.bincount(pairs), np.bincount(pairs, np.sign(scores[distinct]).prod(1))
+    n_comparisons = (counts - 1).sum()
+    concordance = ((sums**2 - counts) / counts).sum()
+    return bool(n_comparisons < MIN_COMPARISONS or concordance >= MIN_CONCORDANCE * n_comparisons)

@@ -1,0 +1,80 @@
+"""The molecules of barcoded and ligated reads, and the contacts between those of one ligation."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from haplotool.core.arrays import Array, offsets_of
+from haplotool.core.evidence import Evidence
+from haplotool.evidence.contacts import Contacts
+from haplotool.evidence.reads.alleles.observe import Observations
+from haplotool.evidence.reads.libraries.barcodes import learn_gaps, share_haplotypes
+from haplotool.evidence.reads.libraries.kinds import BARCODES, CONCATEMERS, KINDS, LIGATION_PAIRS
+from haplotool.evidence.reads.libraries.recognition import MAX_FRAGMENT_BASES
+from haplotool.evidence.reads.molecules import rows_of
+
+LONG_RANGE = (LIGATION_PAIRS, CONCATEMERS, BARCODES)
+
+
+class Molecules(NamedTuple):
+    evidence: Evidence
+    firsts: Array  # per row: its first alignment
+    contacts: list[Contacts]
+    barcodes: dict[str, int] | None  # what was learnt about barcoded molecules, if there are any
+
+
+class _Chains(NamedTuple):
+    """Some alignments, by key and then by position."""
+
+    members: Array
+    follows: Array  # bool: the one before has the same key
+    gaps: Array  # from that one
+
+    @classmethod
+    def of(cls, alignments: Array, members: Array) -> "_Chains":
+        members = members[np.lexsort((alignments["start"][members], alignments["key"][members]))]
+        keys, starts, ends = (alignments[name][members] for name in ("key", "start", "end"))
+        return cls(members, np.append(False, keys[1:] == keys[:-1]), starts - np.roll(ends, 1))
+
+    def join(self, longest_gap: int, leaders: Array) -> Array:
+        """Make a molecule of each run without a longer gap. Returns where each begins among the members."""
+        starts = np.flatnonzero(~self.follows | (self.gaps > longest_gap))
+        sizes = np.diff(starts, append=len(self.members))
+        leaders[self.members] = np.repeat(np.minimum.reduceat(self.members, starts), sizes)
+        return starts
+
+
+def join_long_range(found: Observations, leaders: Array, kinds: Array) -> Molecules:
+    """`leaders` are as `find_molecules` gives them, and are changed for the read groups of these libraries."""
+    chains = {
+        kind: _Chains.of(found.alignments, members)
+        for kind in LONG_RANGE
+        if kind in kinds and len(members := np.flatnonzero(kinds[found.alignments["group"]] == kind))
+    }
+    barcoded = chains.pop(BARCODES, None)
+    slopes, barcodes = _join_barcodes(found, barcoded, leaders) if barcoded else (None, None)
+    starts = {kind: chain.join(MAX_FRAGMENT_BASES, leaders) for kind, chain in chains.items()}
+    evidence, firsts = rows_of(found, leaders)
+    if barcoded and slopes is not None:
+        np.maximum.at(evidence.rows["switch_per_base"], np.searchsorted(firsts, leaders[barcoded.members]), slopes)
+    contacts = []
+    for kind, chain in chains.items():
+        rows = np.searchsorted(firsts, leaders[chain.members[starts[kind]]])
+        contacts.append(Contacts.of(KINDS[kind], evidence, rows, np.cumsum(~chain.follows[starts[kind]])))
+    return Molecules(evidence, firsts, contacts, barcodes)
+
+
+def _join_barcodes(found: Observations, chain: _Chains, leaders: Array) -> tuple[Array | None, dict[str, int] | None]:
+    """Returns, for the gap before each member, the chance of a switch per base; and figures for the summary."""
+    starts, ends = found.alignments["start"][chain.members], found.alignments["end"][chain.members]
+    learnt = learn_gaps(chain.gaps[chain.follows], int(ends.max() - starts.min()))
+    joined = chain.follows & (chain.gaps <= learnt.longest)
+    offsets, far = offsets_of(found.alignments["n_entries"]), np.flatnonzero(joined & (chain.gaps > MAX_FRAGMENT_BASES))
+    entries = np.column_stack([offsets[chain.members[far - 1] + 1] - 1, offsets[chain.members[far]]])
+    if not share_haplotypes(found.columns[entries], found.scores[entries]):
+        return None, None
+    firsts = chain.join(learnt.longest, leaders)
+    spans = np.maximum.reduceat(ends, firsts) - starts[firsts]
+    long = spans[spans > MAX_FRAGMENT_BASES]
+    figures = {"molecules": len(long), "mean_length": int(long.sum() / max(len(long), 1)), "max_gap": learnt.longest}
+    return joined * learnt.switch_at(chain.gaps) / np.maximum(chain.gaps, MAX_FRAGMENT_BASES), figures
