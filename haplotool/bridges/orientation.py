@@ -72,7 +72,7 @@ def _summed(pairs: Array, weights: Array, n_vertices: int) -> tuple[Array, Array
     return np.column_stack(np.divmod(keys, n_vertices)), np.bincount(inverse, weights, len(keys)), inverse
 
 
-def _greatest(labels: Array, values: Array) -> Array:
+def greatest(labels: Array, values: Array) -> Array:
     """For each label in turn, where its greatest value is; the first of equals."""
     order = np.lexsort((-values, labels))
     return order[np.diff(labels[order], prepend=-1) != 0]
@@ -85,9 +85,9 @@ def _grow(pairs: Array, weights: Array, n_units: int) -> tuple[Array, Array, lis
     while len(pairs):
         weights_now = weights * signs[pairs[:, 0]] * signs[pairs[:, 1]]
         ends, sums, bundles = _summed(groups[pairs], weights_now, n_units)
-        chosen = np.unique(_greatest(ends.ravel(), np.repeat(np.abs(sums), 2)) >> 1)
+        chosen = np.unique(greatest(ends.ravel(), np.repeat(np.abs(sums), 2)) >> 1)
         chosen = chosen[np.argsort(-np.abs(sums[chosen]), kind="stable")]
-        used.append(pairs[_greatest(bundles, weights_now * np.sign(sums)[bundles])[chosen]])
+        used.append(pairs[greatest(bundles, weights_now * np.sign(sums)[bundles])[chosen]])
         # Each group stands twice, as it is and turned. It is turned if that copy is with the first of its new group.
         ends, against = 2 * ends[chosen], np.column_stack([np.zeros(len(chosen), np.int64), sums[chosen] < 0])
         leaders = components_of(np.concatenate([ends + against, ends + 1 - against]), 2 * n_units)[::2]

@@ -30,10 +30,9 @@ def _rekey(batch: Batch, alignments: Array, kinds: Array, positions: Array, salt
     for number in range(len(alignments)):
         alignment = alignments[number]
         record, kind = batch.records[alignment.record], kinds[alignment.group]
-        if kind == BARCODES and (barcode := barcode_of(batch.data, record)) != NO_TAG:
-            alignment.key = barcode
-            continue
-        if kind == CONCATEMERS and (concatemer := concatemer_of(batch.data, record)) != NO_TAG:
+        barcode = barcode_of(batch.data, record) if kind == BARCODES else NO_TAG
+        concatemer = concatemer_of(batch.data, record) if kind == CONCATEMERS else NO_TAG
+        if concatemer != NO_TAG:
             alignment.key = mix(concatemer, alignment.group)
         elif kind == LIGATION_PAIRS and record.flag & PAIRED:
             name = hash_bytes(batch.data, record.name_at, record.name_at + record.name_length)
@@ -42,4 +41,4 @@ def _rekey(batch: Batch, alignments: Array, kinds: Array, positions: Array, salt
             has_mate = record.flag & MATE_UNMAPPED == 0 and record.mate_contig == record.contig
             has_mate &= site < len(positions) and positions[site] < record.mate_start + MAX_MATE_BASES
             kept[number] = has_mate or alignment.n_entries > 1 or find_tag(batch.data, record, SA)[1] > 0
-        alignment.key ^= salt
+        alignment.key = alignment.key ^ salt if barcode == NO_TAG else barcode

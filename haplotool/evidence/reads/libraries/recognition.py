@@ -72,7 +72,10 @@ def _share_a_read(sightings: Array) -> Array:
 @leaf
 def _see_tags(data: Array, record: Any, seen: Any) -> None:
     at, is_single = record.tags_at, record.flag & PAIRED == 0
-    while (end := tag_end(data, at, record.end_at)) <= record.end_at:
+    while at < record.end_at:
+        end = tag_end(data, at, record.end_at)
+        if end > record.end_at:
+            break
         name = uint16_at(data, at)
         seen.methylated |= (name == MM) | (name == OLD_MM)
         seen.monomer |= name == XC and data[at + 2] == ord("B") and is_single
@@ -91,7 +94,10 @@ def _sight(batch: Batch, reads: ReadFilter, start: int, end: int, found: Array) 
     count = 0
     for number in range(len(batch.records)):
         record = batch.records[number]
-        if record.end <= start or record.start >= end or (group := group_of(batch.data, record, reads)) < 0:
+        if record.end <= start or record.start >= end:
+            continue
+        group = group_of(batch.data, record, reads)
+        if group < 0:
             continue
         seen, count = found[count], count + 1
         seen.group, seen.start, seen.end = group, record.start, record.end

@@ -1,0 +1,116 @@
+"""Ligation contacts as a bridge. What one is worth at each distance is learnt from the others."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from haplotool.bridges.bridge import APART, Bridge, Bridging, Links, units_of
+from haplotool.bridges.homolog_rates import DISTANCES, bins_of, learn_rates
+from haplotool.bridges.orientation import greatest, orient
+from haplotool.core.arrays import Array, gather_rows
+from haplotool.core.phasing import BY_CONTACTS, UNPHASED, Phasing
+from haplotool.evidence.contacts import Contacts, WithContacts
+from haplotool.evidence.source import Contribution, Task
+
+MAX_PARTNERS = 8  # of a concatemer's piece, on each side along the contig
+LEARNING_ROUNDS = 2
+_PHRED = 20 / np.log(10)  # odds in phred, from the inverse tanh of an agreement
+_ALMOST = 1 - 1e-12
+
+
+class Pairs(NamedTuple):
+    """Pairs of pieces of one contact."""
+
+    units: Array  # (pairs, 2)
+    bins: Array  # of their distance
+    agreements: Array  # by their alleles, from 1 if both are surely on the same haplotype of their units, to -1
+
+    def take(self, which: Array) -> "Pairs":
+        return Pairs(*(column[which] for column in self))
+
+    def weights(self, rates: Array) -> Array:
+        return _PHRED * np.arctanh(self.agreements * (1 - 2 * rates[self.bins]))
+
+
+class Ligations(Bridge):
+    def link(self, task: Task, phasing: Phasing, contributions: Sequence[Contribution]) -> Bridging:
+        found = [one for each in contributions if isinstance(each, WithContacts) for one in each.contacts]
+        if not found:
+            return Bridging(Links.none(BY_CONTACTS))
+        links, figures = weigh_contacts(found, task.sites["start"], phasing)
+        return Bridging(links, {"long_range": {task.contig.name: figures}})
+
+
+def weigh_contacts(libraries: Sequence[Contacts], positions: Array, phasing: Phasing) -> tuple[Links, dict[str, Any]]:
+    """The links, and what was learnt about each library."""
+    within, between = zip(*(pair_up(contacts, positions, phasing) for contacts in libraries), strict=True)
+    rates = [learn_rates(pairs.bins, pairs.agreements) for pairs in within]
+    sites = np.concatenate([pairs.units for pairs in between])
+    bounds = np.cumsum([len(pairs.bins) for pairs in between])[:-1]
+
+    def weights() -> Array:
+        return np.concatenate([pairs.weights(own) for pairs, own in zip(between, rates, strict=True)])
+
+    for _ in range(LEARNING_ROUNDS if len(sites) else 0):
+        rates = [
+            learn_rates(np.append(inner.bins, outer.bins), np.append(inner.agreements, outer.agreements * expected))
+            for inner, outer, expected in zip(
+                within, between, np.split(_expected(sites, weights()), bounds), strict=True
+            )
+        ]
+    farthest = bins_of(positions[-1] - positions[0])
+    figures = {
+        contacts.library: {
+            "contacts": contacts.n_contacts,
+            "between_homologs": dict(zip(map(str, DISTANCES), own[: farthest + 1].round(4).tolist(), strict=False)),
+        }
+        for contacts, own in zip(libraries, rates, strict=True)
+    }
+    return Links(BY_CONTACTS, sites, weights()), figures
+
+
+def _expected(sites: Array, weights: Array) -> Array:
+    """For each link, what all the others expect of it: from 1 if its units are surely right as they are, to -1."""
+    units, pairs = np.unique(sites, return_inverse=True)
+    pairs = pairs.reshape(-1, 2)
+    found = orient(pairs, weights, len(units))
+    sureness = np.minimum(np.exp(-np.max(list(found.doubts_between(pairs)), axis=0)), _ALMOST)
+    return np.tanh(found.signs[pairs].prod(1) * np.arctanh(sureness) - weights / _PHRED)
+
+
+def pair_up(contacts: Contacts, positions: Array, phasing: Phasing) -> tuple[Pairs, Pairs]:
+    """The pairs within a unit, where the answer is known, and those between two.
+
+    All pairs of a concatemer would count each piece many times. So each of its units gets one pair, the nearest that
+    leads to a larger unit: those form a tree, in which no doubtful piece is a go-between for surer ones.
+    """
+    all_units = units_of(phasing)
+    pieces, sites, leanings = _place_pieces(contacts, all_units, phasing)
+    labels, units, places = contacts.labels[pieces], all_units[sites], positions[sites]
+    ends = [np.flatnonzero(labels[step:] == labels[:-step])[:, None] + [0, step] for step in range(1, MAX_PARTNERS + 1)]
+    both = np.concatenate(ends)
+    both = both[pieces[both[:, 0]] != pieces[both[:, 1]]]  # what one molecule says, the model has weighed
+    distances = np.abs(places[both[:, 1]] - places[both[:, 0]])
+    pairs = Pairs(units[both], bins_of(distances), leanings[both].prod(1))
+    inside = pairs.units[:, 0] == pairs.units[:, 1]
+    ranks = np.bincount(all_units[all_units != APART], minlength=len(all_units)) * len(all_units) + np.arange(
+        len(all_units)
+    )
+    outside = np.flatnonzero(~inside)
+    smaller = ranks[pairs.units[outside]].min(1) % len(all_units)
+    chosen = greatest(labels[both[outside, 0]] * len(all_units) + smaller, -distances[outside])
+    return pairs.take(inside & (both[:, 1] == both[:, 0] + 1)), pairs.take(outside[chosen])
+
+
+def _place_pieces(contacts: Contacts, units: Array, phasing: Phasing) -> tuple[Array, Array, Array]:
+    """For each piece and unit that meet: the piece, a site, and from 1 if it is surely on the first haplotype to -1."""
+    offsets, entries = gather_rows(contacts.evidence.offsets, contacts.rows)
+    pieces, sites = np.repeat(np.arange(len(contacts.rows)), np.diff(offsets)), contacts.evidence.columns[entries]
+    errors = np.where(phasing.blocks == UNPHASED, 0, np.minimum(10 ** (phasing.site_qualities / -10), 0.5))
+    trust = (2 * phasing.first_alleles - 1) * phasing.heterozygosity * (1 - 2 * errors)
+    leanings = trust[sites] * np.tanh(contacts.evidence.scores[entries].astype(float) / _PHRED)
+    used = units[sites] != APART
+    keys, firsts, inverse = np.unique(pieces[used] * len(units) + units[sites[used]], True, True)
+    summed = np.bincount(inverse, np.arctanh(leanings[used] * _ALMOST), len(keys))
+    return keys // len(units), sites[used][firsts], np.tanh(summed)
