@@ -5,24 +5,28 @@ import math
 import numpy as np
 
 from haplotool.core.arrays import Array
-from haplotool.core.genospectrum import HETEROZYGOUS
 from haplotool.core.phasing import HOMOZYGOUS, LOW_QUALITY, MAX_QUALITY, NO_LINK, PHASED, UNRELATED, WEAK_LINK
 from haplotool.model.grouping import regroup
+from haplotool.model.links import doubt_links
 from haplotool.model.options import ModelOptions
 from haplotool.model.polishing import Model
 
 MIN_HETEROZYGOSITY = 0.5
 SURE_HETEROZYGOSITY = 0.99
-MAX_HOMOZYGOUS_NOISE = 0.2  # only picks the reason that a doubtful site is given
 MAX_ROUNDS = 4
-MAX_REGENOTYPED_HETEROZYGOSITY = 0.2  # a genotype changes only on odds of four to one
-# Where reads can hardly tell the alleles apart, as in long homopolymers, a small bias in each adds up to a false
-# certainty. Such a site is left unphased, but keeps its genotype.
-MIN_REGENOTYPED_CLARITY = 0.8
+TRUE_AMONG_UNRELATED = 0.5  # the share of true calls among those whose reads are unrelated to the haplotypes
 
 
 def quality_of(odds: Array) -> Array:
     return np.minimum(10 * np.log10(1 + 1 / np.maximum(odds, 1e-12)) + 0.5, MAX_QUALITY).astype(np.int64)
+
+
+def site_quality_of(states: Array) -> Array:
+    """A true call whose reads are unrelated to the haplotypes, as in many repeats, is turned the right way by luck."""
+    genuine = states["heterozygosity"] + states["partiality"]
+    lost = TRUE_AMONG_UNRELATED * np.maximum(1 - genuine, 0) / 2
+    right = genuine / (1 + states["flip_odds"])
+    return quality_of(np.maximum((right * states["flip_odds"] + lost) / (right + lost + 1e-300), states["least_odds"]))
 
 
 def prune(model: Model, order: Array, reasons: Array, options: ModelOptions) -> None:
@@ -30,9 +34,7 @@ def prune(model: Model, order: Array, reasons: Array, options: ModelOptions) -> 
     states = model.beliefs.sites
     components, heterozygosity = states["block"][order], states["heterozygosity"][order]
     sizes = _block_sizes(order, states)
-    false = heterozygosity < MIN_HETEROZYGOSITY
-    _drop(order, false & (model.strands.minorities[order] < MAX_HOMOZYGOUS_NOISE), HOMOZYGOUS, reasons)
-    _drop(order, false, UNRELATED, reasons)
+    _drop(order, heterozygosity < MIN_HETEROZYGOSITY, UNRELATED, reasons)
     kept = reasons[order] == PHASED
     _settle(model, order[kept], sizes[kept], reasons, options)
     # A false site that passed for true may have hidden a good link across it. Once it is gone, look again.
@@ -66,13 +68,15 @@ def _settle(model: Model, order: Array, sizes: Array, reasons: Array, options: M
     states = model.beliefs.sites
     min_link = math.log(max(10 ** ((options.min_link_quality - 0.5) / 10) - 1, 1.001))
     regroup(model.pileup, order, model.beliefs, min_link)
-    for _ in range(MAX_ROUNDS):
+    for round_number in range(MAX_ROUNDS):
         by_block = np.argsort(states["block"][order], kind="stable")
         order, swept_sizes = order[by_block], sizes[by_block]
         sizes = _block_sizes(order, states)
-        model.sweep(order[(sizes != swept_sizes) & (sizes > 1)], may_turn=False)  # blocks only ever shrink
+        changed = sizes != swept_sizes  # blocks only ever shrink
+        model.sweep(order[changed & (sizes > 1)], may_turn=False)
+        doubt_links(model.pileup, order[(changed | (round_number == 0)) & (sizes > 1)], model.beliefs)
         _drop(order, sizes == 1, WEAK_LINK, reasons)
-        _drop(order, quality_of(states["flip_odds"][order]) < options.min_site_quality, LOW_QUALITY, reasons)
+        _drop(order, site_quality_of(states[order]) < options.min_site_quality, LOW_QUALITY, reasons)
         kept = reasons[order] == PHASED
         complete = kept[sizes > 1].all()
         order, sizes = order[kept], sizes[kept]
@@ -80,13 +84,6 @@ def _settle(model: Model, order: Array, sizes: Array, reasons: Array, options: M
             return
     _cut(order, states, options.min_link_quality)
     _drop_lone(order, states, WEAK_LINK, reasons)
-
-
-def regenotype(model: Model) -> Array:
-    """The genotype of each site, in the papers' codes, after polishing."""
-    false = model.beliefs.sites["heterozygosity"] < MAX_REGENOTYPED_HETEROZYGOSITY
-    clear = (model.strands.clarities >= MIN_REGENOTYPED_CLARITY) & (np.abs(model.terms.only_1 - 0.5) > 0.3)
-    return np.where(false & clear, model.terms.only_1 > 0.5, HETEROZYGOUS)
 
 
 def accept(model: Model, order: Array, homozygous: Array, reasons: Array) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array
+from haplotool.core.arrays import Array, gather_rows
 from haplotool.core.evidence import Evidence
 
 PART_ENTRIES = 100_000  # small enough to stay in cache; fixed, so that the thread count cannot change a result
@@ -16,14 +16,14 @@ class Part(NamedTuple):
     rows: Array
 
 
-def split_into_parts(evidence: Evidence, usable: Array, blocks: Array, depths: Array) -> list[Part]:
-    """A part lists the usable fragments that link its sites."""
+def split_into_parts(evidence: Evidence, rows: Array, blocks: Array, depths: Array) -> list[Part]:
+    """A part lists those of the rows that link its sites, in their order."""
     order = np.argsort(blocks, kind="stable")
     load = np.cumsum(depths[order]) - depths[order]
     numbers = np.empty(len(blocks), np.int64)
     numbers[order] = load // PART_ENTRIES
     numbers = numbers[blocks]  # a block goes where its first site does
-    rows = np.flatnonzero(usable & (np.diff(evidence.offsets) > 1))
+    rows = rows[np.diff(evidence.offsets)[rows] > 1]
     row_numbers = numbers[evidence.columns[evidence.offsets[rows]]]
     by_part = np.argsort(row_numbers, kind="stable")
     steps = np.arange(numbers.max() + 2)
@@ -35,8 +35,12 @@ def split_into_parts(evidence: Evidence, usable: Array, blocks: Array, depths: A
     ]
 
 
-def evidence_of(part: Part, evidence: Evidence, places: Array) -> Evidence:
-    """A part's linking fragments, with its sites numbered from 0. `places` is scratch with an element per site."""
-    places[part.sites] = np.arange(len(part.sites))
-    own = evidence.take_rows(part.rows)
-    return own._replace(columns=places[own.columns])
+def evidence_of(evidence: Evidence, rows: Array, sites: Array, places: Array) -> Evidence:
+    """Some rows at some sites, which are numbered from 0. `places` is scratch with an element per site, all -1."""
+    places[sites] = np.arange(len(sites))
+    offsets, entries = gather_rows(evidence.offsets, rows)
+    columns = places[evidence.columns[entries]]
+    kept = np.flatnonzero(columns >= 0)
+    entries = entries[kept]
+    scores, marks = evidence.scores[entries], evidence.marks[entries]
+    return Evidence(np.searchsorted(kept, offsets), columns[kept], scores, marks, evidence.rows.take(rows))

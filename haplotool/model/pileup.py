@@ -17,6 +17,9 @@ MAX_GROUPS = (1 << 16) // (N_KINDS * N_SCORES)  # further read groups share the 
 SWITCH_PER_JOIN = 1e-3  # the chance that a molecule changes haplotype between mates, or parts of a split read
 MAX_DISTANCE = 200_000  # bases; a linked-read or Hi-C fragment does not fade with distance as a read does
 
+_MIXER = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio
+_HASH_BITS = np.uint64(36)  # which leaves room for 268 million sites
+
 
 class Pileup(NamedTuple):
     """Site j holds entries offsets[j]:offsets[j + 1]."""
@@ -26,16 +29,40 @@ class Pileup(NamedTuple):
     bins: Array  # uint16: group, kind of site and score
     strands: Array  # uint8
     hazards: Array  # float32: the chances of a switch, summed along the fragment up to this entry
-    n_fragments: int
+    is_molecule: Array  # per fragment
+    originals: Array  # per fragment: its row in the evidence
+
+    @property
+    def n_fragments(self) -> int:
+        return len(self.originals)
 
 
 def pile_up(evidence: Evidence, positions: Array, kinds: Array) -> Pileup:
+    """Fragments are numbered by their first site and then by what they say, so the order of the reads cannot matter."""
+    keys = np.empty(evidence.n_fragments, np.uint64)
+    _find_keys(evidence, evidence.scores.view(np.uint32), keys)
+    originals = np.argsort(keys)
     size, depths = len(evidence.columns), np.zeros(len(positions), np.int64)
     _count(evidence.columns, depths)
     rows, bins, strands, hazards = (np.empty(size, dtype) for dtype in (np.int32, np.uint16, np.uint8, np.float32))
-    pileup = Pileup(offsets_of(depths), rows, bins, strands, hazards, evidence.n_fragments)
+    pileup = Pileup(
+        offsets_of(depths), rows, bins, strands, hazards, evidence.rows["is_molecule"][originals], originals
+    )
     _transpose(evidence, positions, kinds, pileup.offsets.copy(), pileup)
     return pileup
+
+
+@lean_kernel
+def _find_keys(evidence: Evidence, score_bits: Array, keys: Array) -> None:
+    """The first site in the upper bits, and a hash of the row in the lower."""
+    for number, row in enumerate(evidence.rows):
+        start, end = evidence.offsets[number], evidence.offsets[number + 1]
+        digest = np.uint64(row.source + (row.group << 8))
+        for entry in range(start, end):
+            content = np.uint64((evidence.columns[entry] << 8) + evidence.marks[entry]) << np.uint64(32)
+            digest = (digest ^ (digest >> np.uint64(29)) ^ content ^ np.uint64(score_bits[entry])) * _MIXER
+        first = np.uint64(evidence.columns[start] if start < end else 0)
+        keys[number] = (first << _HASH_BITS) | (digest >> (np.uint64(64) - _HASH_BITS))
 
 
 @lean_kernel
@@ -46,7 +73,7 @@ def _count(columns: Array, depths: Array) -> None:
 
 @lean_kernel
 def _transpose(evidence: Evidence, positions: Array, kinds: Array, cursors: Array, pileup: Pileup) -> None:
-    for number in range(len(evidence.rows)):
+    for fragment, number in enumerate(pileup.originals):
         row, hazard, previous = evidence.rows[number], 0.0, 0
         for entry in range(evidence.offsets[number], evidence.offsets[number + 1]):
             site, mark = evidence.columns[entry], evidence.marks[entry]
@@ -58,6 +85,6 @@ def _transpose(evidence: Evidence, positions: Array, kinds: Array, cursors: Arra
             score = int(max(-TOP_SCORE, min(evidence.scores[entry], TOP_SCORE)) + TOP_SCORE + 0.5)
             table = min(row.source + row.group, MAX_GROUPS - 1) * N_KINDS + kinds[site]
             at, previous = cursors[site], positions[site]
-            pileup.rows[at], pileup.bins[at], pileup.hazards[at] = number, table * N_SCORES + score, hazard
+            pileup.rows[at], pileup.bins[at], pileup.hazards[at] = fragment, table * N_SCORES + score, hazard
             pileup.strands[at] = mark & REVERSE_STRAND
             cursors[site] += 1

@@ -10,50 +10,78 @@ from haplotool.core.workers import Workers
 from haplotool.model.calibration import calibrate
 from haplotool.model.pileup import Pileup
 from haplotool.model.site_model import (
+    N_NOISES,
+    RATES,
     SiteTerms,
     StrandFits,
+    classes_of,
     fit_strands,
     generic_priors,
     learn_priors,
-    levels_of,
     set_terms,
 )
 from haplotool.model.sweep import no_beliefs, seed_votes, sweep
+from haplotool.model.trust import GUIDE_COUPLING, PROOF, couple, heterozygous_fits, local_shares
 
 Result = TypeVar("Result")
 
-LEARNING_ROUNDS = 2
+MAX_LEARNING_SWEEPS = 5
+SETTLED = 0.01  # the share of the heterozygous sites that may still change
+LEARNING_ROUNDS = 4  # after each of those sweeps
+FIRST_LEARNING_ROUNDS = 6
 MAX_SWEEPS = 6
-MAX_STRAY_RATE = 0.07
 
 
 class Model:
     """One contig's pileup, what has been learnt about it, and the present beliefs."""
 
     def __init__(
-        self, pileup: Pileup, kinds: Array, penalties: Array, counts: Array, parts: Sequence[Array], workers: Workers
+        self, pileup: Pileup, kinds: Array, levels: Array, counts: Array, parts: Sequence[Array], workers: Workers
     ) -> None:
-        self.pileup, self.beliefs = pileup, no_beliefs(pileup)
-        self._kinds, self._levels, self._counts = kinds, levels_of(penalties), counts
+        self.pileup, self.beliefs, self.ones = pileup, no_beliefs(pileup), calibrate(counts)
+        self._levels, self._counts = levels, counts
         self._parts, self._workers = parts, workers
         self.strands, self.terms = StrandFits.empty(len(kinds)), SiteTerms.empty(len(kinds))
-        self._priors = generic_priors()
-        self._recalibrate(counts)
+        self.couplings, self._rates = np.empty(len(kinds)), np.empty((len(kinds), 3))
+        self.on_parts(self.survey)
+        self.priors, self.classes = generic_priors(), classes_of(kinds, self.strands)
+        fits = np.repeat(heterozygous_fits(self.strands)[:, None], N_NOISES, 1)
+        self._learn(fits, self.strands.scales + self.couplings, FIRST_LEARNING_ROUNDS)
 
     def on_parts(self, work: Callable[[Array], Result]) -> list[Result]:
         return list(self._workers.map(work, self._parts))
 
-    def start_from(self, haplotypes: Array, blocks: Array) -> None:
-        """A run of sites that show one allele only would vouch for each other, so such sites start without a say."""
+    def survey(self, order: Array) -> None:
+        """What the sites' reads say before there is any phase."""
+        fit_strands(self.pileup, self.ones, order, self.strands)
+        couple(self.pileup, self.ones, order, self._rates, self.couplings)
+
+    def false_odds(self) -> Array:
+        """(sites, 2): the prior odds of having only allele 0, and only allele 1."""
+        return self.priors.false_odds[self.classes[:, None], np.arange(2), self._levels]
+
+    def find_trusted(self, positions: Array, blocks: Array, whole: Array) -> Array:
+        """A mask of the sites that are more likely heterozygous than not, by their own reads and their neighbours'.
+
+        This also sets the haplotypes' shares, from the sites that are `whole`: none of their reads is set aside.
+        """
+        self.on_parts(self._set_terms)
+        needed = self.terms.unrelated - self.strands.scales - np.minimum(self.couplings, PROOF)
+        guides = whole & (np.log(heterozygous_fits(self.strands)) > needed) & (self.couplings > GUIDE_COUPLING)
+        rates = local_shares(self.strands, guides, positions, blocks)
+        self.terms.shares[:] = RATES[rates]
+        return np.log(self.strands.pooled()[np.arange(len(rates)), rates]) > needed
+
+    def start_from(self, first_alleles: Array, trusted: Array, blocks: Array) -> None:
+        """Only the trusted sites have a say at first."""
         sites = self.beliefs.sites
-        sites["first_allele"], sites["block"] = haplotypes[0] == 1, blocks
-        sites["heterozygosity"] = (haplotypes[0] != haplotypes[1]) & (self.strands.minorities > MAX_STRAY_RATE)
-        self.on_parts(lambda order: seed_votes(self.pileup, self._ones, order, self.beliefs))
+        sites["first_allele"], sites["block"], sites["heterozygosity"] = first_alleles, blocks, trusted
+        self.on_parts(lambda order: seed_votes(self.pileup, self.ones, order, self.beliefs))
 
     def sweep(self, order: Array, may_turn: bool) -> Array:
         """Returns the counts for calibration."""
         counts = np.zeros_like(self._counts)
-        sweep(self.pileup, self._ones, self.terms, order, self.beliefs, may_turn, counts)
+        sweep(self.pileup, self.ones, self.terms, order, self.beliefs, may_turn, counts)
         return counts
 
     def converge(self, order: Array) -> None:
@@ -66,19 +94,30 @@ class Model:
             if not len(order):
                 break
 
+    def learn(self) -> None:
+        """Sweep, and learn from that what scores and genotypes are worth."""
+        sites = self.beliefs.sites
+        counts = self.on_parts(lambda order: self.sweep(order, may_turn=True))
+        self._learn(sites["noise_fits"], sites["noise_scale"], LEARNING_ROUNDS)
+        self.ones = calibrate(np.sum(counts, axis=0))
+        self.on_parts(self.renew)
+
     def polish(self) -> None:
-        for _ in range(LEARNING_ROUNDS):
-            counts = self.on_parts(lambda order: self.sweep(order, may_turn=True))
-            fits = self.beliefs.sites["noise_fits"]
-            self._priors = learn_priors(self._priors, self._kinds, self._levels, self.strands, fits)
-            self._recalibrate(np.sum(counts, axis=0))
+        """Learn until few sites change their state any more, and then sweep until nothing turns."""
+        sites = self.beliefs.sites
+        for _ in range(MAX_LEARNING_SWEEPS):
+            before = sites["heterozygosity"].copy()
+            self.learn()
+            if np.abs(sites["heterozygosity"] - before).sum() < SETTLED * before.sum():
+                break
         self.on_parts(self.converge)
 
-    def _recalibrate(self, counts: Array) -> None:
-        self._ones = calibrate(counts)
+    def _learn(self, noise_fits: Array, scales: Array, rounds: int) -> None:
+        self.priors = learn_priors(self.priors, self.classes, self._levels, self.strands, noise_fits, scales, rounds)
 
-        def renew(order: Array) -> None:
-            fit_strands(self.pileup, self._ones, order, self.strands)
-            set_terms(self._priors, self._kinds, self._levels, self.strands, order, self.terms)
+    def renew(self, order: Array) -> None:
+        fit_strands(self.pileup, self.ones, order, self.strands)
+        self._set_terms(order)
 
-        self.on_parts(renew)
+    def _set_terms(self, order: Array) -> None:
+        set_terms(self.priors, self.classes, self._levels, self.strands, order, self.terms)

@@ -13,10 +13,14 @@ RELIABLE_SCORE = 10.0  # weaker entries do not count as connecting their sites
 GAP_COST = 4.0  # phred, for each site that a fragment spans without covering it, and so crowds for nothing
 
 
-def select_fragments(evidence: Evidence, n_sites: int, max_coverage: int) -> Array:
-    """Row numbers. The best fragments that connect the sites come first, a few times over; then the best others."""
-    ranks = np.empty(evidence.n_fragments)
-    _rank(evidence, ranks)
+def select_fragments(evidence: Evidence, n_sites: int, max_coverage: int, ranks: Array | None = None) -> Array:
+    """Row numbers. The best fragments that connect the sites come first, a few times over; then the best others.
+
+    The best are those with the highest `ranks`, by default those with the most and surest entries.
+    """
+    if ranks is None:
+        ranks = np.empty(evidence.n_fragments)
+        _rank(evidence, ranks)
     candidates = np.flatnonzero(np.diff(evidence.offsets) > 1)
     is_molecule = evidence.rows["is_molecule"][candidates]  # a pedigree or scaffold is worth its place, however sparse
     candidates = candidates[np.argsort(np.where(is_molecule, -ranks[candidates], -np.inf), kind="stable")]

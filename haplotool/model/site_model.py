@@ -1,8 +1,9 @@
 """What a call may truly be, and how common each possibility is, learnt from the contig's own calls.
 
-A heterozygous site shows each haplotype's allele, cleanly or with extra noise of its own. Any other call is
-unrelated to the haplotypes: its reads show allele 1 at a rate that depends on their strand alone. That covers
-homozygous sites, strand-specific errors, and slippage in repeats.
+A heterozygous site shows each haplotype's allele, cleanly or with extra noise of its own. A partial one has allele 1
+on only some of one haplotype's reads, as a somatic variant does. Any other call is unrelated to the haplotypes: its
+reads show allele 1 at a rate that depends on their strand alone. That covers homozygous sites, strand-specific errors,
+RNA editing, and slippage in repeats.
 """
 
 from typing import NamedTuple
@@ -11,31 +12,52 @@ import numpy as np
 
 from haplotool.core.arrays import Array
 from haplotool.core.kernels.jit import leaf, lean_kernel
-from haplotool.core.variants import N_KINDS
+from haplotool.core.variants import N_KINDS, SNV
 from haplotool.model.pileup import Pileup
 
-# Noise: how often a read from the haplotype with allele 0 shows 1, and the other way round.
-NOISE = np.array([(0.0, 0.0), (0.08, 0.08), (0.25, 0.02), (0.02, 0.25)])
-N_NOISES = len(NOISE)
-GENERIC_NOISE = np.array([(0.96, 0.02, 0.01, 0.01), (0.7, 0.14, 0.08, 0.08), (0.7, 0.14, 0.08, 0.08)])  # by kind
+# Noise: how often a read from the haplotype with allele 0 shows 1, and the other way round. The last are partial.
+NOISE = np.array(
+    [(0.0, 0.0), (0.08, 0.08), (0.25, 0.02), (0.02, 0.25), (0.3, 0.3), (0.002, 0.5), (0.002, 0.72), (0.002, 0.9)]
+)
+N_NOISES, FIRST_PARTIAL = len(NOISE), 5
 
-RATES = np.array([0.002, 0.1, 0.3, 0.5, 0.7, 0.9, 0.998])
+RATES = np.array([0.002, 0.03, 0.1, 0.3, 0.5, 0.7, 0.9, 0.97, 0.998])
 N_RATES = len(RATES)
 
-PENALTY_EDGES = np.array([1, 4, 7, 10, 13, 16, 20, 24, 28, 33, 38, 45, 55])  # phred
-N_LEVELS = len(PENALTY_EDGES) + 1
-MIN_FALSE_ODDS = 0.003  # callers are wrong this often however sure they are, until the reads show otherwise
+# A class is a kind of variant whose reads are clear, or murky as in a long homopolymer. Each has priors of its own.
+N_CLASSES, CLEAR_SNV = 2 * N_KINDS, 2 * SNV
+MIN_CLEAR = 0.7  # clarity
+GENERIC_NOISE = np.array(
+    [
+        (0.955, 0.02, 0.01, 0.01, 0.001, 0.002, 0.001, 0.001),  # SNVs, clear
+        (0.9, 0.05, 0.024, 0.024, 0.002, 5e-5, 5e-5, 5e-5),  # and murky
+        (0.6, 0.2, 0.08, 0.08, 0.04, 5e-5, 5e-5, 5e-5),  # indels of one base
+        (0.3, 0.25, 0.15, 0.15, 0.15, 5e-5, 5e-5, 5e-5),
+        (0.68, 0.14, 0.08, 0.08, 0.02, 5e-5, 5e-5, 5e-5),  # others
+        (0.5, 0.2, 0.12, 0.12, 0.06, 5e-5, 5e-5, 5e-5),
+    ]
+)
+# However sure the caller is, reads are unrelated to the haplotypes this often, until they show otherwise.
+MIN_FALSE_ODDS = np.array([0.003, 0.015, 0.02, 0.2, 0.025, 0.15])
 MAX_FALSE_ODDS = 0.3  # the call is heterozygous, whatever its likelihoods say
+
+# Levels of the penalty of a genotype, in phred. The first few are for the genotype that a homozygous call names.
+CALLED_EDGES = np.array([-45, -30, -20, -14, -8])
+PENALTY_EDGES = np.array([1, 4, 7, 10, 13, 16, 20, 24, 28, 33, 38, 45, 55, 70, 90, 120, 160])
+N_CALLED_LEVELS = len(CALLED_EDGES) + 1
+N_LEVELS = N_CALLED_LEVELS + len(PENALTY_EDGES) + 1
+
 PRIOR_SITES = 20.0  # the weight of the generic values
+PRIOR_FALSE_CALLS = 3.0  # the same for a class's false odds as a whole
+MAX_PARTIAL = 0.05  # a bound on learning, since at low depth one read's error looks like a partial allele
 LEARNING_SITES = 20_000
-LEARNING_ROUNDS = 4
-RESCALE_EVERY = 32  # entries; their product stays within the limits of a float
+SPILL_EVERY = 32  # entries; their product stays within the limits of a float
 
 
 def _generic_rates() -> Array:
     """For calls that are homozygous for allele 0 and for 1, the prior of each pair of rates on the two strands."""
     forward, reverse = np.meshgrid(RATES, RATES)
-    weights = (0.03 + 0.3 * (forward == reverse)) * (1 + np.sign((1 - forward - reverse).round(6)))
+    weights = (0.02 + 0.3 * (forward == reverse)) * (1 + np.sign((1 - forward - reverse).round(6)))
     weights[0, 0] = 4.0
     weights /= weights.sum()
     return np.array([weights, weights[::-1, ::-1]])
@@ -45,9 +67,11 @@ GENERIC_RATES = _generic_rates()
 
 
 class Priors(NamedTuple):
-    false_odds: Array  # (kinds, 2, levels): the odds, against heterozygous, that the sample has only allele 0 or only 1
-    rates: Array  # (kinds, 2, rates, rates): see GENERIC_RATES
-    noises: Array  # (kinds, noises)
+    false_odds: (
+        Array  # (classes, 2, levels): the odds, against a true call, that the sample has only allele 0 or only 1
+    )
+    rates: Array  # (classes, 2, rates, rates): see GENERIC_RATES
+    noises: Array  # (classes, noises)
 
 
 class StrandFits(NamedTuple):
@@ -62,6 +86,10 @@ class StrandFits(NamedTuple):
     def empty(cls, n_sites: int) -> "StrandFits":
         return cls(np.empty((n_sites, 2, N_RATES)), np.empty(n_sites), np.empty(n_sites), np.empty(n_sites))
 
+    def pooled(self) -> Array:
+        """(sites, rates): the fit of one rate for both strands."""
+        return self.fits[:, 0] * self.fits[:, 1]
+
 
 class SiteTerms(NamedTuple):
     """What a sweep needs to know about each site."""
@@ -69,42 +97,75 @@ class SiteTerms(NamedTuple):
     noises: Array  # (sites, noises): priors
     unrelated: Array  # (sites,): log of prior odds times likelihood
     only_1: Array  # (sites,): if it is unrelated, the probability that the sample has only allele 1
+    shares: Array  # (sites,): the chance that a read here is from the haplotype with allele 1
 
     @classmethod
     def empty(cls, n_sites: int) -> "SiteTerms":
-        return cls(np.empty((n_sites, N_NOISES)), np.empty(n_sites), np.empty(n_sites))
+        return cls(np.empty((n_sites, N_NOISES)), np.empty(n_sites), np.empty(n_sites), np.full(n_sites, 0.5))
 
 
-def generic_false_odds(penalties: Array) -> Array:
+def generic_false_odds(penalties: Array, floor: Array | float = MIN_FALSE_ODDS[0]) -> Array:
     """The prior odds of a homozygous genotype that has this penalty, before anything is learnt."""
-    return np.minimum(10 ** (-np.maximum(penalties, 0) / 10) + MIN_FALSE_ODDS, MAX_FALSE_ODDS)
+    return np.minimum(10 ** (-np.maximum(penalties, 0) / 10) + floor, MAX_FALSE_ODDS)
 
 
 def generic_priors() -> Priors:
-    middles = np.r_[0, (PENALTY_EDGES[1:] + PENALTY_EDGES[:-1]) / 2, PENALTY_EDGES[-1]]
-    false_odds = generic_false_odds(middles)
-    return Priors(np.tile(false_odds, (N_KINDS, 2, 1)), np.tile(GENERIC_RATES, (N_KINDS, 1, 1, 1)), GENERIC_NOISE)
+    def middles(edges: Array) -> Array:
+        return np.r_[edges[0], (edges[1:] + edges[:-1]) / 2, edges[-1]]
+
+    called = np.tile(10 ** (-middles(CALLED_EDGES) / 10), (N_CLASSES, 1))
+    false_odds = np.hstack([called, generic_false_odds(middles(PENALTY_EDGES), MIN_FALSE_ODDS[:, None])])
+    return Priors(np.stack([false_odds] * 2, 1), np.tile(GENERIC_RATES, (N_CLASSES, 1, 1, 1)), GENERIC_NOISE)
 
 
-def levels_of(penalties: Array) -> Array:
-    return np.searchsorted(PENALTY_EDGES, penalties, "right")
+def classes_of(kinds: Array, strands: StrandFits) -> Array:
+    return 2 * kinds + (strands.clarities < MIN_CLEAR)
+
+
+def levels_of(penalties: Array, homozygous_for: Array) -> Array:
+    """(sites, 2): for having only allele 0, and only allele 1."""
+    levels = N_CALLED_LEVELS + np.searchsorted(PENALTY_EDGES, penalties, "right")
+    called = homozygous_for[:, None] == np.arange(2)
+    levels[called] = np.searchsorted(CALLED_EDGES, penalties[called], "right")
+    return levels
 
 
 @leaf
-def rescale(values: Array) -> float:
-    """Divide by the greatest value, and return its logarithm."""
-    greatest = 1e-300
-    for value in values:
-        greatest = max(greatest, value)
-    for at in range(len(values)):
-        values[at] = max(values[at] / greatest, 1e-100)
-    return float(np.log(greatest))
+def spill(products: Array, logarithms: Array) -> None:
+    """Long products are kept as a factor and a logarithm each, so that none is lost however far it falls behind."""
+    for at in range(len(products)):
+        if products[at] < 1e-100:
+            products[at], logarithms[at] = 1.0, logarithms[at] + np.log(products[at])
+
+
+@leaf
+def rescale(products: Array, logarithms: Array) -> float:
+    """Finish such products: divide by the greatest, and return its logarithm. The logarithms are left at zero."""
+    greatest, spilled, scale = 0.0, False, 0.0
+    for logarithm in logarithms:
+        spilled |= logarithm != 0
+    if spilled:
+        scale = -np.inf
+        for at in range(len(products)):
+            logarithms[at] += np.log(products[at])
+            scale = max(scale, logarithms[at])
+        for at in range(len(products)):
+            products[at], logarithms[at] = np.exp(max(logarithms[at] - scale, -300.0)), 0.0
+    for product in products:
+        greatest = max(greatest, product)
+    for at in range(len(products)):
+        products[at] = max(products[at] / greatest, 1e-100)
+    return float(scale + np.log(greatest))
+
+
+def fit_strands(pileup: Pileup, ones: Array, sites: Array, result: StrandFits) -> None:
+    _fit_strands(pileup, ones, sites, result, np.zeros((2, N_RATES)))
 
 
 @lean_kernel
-def fit_strands(pileup: Pileup, ones: Array, sites: Array, result: StrandFits) -> None:
+def _fit_strands(pileup: Pileup, ones: Array, sites: Array, result: StrandFits, logarithms: Array) -> None:
     for site in sites:
-        fits, scale, clarity, balance, n_heard = result.fits[site], 0.0, 0.0, 0.0, 0
+        fits, clarity, balance, n_heard = result.fits[site], 0.0, 0.0, 0
         for rate in range(N_RATES):
             fits[0, rate] = fits[1, rate] = 1.0
         for count, entry in enumerate(range(pileup.offsets[site], pileup.offsets[site + 1]), 1):
@@ -112,66 +173,93 @@ def fit_strands(pileup: Pileup, ones: Array, sites: Array, result: StrandFits) -
             for rate in range(N_RATES):
                 fits[strand, rate] *= 1 - one + (2 * one - 1) * RATES[rate]
             clarity, balance = clarity + abs(2 * one - 1), balance + 2 * one - 1
-            n_heard += one != 0.5  # a third haplotype's entries are silent
-            if count % RESCALE_EVERY == 0:
-                scale += rescale(fits[0]) + rescale(fits[1])
+            n_heard += one != 0.5  # an extra copy's entries are silent
+            if count % SPILL_EVERY == 0:
+                spill(fits[0], logarithms[0])
+                spill(fits[1], logarithms[1])
         result.clarities[site] = clarity / max(n_heard, 1)
         result.minorities[site] = (1 - abs(balance) / max(clarity, 1e-9)) / 2
-        result.scales[site] = scale + rescale(fits[0]) + rescale(fits[1])
-
-
-def _by_side(priors: Priors, kinds: Array, levels: Array, fits: Array) -> tuple[Array, Array]:
-    """(sites, 2) prior odds of having only one allele, and (sites, 2, rates) likelihoods by reverse-strand rate."""
-    false_odds = priors.false_odds[kinds[:, None], np.arange(2), levels]
-    by_rate = np.empty((len(kinds), 2, N_RATES))
-    for kind in range(N_KINDS):
-        chosen = np.flatnonzero(kinds == kind)
-        by_rate[chosen] = (fits[chosen, 0] @ np.hstack(priors.rates[kind])).reshape(-1, 2, N_RATES)
-    return false_odds, by_rate * fits[:, None, 1]
+        result.scales[site] = rescale(fits[0], logarithms[0]) + rescale(fits[1], logarithms[1])
 
 
 @lean_kernel
-def set_terms(priors: Priors, kinds: Array, levels: Array, strands: StrandFits, sites: Array, terms: SiteTerms) -> None:
+def set_terms(
+    priors: Priors, classes: Array, levels: Array, strands: StrandFits, sites: Array, terms: SiteTerms
+) -> None:
     for site in sites:
-        kind, fits = kinds[site], strands.fits[site]
-        only_0 = only_1 = 1e-300
-        for forward in range(N_RATES):
-            for reverse in range(N_RATES):
-                fit = fits[0, forward] * fits[1, reverse]
-                only_0 += fit * priors.rates[kind, 0, forward, reverse] * priors.false_odds[kind, 0, levels[site, 0]]
-                only_1 += fit * priors.rates[kind, 1, forward, reverse] * priors.false_odds[kind, 1, levels[site, 1]]
+        own = classes[site]
+        only_0, only_1 = _sides(priors, own, levels[site], strands.fits[site])
         terms.unrelated[site] = np.log(only_0 + only_1) + strands.scales[site]
         terms.only_1[site] = only_1 / (only_0 + only_1)
         for noise in range(N_NOISES):
-            terms.noises[site, noise] = priors.noises[kind, noise]
+            terms.noises[site, noise] = priors.noises[own, noise]
 
 
-def learn_priors(priors: Priors, kinds: Array, levels: Array, strands: StrandFits, noise_fits: Array) -> Priors:
-    """Rounds of expectation-maximisation, given each site's log-likelihood under each noise."""
-    step = 1 + len(kinds) // LEARNING_SITES
-    kinds, levels, fits = kinds[::step], levels[::step], strands.fits[::step]
-    noise_fits = np.exp((noise_fits[::step] - strands.scales[::step, None]).clip(-300, 300))
-    generic, of_kind = generic_priors(), (kinds == np.arange(N_KINDS)[:, None]).astype(float)
-    cells = ((kinds[:, None] * 2 + np.arange(2)) * N_LEVELS + levels).ravel()
+@leaf
+def _sides(priors: Priors, own: int, levels: Array, fits: Array) -> tuple[float, float]:
+    """Prior odds times scaled likelihood, of having only allele 0 and only allele 1."""
+    only_0 = only_1 = 1e-280
+    for forward in range(N_RATES):
+        with_0 = with_1 = 0.0
+        for reverse in range(N_RATES):
+            with_0 += fits[1, reverse] * priors.rates[own, 0, forward, reverse]
+            with_1 += fits[1, reverse] * priors.rates[own, 1, forward, reverse]
+        only_0, only_1 = only_0 + fits[0, forward] * with_0, only_1 + fits[0, forward] * with_1
+    return only_0 * priors.false_odds[own, 0, levels[0]], only_1 * priors.false_odds[own, 1, levels[1]]
 
-    def by_level(weights: Array) -> Array:
-        return np.bincount(cells, weights.ravel(), generic.false_odds.size).reshape(generic.false_odds.shape)
 
-    for _ in range(LEARNING_ROUNDS):
-        false_odds, by_rate = _by_side(priors, kinds, levels, fits)
-        sides, noises = false_odds * (by_rate @ np.ones(N_RATES)), priors.noises[kinds] * noise_fits
-        genuine = noises @ np.ones(N_NOISES)
-        share = 1 / (sides[:, 0] + sides[:, 1] + genuine)
-        rate_counts = priors.rates * [
-            [(fits[:, 0].T * (member * share * false_odds[:, side])) @ fits[:, 1] for side in (0, 1)]
-            for member in of_kind
-        ]
-        rate_counts += PRIOR_SITES * generic.rates
-        noise_counts = (of_kind * share) @ noises + PRIOR_SITES * generic.noises
-        priors = Priors(
-            (by_level(sides * share[:, None]) + PRIOR_SITES * generic.false_odds)
-            / (by_level(np.repeat(genuine * share, 2)) + PRIOR_SITES),
-            rate_counts / rate_counts.sum((2, 3), keepdims=True),
-            noise_counts / noise_counts.sum(1, keepdims=True),
-        )
+class _Tallies(NamedTuple):
+    """Expected numbers of sites, in the shapes of Priors."""
+
+    false: Array
+    genuine: Array  # as `false`
+    rates: Array  # still to be multiplied by the prior rates
+    noises: Array
+
+
+@lean_kernel
+def _tally(priors: Priors, classes: Array, levels: Array, fits: Array, noise_fits: Array, tallies: _Tallies) -> None:
+    for site, own in enumerate(classes):
+        sides, genuine = _sides(priors, own, levels[site], fits[site]), 0.0
+        for noise in range(N_NOISES):
+            genuine += priors.noises[own, noise] * noise_fits[site, noise]
+        share = 1 / (sides[0] + sides[1] + genuine)
+        for noise in range(N_NOISES):
+            tallies.noises[own, noise] += share * priors.noises[own, noise] * noise_fits[site, noise]
+        for side in range(2):
+            level = levels[site, side]
+            tallies.false[own, side, level] += share * sides[side]
+            tallies.genuine[own, side, level] += share * genuine
+            if share * sides[side] > 1e-6:
+                for forward in range(N_RATES):
+                    weight = share * priors.false_odds[own, side, level] * fits[site, 0, forward]
+                    for reverse in range(N_RATES):
+                        tallies.rates[own, side, forward, reverse] += weight * fits[site, 1, reverse]
+
+
+def learn_priors(
+    priors: Priors, classes: Array, levels: Array, strands: StrandFits, noise_fits: Array, scales: Array, rounds: int
+) -> Priors:
+    """Expectation-maximisation, given each site's likelihood under each noise, over the log-scales."""
+    some = np.arange(0, len(classes), 1 + len(classes) // LEARNING_SITES)
+    noise_fits = noise_fits[some] * np.exp((scales[some] - strands.scales[some]).clip(-300, 300))[:, None]
+    generic, sites = generic_priors(), (classes[some], levels[some], strands.fits[some], noise_fits)
+    for _ in range(rounds):
+        tallies = _Tallies(*map(np.zeros_like, (priors.false_odds, *priors)))
+        _tally(priors, *sites, tallies)
+        rates = priors.rates * tallies.rates + PRIOR_SITES * generic.rates
+        noises = tallies.noises + PRIOR_SITES * generic.noises
+        noises /= noises.sum(1, keepdims=True)
+        noises[:, FIRST_PARTIAL:] = np.minimum(noises[:, FIRST_PARTIAL:], MAX_PARTIAL)
+        priors = Priors(_false_odds(generic.false_odds, tallies), rates / rates.sum((2, 3), keepdims=True), noises)
     return priors
+
+
+def _false_odds(generic: Array, tallies: _Tallies) -> Array:
+    """A level with few calls takes after the others: a caller that is wrong too often is so at every level."""
+    called_heterozygous = np.s_[..., N_CALLED_LEVELS:]
+    seen = tallies.false[called_heterozygous].sum(2, keepdims=True)
+    expected = ((tallies.false + tallies.genuine) * generic / (1 + generic))[called_heterozygous].sum(2, keepdims=True)
+    odds = generic.copy()
+    odds[called_heterozygous] *= (seen + PRIOR_FALSE_CALLS) / (expected + PRIOR_FALSE_CALLS)
+    return (tallies.false + PRIOR_SITES * odds / (1 + odds)) / (tallies.genuine + PRIOR_SITES / (1 + odds))

@@ -5,8 +5,24 @@ import numpy as np
 from haplotool.core.arrays import Array
 from haplotool.core.evidence import Evidence
 from haplotool.core.genospectrum import HETEROZYGOUS, from_penalties, genotype_costs
+from haplotool.core.workers import Workers
 from haplotool.model.options import Algorithm, ModelOptions
+from haplotool.model.parts import Part, evidence_of
 from haplotool.model.selection import select_fragments
+
+
+def solve_parts(
+    evidence: Evidence, parts: list[Part], solved: Array, penalties: Array, options: ModelOptions, workers: Workers
+) -> Array:
+    """(2, sites) haplotypes. Sites outside the mask `solved` are left out, and get allele 0 on both."""
+    haplotypes, places = np.zeros((2, len(penalties)), np.int8), np.full(len(penalties), -1, np.int32)
+
+    def solve_part(part: Part) -> None:
+        if len(sites := part.sites[solved[part.sites]]):
+            haplotypes[:, sites] = solve(evidence_of(evidence, part.rows, sites, places), penalties[sites], options)
+
+    list(workers.map(solve_part, parts))
+    return haplotypes
 
 
 def solve(evidence: Evidence, penalties: Array, options: ModelOptions) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 from haplotool.core.arrays import Array
 from haplotool.core.kernels.jit import leaf, lean_kernel
 from haplotool.model.pileup import Pileup
-from haplotool.model.site_model import N_NOISES, NOISE, RESCALE_EVERY, SiteTerms, rescale
+from haplotool.model.site_model import FIRST_PARTIAL, N_NOISES, NOISE, SPILL_EVERY, SiteTerms, rescale, spill
 
 CERTAIN = 32.0  # nats; where fragments link the two sides of a site this well without it, turning one is not tried
 SURE_HAPLOTYPE = 0.998  # fragments placed this surely by their other entries are used to calibrate scores
@@ -26,9 +26,12 @@ SITE_STATE = np.dtype(
         ("block", np.int64),
         ("moved", np.int64),  # the latest sweep gained notably by turning it, or the rest of its block
         ("heterozygosity", np.float64),
+        ("partiality", np.float64),  # the probability that allele 1 is on only part of a haplotype
         ("flip_odds", np.float64),  # that the site alone is turned the wrong way, given that it is heterozygous
         ("switch_odds", np.float64),  # that it and the rest of its block are
-        ("noise_fits", np.float64, N_NOISES),  # log-likelihoods
+        ("least_odds", np.float64),  # of either, for reasons that two haplotypes cannot express
+        ("noise_fits", np.float64, N_NOISES),  # likelihoods, scaled
+        ("noise_scale", np.float64),  # the logarithm of what was divided out
     ]
 )
 ROW_STATE = np.dtype(
@@ -51,7 +54,8 @@ class Beliefs(NamedTuple):
 class _Scratch(NamedTuple):
     behind: Array  # per entry of the site: as `ahead`, by the earlier entries, and not shifted
     fits: Array  # (2, 2 * noises): with the rest of the block kept and turned; first allele 0, then 1
-    weights: Array  # (2, 3): the same two; first allele 0, first allele 1, unrelated
+    logarithms: Array  # (2 * noises,): for `spill`
+    weights: Array  # (2, 3): the same two; first allele 0, first allele 1, no link (partial or unrelated)
 
 
 def no_beliefs(pileup: Pileup) -> Beliefs:
@@ -64,7 +68,7 @@ def sweep(
 ) -> None:
     """Update the sites in `order`, which lists one block after another."""
     depth = int((pileup.offsets[order + 1] - pileup.offsets[order]).max(initial=0))
-    scratch = _Scratch(np.empty(depth), np.empty((2, 2 * N_NOISES)), np.empty((2, 3)))
+    scratch = _Scratch(np.empty(depth), np.empty((2, 2 * N_NOISES)), np.zeros(2 * N_NOISES), np.empty((2, 3)))
     _sweep(pileup, ones, terms, order, beliefs, may_turn, counts, scratch)
 
 
@@ -109,14 +113,14 @@ def _logarithm(product: tuple[float, float]) -> float:
 
 
 @leaf
-def _ahead(beliefs: Beliefs, entry: int, turned: int) -> float:
+def ahead_of(beliefs: Beliefs, entry: int, turned: int) -> float:
     """Stored as a margin: the smaller of the probability and its complement, negative if that is the complement."""
     margin = np.float64(beliefs.ahead[entry])
     return abs(margin) if (margin > 0) != turned else 1 - abs(margin)
 
 
 @leaf
-def _look_back(pileup: Pileup, order: Array, beliefs: Beliefs) -> None:
+def look_back(pileup: Pileup, order: Array, beliefs: Beliefs) -> None:
     for site in order:
         for entry in range(pileup.offsets[site], pileup.offsets[site + 1]):
             beliefs.rows[pileup.rows[entry]].block = -1
@@ -138,49 +142,64 @@ def _arrive(pileup: Pileup, site: int, beliefs: Beliefs, behind: Array) -> tuple
         entry = pileup.offsets[site] + at
         row, behind[at] = beliefs.rows[pileup.rows[entry]], 0.5
         if row.block == stamp:
-            left, right = fade(row.belief, pileup.hazards[entry] - row.hazard), _ahead(beliefs, entry, 0)
+            left, right = fade(row.belief, pileup.hazards[entry] - row.hazard), ahead_of(beliefs, entry, 0)
             behind[at], links, through = left, _times(links, row.link), _times(through, _link(left, right))
     return _logarithm(links), _logarithm(through)
 
 
 @leaf
-def _fit(pileup: Pileup, ones: Array, site: int, beliefs: Beliefs, turned: int, behind: Array, fits: Array) -> float:
+def _fit(
+    pileup: Pileup, ones: Array, site: int, share: float, beliefs: Beliefs, turned: int, way: int, scratch: _Scratch
+) -> float:
     """The likelihood of the site's entries under each orientation and noise, over the returned log-scale."""
+    behind, fits, turned = scratch.behind, scratch.fits[way], turned ^ way
     for state in range(2 * N_NOISES):
         fits[state] = 1.0
-    scale = 0.0
     for at in range(pileup.offsets[site + 1] - pileup.offsets[site]):
         entry = pileup.offsets[site] + at
-        one, first = ones[pileup.bins[entry]], combine(behind[at], _ahead(beliefs, entry, turned))
+        one, first = ones[pileup.bins[entry]], combine(behind[at], ahead_of(beliefs, entry, turned))
         zero, slope = 1 - one, 2 * one - 1
+        with_0, with_1 = (1 - first, first) if share == 0.5 else (combine(1 - first, share), combine(first, share))
         for noise in range(N_NOISES):
             base, gain = zero + slope * NOISE[noise, 0], slope * (1 - NOISE[noise, 0] - NOISE[noise, 1])
-            fits[noise] *= base + gain * (1 - first)
-            fits[N_NOISES + noise] *= base + gain * first
-        if at % RESCALE_EVERY == RESCALE_EVERY - 1:
-            scale += rescale(fits)
-    return scale + rescale(fits)
+            fits[noise] *= base + gain * with_0
+            fits[N_NOISES + noise] *= base + gain * with_1
+        if at % SPILL_EVERY == SPILL_EVERY - 1:
+            spill(fits, scratch.logarithms)
+    return rescale(fits, scratch.logarithms)
 
 
 @leaf
-def _weigh(fits: Array, scale: float, terms: SiteTerms, site: int, bonus: float, weights: Array) -> None:
-    """Log-weights of first allele 0, first allele 1, and unrelated."""
+def _weigh(fits: Array, scale: float, priors: Array, allele: int, start: int, end: int) -> float:
+    """The log-weight of a first allele, summed over a range of the noises."""
+    total = 1e-300
+    for noise in range(start, end):
+        total += 0.5 * priors[noise] * fits[allele * N_NOISES + noise]
+    return float(np.log(total) + scale)
+
+
+@leaf
+def _weigh_whole(fits: Array, scale: float, priors: Array, weights: Array) -> None:
     for allele in range(2):
-        total = 0.0
-        for noise in range(N_NOISES):
-            total += 0.5 * terms.noises[site, noise] * fits[allele * N_NOISES + noise]
-        weights[allele] = np.log(total) + scale + bonus
-    weights[2] = terms.unrelated[site] + bonus
+        weights[allele] = _weigh(fits, scale, priors, allele, 0, FIRST_PARTIAL)
 
 
 @leaf
-def _odds(log_odds: float) -> float:
+def _weigh_partial(fits: Array, scale: float, priors: Array) -> tuple[float, float]:
+    return (
+        _weigh(fits, scale, priors, 0, FIRST_PARTIAL, N_NOISES),
+        _weigh(fits, scale, priors, 1, FIRST_PARTIAL, N_NOISES),
+    )
+
+
+@leaf
+def odds_of(log_odds: float) -> float:
     return float(np.exp(max(-300.0, min(log_odds, 300.0))))
 
 
 @leaf
 def _log_sum(one: float, other: float) -> float:
-    return float(max(one, other) + np.log1p(_odds(-abs(one - other))))
+    return float(max(one, other) + np.log1p(odds_of(-abs(one - other))))
 
 
 @leaf
@@ -199,23 +218,24 @@ def _depart(
     """Renew the site's votes, each without its own fragment's say in whether to trust the site. Returns the links."""
     state = beliefs.sites[site]
     total, to_1, to_0, links = 0.0, 0.0, 0.0, (0.0, 1.0)
-    for noise in range(N_NOISES):
+    for noise in range(FIRST_PARTIAL):
         weight = terms.noises[site, noise] * fits[state.first_allele * N_NOISES + noise]
         total, to_1, to_0 = total + weight, to_1 + weight * NOISE[noise, 0], to_0 + weight * NOISE[noise, 1]
     clean = state.heterozygosity * terms.noises[site, 0] * fits[state.first_allele * N_NOISES] / total
     rate_0, rate_1 = to_1 / total, 1 - to_0 / total
     first_rate, second_rate = (rate_1, rate_0) if state.first_allele else (rate_0, rate_1)
+    share = terms.shares[site] if state.first_allele else 1 - terms.shares[site]
     for at in range(pileup.offsets[site + 1] - pileup.offsets[site]):
         entry = pileup.offsets[site] + at
-        one, left, right = ones[pileup.bins[entry]], behind[at], _ahead(beliefs, entry, turned)
-        first = combine(left, right)
+        one, left, right = ones[pileup.bins[entry]], behind[at], ahead_of(beliefs, entry, turned)
+        first = combine(left, right) if share == 0.5 else combine(combine(left, right), share)
         on_first, on_second = 1 - one + (2 * one - 1) * first_rate, 1 - one + (2 * one - 1) * second_rate
         neutral = doubt * (first * on_first + (1 - first) * on_second)
         vote = max(1e-6, min((on_first + neutral) / (on_first + on_second + 2 * neutral), 1 - 1e-6))
         if max(first, 1 - first) > SURE_HAPLOTYPE:
             counts[pileup.bins[entry], int((first > 0.5) == state.first_allele)] += clean
         belief = combine(left, vote)
-        link = _link(belief, _ahead(beliefs, entry, 0))
+        link = _link(belief, ahead_of(beliefs, entry, 0))
         row = beliefs.rows[pileup.rows[entry]]
         row.block, row.belief, row.hazard, row.link = 2 * state.block + 1, belief, pileup.hazards[entry], link
         beliefs.votes[entry], links = vote, _times(links, link)
@@ -233,8 +253,8 @@ def _sweep(
     counts: Array,
     scratch: _Scratch,
 ) -> None:
-    _look_back(pileup, order, beliefs)
-    behind, fits, weights = scratch
+    look_back(pileup, order, beliefs)
+    behind, fits, _, weights = scratch
     # `turned` is whether all that lies ahead has been turned; stored values and `links` do not include that.
     block, turned, links, pending = -1, 0, 0.0, 0.0
     for site in order:
@@ -244,12 +264,17 @@ def _sweep(
         arrived, through = _arrive(pileup, site, beliefs, behind)
         links -= arrived
         support = (links + through) * (1 - 2 * turned)
-        scale = other_scale = _fit(pileup, ones, site, beliefs, turned, behind, fits[0])
-        _weigh(fits[0], scale, terms, site, 0.0, weights[0])
+        priors, share = terms.noises[site], terms.shares[site]
+        scale = other_scale = _fit(pileup, ones, site, share, beliefs, turned, 0, scratch)
+        _weigh_whole(fits[0], scale, priors, weights[0])
+        partials = _weigh_partial(fits[0], scale, priors)  # taken to be the same either way, so that they link nothing
+        partial = _log_sum(partials[0], partials[1])
+        weights[0, 2] = _log_sum(terms.unrelated[site], partial)
         weights[1, 0] = weights[1, 1] = weights[1, 2] = max(weights[0, 0], weights[0, 1], weights[0, 2]) - support
         if support < CERTAIN:
-            other_scale = _fit(pileup, ones, site, beliefs, 1 - turned, behind, fits[1])
-            _weigh(fits[1], other_scale, terms, site, -support, weights[1])
+            other_scale = _fit(pileup, ones, site, share, beliefs, turned, 1, scratch)
+            _weigh_whole(fits[1], other_scale - support, priors, weights[1])
+            weights[1, 2] = weights[0, 2] - support
         way, allele = 0, state.first_allele ^ turned
         before_turning = _log_sum(weights[0, allele], weights[0, 2])
         if may_turn:
@@ -263,15 +288,17 @@ def _sweep(
         state.moved = _log_sum(weights[way, allele], weights[way, 2]) > before_turning + NOTABLE_GAIN
         turned, state.first_allele = turned ^ way, allele
         kept, other = weights[way], weights[1 - way]
-        state.flip_odds = _odds(kept[1 - allele] - kept[allele])
-        state.heterozygosity = 1 / (1 + _odds(kept[2] - _log_sum(kept[0], kept[1])))
+        flipped = _log_sum(kept[1 - allele], partials[1 - allele] - way * support)
+        state.flip_odds = odds_of(flipped - _log_sum(kept[allele], partials[allele] - way * support))
+        state.heterozygosity = 1 / (1 + odds_of(kept[2] - _log_sum(kept[0], kept[1])))
+        state.partiality = (1 - state.heterozygosity) * odds_of(partial - weights[0, 2])
+        state.noise_scale = other_scale if way else scale
         for noise in range(N_NOISES):
-            fit = 0.5 * (fits[way, noise] + fits[way, N_NOISES + noise])
-            state.noise_fits[noise] = np.log(fit) + (other_scale if way else scale)
+            state.noise_fits[noise] = 0.5 * (fits[way, noise] + fits[way, N_NOISES + noise])
         # If the site is unrelated, it hides a switch between its two sides; that counts against its weaker link.
         present = _log_sum(kept[allele], kept[2])
         before, after = other[1 - allele], other[allele]
         before, after = (_log_sum(before, other[2]), after) if before > after else (before, _log_sum(after, other[2]))
-        state.switch_odds, pending = max(pending, _odds(before - present)), _odds(after - present)
-        doubt = _odds(kept[2] - kept[allele])
+        state.switch_odds, pending = max(pending, odds_of(before - present)), odds_of(after - present)
+        doubt = odds_of(kept[2] - kept[allele])
         links += _depart(pileup, ones, terms, site, beliefs, turned, behind, fits[way], doubt, counts)

@@ -13,6 +13,7 @@ from haplotool.core.arrays import Array
 from haplotool.core.kernels.jit import leaf, lean_kernel, shared_leaf
 from haplotool.core.variants import SNV
 from haplotool.model.pileup import N_SCORES, TOP_SCORE, Pileup
+from haplotool.model.site_model import generic_false_odds
 
 RATES = np.array([0.02, 0.25, 0.5, 0.75, 0.98])  # of allele 1 in a set of fragments
 NONE, HALF, ALL = 0, 2, 4
@@ -24,9 +25,12 @@ MAX_SETBACK = 6.0  # a trail is given up this far below its best
 DEPTH_RANGE = (-8.0, 3.0)  # depth varies for many reasons, so an excess alone never suffices
 SURE_MEMBER = 2.0
 CONFIRMED_MEMBER = 4.5  # more than one site can give
+MIN_COUPLING = 2.0  # of a difference between copies; the errors of one strand do not split reads alike
+SURE_COUPLING = 4.0  # below this a call is ever more likely false, and then shows no two haplotypes among the others
 MIN_SUSPICION = -1.0  # of a site, for a trail to start there
 
 RELATIVE_DENSITY = 0.5  # of differences between copies, to true sites; at 0.5 a long run in cis proves nothing
+SHARED_ALLELES = 0.1  # the share of true sites at which an extra copy has allele 1
 MAX_SURPRISE = 10.0  # the most that a low genotype quality multiplies that by
 MAX_JUDGED = 200  # entries of a site; their product stays within the range of a float
 MAX_TRAIL = 2000  # sites
@@ -43,27 +47,20 @@ class _Sites(NamedTuple):
     usual_depth: float
 
 
-def find_third_haplotype(pileup: Pileup, kinds: Array, false_odds: Array) -> Array:
-    """A mask of the fragments that belong to neither haplotype."""
+def find_third_haplotype(pileup: Pileup, kinds: Array, penalties: Array, false_odds: Array, couplings: Array) -> Array:
+    """For each fragment that belongs to neither haplotype the number of its copy, from 1; for the others 0."""
     depths, is_snv = np.diff(pileup.offsets), kinds == SNV
-    in_third = np.zeros(pileup.n_fragments, np.bool_)
+    labels = np.zeros(pileup.n_fragments, np.int64)
     if (is_snv & (depths > 0)).any():
-        surprise = np.minimum(np.sqrt(false_odds) / np.sqrt(false_odds[is_snv]).mean(), MAX_SURPRISE)
-        shares = RELATIVE_DENSITY * np.where(is_snv, surprise, 0.5)
+        doubts = np.sqrt(generic_false_odds(penalties[:, 0]))
+        surprise = np.minimum(doubts / doubts[is_snv].mean(), MAX_SURPRISE)
+        shares = RELATIVE_DENSITY * np.where(is_snv, surprise, 0.5) * (couplings > MIN_COUPLING)
         covered = np.sort(depths[is_snv & (depths > 0)])
-        usual_depth = float(covered[len(covered) // 2])
-        sites = _Sites(false_odds, shares, usual_depth)
+        false_odds = np.maximum(false_odds, doubts**2) * np.exp(2 * (SURE_COUPLING - couplings).clip(0, 20))
+        sites = _Sites(false_odds, shares, float(covered[len(covered) // 2]))
         scratch = np.zeros(pileup.n_fragments), np.empty((4, len(RATES))), np.empty(MAX_TRAIL, np.int64)
-        _search(pileup, sites, np.flatnonzero(is_snv), *scratch, in_third)
-    return in_third
-
-
-@lean_kernel
-def silence_others(pileup: Pileup, usable: Array) -> None:
-    """Set the scores of all but the usable fragments to zero."""
-    for entry, row in enumerate(pileup.rows):
-        if not usable[row]:
-            pileup.bins[entry] += TOP_SCORE - pileup.bins[entry] % N_SCORES
+        _search(pileup, sites, np.flatnonzero(is_snv & (shares > 0)), *scratch, labels)
+    return labels
 
 
 @leaf
@@ -100,7 +97,8 @@ def _judge(
     for group in range(len(fits)):
         for rate in range(len(RATES)):
             fits[group, rate] = 1.0
-    for entry in range(pileup.offsets[site], min(pileup.offsets[site + 1], pileup.offsets[site] + MAX_JUDGED)):
+    start, end = pileup.offsets[site], pileup.offsets[site + 1]
+    for entry in range(start, end, 1 + (end - start) // MAX_JUDGED):
         membership, score = members[pileup.rows[entry]], pileup.bins[entry] % N_SCORES
         if abs(membership) >= sure:
             n_members += membership > 0
@@ -114,7 +112,7 @@ def _judge(
         forward, reverse = forward + fits[2, rate] / len(RATES), reverse + fits[3, rate] / len(RATES)
     false = sites.false_odds[site] * (pooled + forward * reverse) / 2
     difference = sites.shares[site] * own[ALL] * others[NONE]
-    among_others = (0.9 * own[NONE] + 0.1 * own[ALL]) * others[HALF]
+    among_others = ((1 - SHARED_ALLELES) * own[NONE] + SHARED_ALLELES * own[ALL]) * others[HALF]
     as_haplotype = 0.5 * (own[ALL] * others[NONE] + own[NONE] * others[ALL]) + false
     as_haplotype += sites.shares[site] * among_others  # then the third is among the others
     as_chance = 0.5 * (own[NONE] + own[ALL]) * others[HALF] + false
@@ -167,9 +165,9 @@ def _support(pileup: Pileup, sites: _Sites, trail: Array, members: Array, fits: 
 
 @lean_kernel
 def _search(
-    pileup: Pileup, sites: _Sites, seeds: Array, members: Array, fits: Array, steps: Array, in_third: Array
+    pileup: Pileup, sites: _Sites, seeds: Array, members: Array, fits: Array, steps: Array, labels: Array
 ) -> None:
-    done = -1
+    done, n_copies = -1, 0
     for seed in seeds:
         carriers, others = _tally(pileup, seed)
         if seed <= done or not 2 <= carriers <= 2 * others:
@@ -180,9 +178,10 @@ def _search(
         for site in trail:
             _enrol(pileup, site, 1.0, members)
         if len(trail) and _support(pileup, sites, trail, members, fits) >= MIN_SUPPORT:
-            done = trail[-1]
+            done, n_copies = trail[-1], n_copies + 1
             for site in trail:
                 for entry in range(pileup.offsets[site], pileup.offsets[site + 1]):
-                    in_third[pileup.rows[entry]] |= members[pileup.rows[entry]] >= SURE_MEMBER
+                    if members[pileup.rows[entry]] >= SURE_MEMBER:
+                        labels[pileup.rows[entry]] = n_copies
         for site in trail:
             _enrol(pileup, site, 0.0, members)

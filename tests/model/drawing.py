@@ -28,6 +28,7 @@ def evidence_of(rows):
 def sites_of(penalties):
     sites = np.zeros(len(penalties), VARIANT)
     sites["start"], sites["lengths"], sites["penalties"] = 500 * np.arange(len(sites)), 1, np.c_[penalties, penalties]
+    sites["homozygous_for"] = -1
     return sites
 
 

@@ -10,7 +10,7 @@ from haplotool.core.variants import kinds_of
 from haplotool.model.calibration import calibrate, no_counts
 from haplotool.model.pileup import N_SCORES, TOP_SCORE, pile_up
 from haplotool.model.selection import select_fragments
-from haplotool.model.site_model import SiteTerms
+from haplotool.model.site_model import N_NOISES, SiteTerms
 from haplotool.model.sweep import no_beliefs, seed_votes, sweep
 from tests.model.drawing import blocks_of, evidence_of, phased, reason_at, sites_of
 
@@ -88,7 +88,7 @@ def test_selection_keeps_to_the_coverage_and_to_the_only_link():
 
 
 def test_scores_that_often_mislead_lose_weight():
-    counts = no_counts(np.zeros(1, np.int32))
+    counts = no_counts(evidence_of(["0"]).rows)
     counts[TOP_SCORE + 30] = 100, 900
     ones = calibrate(counts)
     assert ones[TOP_SCORE + 30] == pytest.approx(0.9, abs=0.06)
@@ -119,7 +119,7 @@ def test_a_sweep_gives_the_odds_that_plain_enumeration_does(seed):
     counts, order, alleles = no_counts(evidence.rows), np.arange(n_sites), rng.integers(0, 2, n_sites)
     ones, beliefs = calibrate(counts).clip(0.05, 0.95), no_beliefs(pileup)
     terms = SiteTerms.empty(n_sites)
-    terms.noises[:], terms.unrelated[:] = (1, 0, 0, 0), -200
+    terms.noises[:], terms.unrelated[:] = np.arange(N_NOISES) == 0, -200
     beliefs.sites["first_allele"], beliefs.sites["heterozygosity"] = alleles, 1
     seed_votes(pileup, ones, order, beliefs)
     for _ in range(2):

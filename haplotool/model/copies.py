@@ -1,0 +1,78 @@
+"""More than two copies of a stretch: setting an extra one aside, and doubting the phase where more remain."""
+
+import numpy as np
+
+from haplotool.core.arrays import Array
+from haplotool.model.pileup import N_SCORES, TOP_SCORE
+from haplotool.model.polishing import Model
+from haplotool.model.site_model import CLEAR_SNV, NOISE
+from haplotool.model.third_haplotype import SHARED_ALLELES, find_third_haplotype
+from haplotool.model.trust import CHANCE_COUPLING
+
+MIN_ANCHOR = 0.9  # the heterozygosity of a site that tells whether a fragment follows a haplotype
+MISFIT = 0.01  # the chance that a haplotype's own fragment has the other allele, beyond what its score allows for
+OWN_ALLELE_COST = 1.6  # nats; alleles of their own are some five times as dense in copies as in subclones
+MIN_FOLLOWING = 2.0  # nats, for the average fragment of a subclone over being of an extra copy
+
+MIN_COUPLING = 6.0  # nats; with less, a partial allele may be errors that chance put on one haplotype
+CROWD_SITES, CROWD_REACH = 4, 5000  # so many partial alleles within so many bases of a site are no somatic ones
+CROWDED_ODDS = 0.02  # that a site or link there jumps between copies
+
+_SPLITS = NOISE[:, 0] != NOISE[:, 1]  # the noises under which one haplotype shows both alleles
+
+
+class ExtraCopies:
+    """The entries of the fragments that are set aside stay in the pileup, with a score of zero."""
+
+    def __init__(self, model: Model, kinds: Array, penalties: Array) -> None:
+        self._model, pileup = model, model.pileup
+        self._labels = find_third_haplotype(pileup, kinds, penalties, model.false_odds().sum(1), model.couplings)
+        self._labels[~pileup.is_molecule] = 0
+        self._entries = np.flatnonzero((self._labels > 0)[pileup.rows]) if self._labels.any() else np.empty(0, np.int64)
+        self._sites = np.searchsorted(pileup.offsets, self._entries, "right") - 1
+        self._bins = pileup.bins[self._entries]
+        pileup.bins[self._entries] += TOP_SCORE - self._bins % N_SCORES
+        self.covered = np.bincount(self._sites, minlength=len(kinds)) > 0
+        model.survey(np.flatnonzero(self.covered))
+
+    @property
+    def set_aside(self) -> Array:
+        """A mask of the rows of the evidence."""
+        mask = np.empty(len(self._labels), np.bool_)
+        mask[self._model.pileup.originals] = self._labels > 0
+        return mask
+
+    def release_subclones(self) -> None:
+        """Somatic variants in cis look like a copy too, but they are few, and their fragments follow a haplotype."""
+        if not len(self._entries):
+            return
+        states, ones = self._model.beliefs.sites[self._sites], self._model.ones[self._bins]
+        anchored = (states["heterozygosity"] > MIN_ANCHOR) & (self._model.couplings[self._sites] > CHANCE_COUPLING)
+        as_copy = SHARED_ALLELES * ones + (1 - SHARED_ALLELES) * (1 - ones)
+        on_first = MISFIT + (1 - 2 * MISFIT) * np.where(states["first_allele"], ones, 1 - ones)
+        rows, inverse = np.unique(self._model.pileup.rows[self._entries], return_inverse=True)
+        first, second = (
+            np.bincount(inverse, np.where(anchored, np.log(own / as_copy), -OWN_ALLELE_COST * ones))
+            for own in (on_first, 1 - on_first)
+        )
+        margins = np.bincount(self._labels[rows], np.logaddexp(first, second) - np.log(2) - MIN_FOLLOWING)
+        self._labels[rows[margins[self._labels[rows]] > 0]] = 0
+        self._restore(self._labels[rows][inverse] == 0)
+
+    def restore(self, sites: Array) -> None:
+        """Give the entries in this mask of sites their scores back."""
+        self._restore(sites[self._sites])
+
+    def _restore(self, which: Array) -> None:
+        self._model.pileup.bins[self._entries[which]] = self._bins[which]
+        self._model.renew(np.unique(self._sites[which]))
+
+
+def crowding_odds(model: Model, positions: Array) -> Array:
+    """The least odds of error at each site. Where one haplotype's reads split again and again, it is several copies."""
+    states = model.beliefs.sites
+    noises = (states["noise_fits"] * model.terms.noises).argmax(1)
+    genuine = states["heterozygosity"] + states["partiality"] > 0.5
+    splits = positions[genuine & _SPLITS[noises] & (model.couplings > MIN_COUPLING) & (model.classes == CLEAR_SNV)]
+    near = np.searchsorted(splits, positions + CROWD_REACH) - np.searchsorted(splits, positions - CROWD_REACH)
+    return np.where(near >= CROWD_SITES, CROWDED_ODDS, 0.0)

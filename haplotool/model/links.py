@@ -1,0 +1,73 @@
+"""What a link is worth if its fragments do not err independently.
+
+At a thousand reads, a chance imbalance among fragments that say nothing would pass for proof. So each link has a rate
+of its own at which molecules change haplotype across it, as PCR chimeras do, and that rate is summed over. At a rate
+of one half the link is void.
+"""
+
+import numpy as np
+
+from haplotool.core.arrays import Array
+from haplotool.core.kernels.jit import leaf, lean_kernel
+from haplotool.model.pileup import Pileup
+from haplotool.model.sweep import Beliefs, ahead_of, combine, fade, look_back, odds_of
+
+# The first half keep the link as it is, and the second half turn it.
+CHANGE_RATES = np.array([0.0, 0.1, 0.3, 0.5, 0.5, 0.7, 0.9, 1.0])
+CHANGE_PRIOR = np.array([1.0, 1e-5, 1e-6, 1e-7, 1e-7, 1e-6, 1e-5, 1.0])
+N_CHANGES = len(CHANGE_RATES)
+FLUSH_EVERY = 16  # entries; their product stays within the limits of a float
+
+# By whether the row is a molecule. A pedigree's or a scaffold's claim is no chimera.
+_SLOPES = 1 - 2 * np.array([np.arange(N_CHANGES) >= N_CHANGES // 2, CHANGE_RATES])
+
+
+def doubt_links(pileup: Pileup, order: Array, beliefs: Beliefs) -> None:
+    """Raise the switch odds of the sites in `order`, which lists one block after another, to what the rates allow."""
+    _doubt_links(pileup, order, beliefs, np.empty(N_CHANGES), np.empty(N_CHANGES))
+
+
+@leaf
+def _flush(factors: Array, fits: Array) -> None:
+    for rate in range(N_CHANGES):
+        fits[rate], factors[rate] = fits[rate] + np.log(factors[rate]), 1.0
+
+
+@leaf
+def _turning_odds(fits: Array) -> float:
+    best, kept, turned = -np.inf, 1e-300, 0.0
+    for fit in fits:
+        best = max(best, fit)
+    for rate in range(N_CHANGES // 2):
+        kept += CHANGE_PRIOR[rate] * odds_of(fits[rate] - best)
+        turned += CHANGE_PRIOR[rate] * odds_of(fits[N_CHANGES - 1 - rate] - best)
+    return turned / kept
+
+
+@lean_kernel
+def _doubt_links(pileup: Pileup, order: Array, beliefs: Beliefs, fits: Array, factors: Array) -> None:
+    """`fits` is the log-likelihood, under each rate, of the fragments that span the gap before the site."""
+    look_back(pileup, order, beliefs)
+    block = -1
+    for site in order:
+        state = beliefs.sites[site]
+        if state.block != block:
+            block = state.block
+            for rate in range(N_CHANGES):
+                fits[rate], factors[rate] = 0.0, 1.0
+        state.switch_odds = max(state.switch_odds, state.least_odds, _turning_odds(fits))
+        for count, entry in enumerate(range(pileup.offsets[site], pileup.offsets[site + 1]), 1):
+            row, hazard, behind, before = beliefs.rows[pileup.rows[entry]], pileup.hazards[entry], 0.5, 0.0
+            if row.block == 2 * block + 1:
+                behind, before = fade(row.belief, hazard - row.hazard), row.link
+            belief = combine(behind, np.float64(beliefs.votes[entry]))
+            after = (2 * belief - 1) * (
+                2 * ahead_of(beliefs, entry, 0) - 1
+            )  # that the two agree, less that they do not
+            row.block, row.belief, row.hazard, row.link = 2 * block + 1, belief, hazard, after
+            slopes = _SLOPES[int(pileup.is_molecule[pileup.rows[entry]])]
+            for rate in range(N_CHANGES):
+                factors[rate] *= (1 + slopes[rate] * after) / (1 + slopes[rate] * before)
+            if count % FLUSH_EVERY == 0:
+                _flush(factors, fits)
+        _flush(factors, fits)
