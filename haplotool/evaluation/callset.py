@@ -90,7 +90,7 @@ def _kinds(table: ChunkTable) -> tuple[Array, Array]:
 
 def _is_snv(alleles: list[bytes]) -> bool:
     spelled = alleles[:-1] if alleles[-1] in _ANY_OTHER_ALLELE else alleles
-    return len(spelled) > 1 and max(map(len, spelled)) == 1
+    return len(set(spelled)) > 1 and max(map(len, spelled)) == 1
 
 
 def _first_at_position(table: ChunkTable, eligible: Array, last_position: int) -> Array:

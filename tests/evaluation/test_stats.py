@@ -154,3 +154,9 @@ def test_numba_is_never_loaded(vcf, command):
         [sys.executable, "-X", "importtime", "-m", "haplotool", command, *paths], capture_output=True, check=True
     )
     assert b"numpy" in result.stderr and b"numba" not in result.stderr
+
+
+def test_an_alt_that_equals_ref_is_no_snv(tmp_path):
+    heading = "#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT s\n"
+    (tmp_path / "in.vcf").write_text((heading + "c 1 . A a . . . GT 0/1\nc 2 . A C . . . GT 0/1\n").replace(" ", "\t"))
+    assert phasing_stats(tmp_path / "in.vcf").total().heterozygous_snvs == 1

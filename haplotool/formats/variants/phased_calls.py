@@ -13,6 +13,7 @@ from haplotool.core.arrays import Array, offsets_of
 from haplotool.formats.text.spans import Fields, Spans
 from haplotool.formats.variants.calls import MISSING_ALLELE, format_keys, parse_genotype
 from haplotool.formats.variants.header import FIRST_SAMPLE, FORMAT, REF
+from haplotool.formats.variants.phase_lists import join_diploid_sets, listed_phase
 from haplotool.formats.variants.reader import Chunk
 
 UNPHASED = b""  # the label of a call that has no phase
@@ -20,7 +21,7 @@ UNLABELLED = b"."  # the label of a call with a bar and no PS; those of a contig
 NO_BLOCK = -1
 
 _GATK_HP = re.compile(rb"(\d+)-\d{1,3}(?:,\1-\d{1,3})+")  # block and haplotype of each allele of GT
-_KEYS = (b"GT", b"PS", b"HP", b"PQ", b"LQ", b"LS")
+_KEYS = (b"GT", b"PS", b"HP", b"PQ", b"LQ", b"LS", b"PSL", b"PSQ")
 _LARGEST_QUALITY = float(np.finfo(np.float32).max)
 _ABSENT = 1 << 30  # a place beyond the end of any call
 
@@ -72,7 +73,15 @@ def contig_calls(chunks: Iterable[Chunk], samples: Sequence[int]) -> Iterator[tu
 def join_calls(parts: Sequence[PhasedCalls]) -> PhasedCalls:
     if not parts:
         return chunk_calls(Chunk("", [], []), 0)
-    return PhasedCalls(*map(np.concatenate, zip(*parts, strict=True)))
+    calls = PhasedCalls(*map(np.concatenate, zip(*parts, strict=True)))
+    joined = join_diploid_sets(dict.fromkeys(calls.labels.tolist()))
+    for row, label in enumerate(calls.labels.tolist() if joined else ()):
+        calls.labels[row], turned = joined.get(label, (label, False))
+        if turned and calls.ploidies[row] == 2:
+            calls.haplotypes[row] = calls.haplotypes[row][::-1]
+            for first, second in ((calls.first, calls.second), (calls.first_number, calls.second_number)):
+                first[row], second[row] = second[row], first[row]
+    return calls
 
 
 def chunk_calls(chunk: Chunk, sample: int, first_record: int = 0) -> PhasedCalls:
@@ -96,18 +105,22 @@ class ChunkTable:
     def calls(self, sample: int, first_record: int = 0, qualities: bool = True, polyploid: bool = False) -> PhasedCalls:
         """The diploid calls, and others if asked. Without `qualities`, PQ, LQ and LS are not read, which saves time."""
         values = self._columns.field(FIRST_SAMPLE + sample).split(b":")
-        (genotypes, genotype_of), (gatk, gatk_of) = self._distinct(values, b"GT"), self._distinct(values, b"HP")
-        pairs, kinds = np.arange(len(genotypes)), genotype_of
-        if len(gatk) > 1:
-            pairs, kinds = np.unique(genotype_of * len(gatk) + gatk_of, return_inverse=True)
-        orders = [_order(genotypes[pair // len(gatk)], gatk[pair % len(gatk)]) for pair in pairs.tolist()]
+        texts, kinds = self._distinct(values, b"GT")
+        spellings: list[tuple[bytes, ...]] = [(text,) for text in texts]
+        for key in (b"HP", b"PSL"):
+            texts, numbers = self._distinct(values, key)
+            pairs = np.arange(len(spellings))
+            if len(texts) > 1:
+                pairs, kinds = np.unique(kinds * len(texts) + numbers, return_inverse=True)
+            spellings = [(*spellings[pair // len(texts)], texts[pair % len(texts)]) for pair in pairs.tolist()]
+        orders = [_order(*spelling) for spelling in spellings]
         figures = np.array([_figures(order.haplotypes) for order in orders], np.int32).reshape(-1, 4)
         first, second, highest, ploidies = figures[kinds].T
         barred = np.array([order.barred for order in orders], np.bool_)[kinds]
         labels = np.where(
             barred,
             self._read(values, b"PS", lambda text: text or UNLABELLED, object),
-            _objects([order.gatk_label for order in orders])[kinds],
+            _objects([order.label for order in orders])[kinds],
         )
 
         offsets = offsets_of(np.array([len(alleles) for alleles in self.variants], np.int64))
@@ -120,6 +133,7 @@ class ChunkTable:
         if qualities:
             sources = self._read(values, b"LS", lambda text: text.strip(b". "), object)[rows]
             site, link = (self._read(values, key, _quality, np.float32)[rows] for key in (b"PQ", b"LQ"))
+            site = np.where(np.isnan(site), self._read(values, b"PSQ", _least_quality, np.float32)[rows], site)
         return PhasedCalls(
             records=rows + first_record,
             positions=self.positions[rows],
@@ -151,18 +165,20 @@ class ChunkTable:
 
 class _Order(NamedTuple):
     haplotypes: tuple[int, ...]
-    barred: bool
-    gatk_label: bytes  # or UNPHASED
+    barred: bool  # and so in the set that PS names
+    label: bytes  # from HP or PSL, or UNPHASED
 
 
-def _order(genotype_text: bytes, gatk_text: bytes) -> _Order:
-    """A call's alleles in the order of their haplotypes, which its bars give, or else its HP."""
+def _order(genotype_text: bytes, gatk_text: bytes, listed: bytes) -> _Order:
+    """A call's alleles in the order of their haplotypes, which its PSL gives, else its bars, else its HP."""
+    if named := listed_phase(genotype_text, listed):
+        return _Order(named[1], False, named[0])
     alleles, barred = parse_genotype(genotype_text)
     if not barred and (found := _GATK_HP.fullmatch(gatk_text)):
         places = [int(part.partition(b"-")[2]) for part in gatk_text.split(b",")]
         if sorted(places) == list(range(1, len(alleles) + 1)):
             return _Order(tuple(allele for _, allele in sorted(zip(places, alleles, strict=True))), False, found[1])
-    return _Order(alleles, barred, UNPHASED)
+    return _Order(alleles, barred and not listed.strip(b"., "), UNPHASED)
 
 
 def _figures(alleles: tuple[int, ...]) -> tuple[int, int, int, int]:
@@ -182,3 +198,7 @@ def _quality(text: bytes) -> float:
     except ValueError:
         return math.nan
     return min(value, _LARGEST_QUALITY) if value >= 0 else math.nan
+
+
+def _least_quality(text: bytes) -> float:
+    return float(np.fmin.reduce([_quality(part) for part in text.split(b",")]))

@@ -35,6 +35,10 @@ def chunk(*records, contig="chr1"):
         ("A C GT:HP 0/1:7-1,7-2", b"A", b"C", b"7"),
         ("A C GT:HP 0/1:7-2,7-1", b"C", b"A", b"7"),
         ("A C GT:HP 1/0:7-2,7-1", b"A", b"C", b"7"),
+        ("A C GT:PSL |0|1:b,a", b"C", b"A", b"a,b"),
+        ("A C GT:PSL /0|1:.,b", b"C", b"A", b"b,."),
+        ("A C GT:PS:PSL 0|1:7:.", b"A", b"C", b"7"),
+        ("A C GT:PSL 0|1:a,a", b"A", b"C", UNPHASED),
         ("A C GT:HP 0/1:5", b"A", b"C", UNPHASED),
     ],
 )
@@ -75,3 +79,9 @@ def test_polyploid_calls_are_read_on_request():
     calls = ChunkTable(chunk(*records)).calls(0, polyploid=True)
     assert calls.haplotypes.tolist() == [(2, 2, 0, 1), (0, 1, 0), (0, 1, 1)]
     assert calls.labels.tolist() == [UNLABELLED, b"7", UNPHASED]
+
+
+def test_psl_sets_that_share_a_name_are_one_block():
+    calls = join_calls([chunk_calls(chunk(f"A C GT:PSL:PSQ {call}"), 0) for call in ("0|1:a,b:9,7", "/0|1:.,b:.,5")])
+    assert (calls.labels.tolist(), calls.haplotypes.tolist()) == ([b"a,b"] * 2, [(0, 1)] * 2)
+    assert (calls.first.tolist(), calls.site_qualities.tolist()) == ([b"A", b"A"], [7, 5])
