@@ -7,15 +7,18 @@ import numpy as np
 from haplotool.core.arrays import Array
 from haplotool.core.errors import InputError, UsageError
 from haplotool.core.evidence import FRAGMENT_FILE, Evidence, RowKind
-from haplotool.evidence.contig_calls import ContigCalls
-from haplotool.evidence.rows import rows_by_label, weights_of
+from haplotool.evidence.contacts import Contacts, WithContacts
+from haplotool.evidence.reads.libraries.kinds import MAX_FRAGMENT_BASES
+from haplotool.evidence.rows import MIN_SCORE, rows_by_label, weights_of
 from haplotool.evidence.source import Contribution, Source, Task
 from haplotool.formats.inputs import FilePath
-from haplotool.formats.tables.fragment_file import read_fragments
+from haplotool.formats.tables.fragment_file import read_with_types
 from haplotool.formats.variants.header import listing
 
-# Counted in another VCF, an entry lands on any record, and about four in ten of those are homozygous.
+# Counted in another VCF, an entry lands on any record, and about four in ten of those are homozygous. extractHAIRS
+# writes entries at such records too under --hom 1, but then they show the record's allele.
 MAX_STRAY_SHARE, MIN_STRAYS = 0.15, 10
+MAX_MOLECULE_GAP = 200_000  # bases between two entries; a longer gap is a ligation, whatever the file says
 
 _SAME_VCF = "Give the very VCF that the fragments were extracted with, since they name its records by number."
 
@@ -27,8 +30,13 @@ class FragmentFiles(Source):
         self.samples, self._files = samples, [_File(path) for path in paths]
 
     def contribute(self, task: Task) -> Contribution:
-        rows = [file.rows(task.contig, task.sample, task.sites) for file in self._files]
-        return Contribution(rows, {"fragments_used": sum(part.n_fragments for part in rows)})
+        rows, labels = zip(*(file.pieces(task) for file in self._files), strict=True)
+        evidence = Evidence.concatenate(rows)
+        is_first = np.concatenate([np.diff(own, prepend=-1) != 0 for own in labels])
+        contacts = Contacts.of("fragments", evidence, np.arange(evidence.n_fragments), np.cumsum(is_first))
+        return WithContacts(
+            [evidence], {"fragments_used": int(is_first.sum())}, contacts=[contacts] * bool(len(contacts.rows))
+        )
 
     def check_at_end(self, n_records: int) -> None:
         for file in self._files:
@@ -37,26 +45,36 @@ class FragmentFiles(Source):
 
 class _File:
     def __init__(self, path: FilePath) -> None:
-        self._path, matrix = path, read_fragments(path).matrix
+        self._path, (matrix, self._is_ligated) = path, read_with_types(path)
         order = np.argsort(matrix.columns, kind="stable")
         self._records, self._rows = matrix.columns[order], matrix.entry_rows()[order]
         self._scores = (np.where(matrix.alleles, 1, -1) * weights_of(matrix.weights)).astype(np.float32)[order]
 
-    def rows(self, contig: ContigCalls, sample: str, sites: Array) -> Evidence:
-        """The part of each fragment that lies on the contig's sites."""
+    def pieces(self, task: Task) -> tuple[Evidence, Array]:
+        """The part of each fragment that lies on the task's sites, cut at its ligations; and each row's fragment."""
+        contig = task.contig
         bounds = np.array([contig.first_record, contig.first_record + contig.n_records], self._records.dtype)
         entries = slice(*np.searchsorted(self._records, bounds))
-        records = self._records[entries] - contig.first_record
+        records, scores = self._records[entries] - contig.first_record, self._scores[entries]
         site_of = np.full(contig.n_records, -1)
-        site_of[sites["record"]] = np.arange(len(sites))
-        used = site_of[records] >= 0
-        excluded = [record for record, _ in contig.samples[sample].excluded]
-        strays = int(np.isin(records[~used], excluded, invert=True).sum())
-        if strays >= max(MIN_STRAYS, MAX_STRAY_SHARE * len(records)):
-            cause = f"{strays} of its {len(records)} alleles on {contig.name} are at calls that are not heterozygous"
+        site_of[task.sites["record"]] = np.arange(len(task.sites))
+        self._check_strays(task, records, scores, site_of[records] < 0)
+        used = np.flatnonzero((site_of[records] >= 0) & (np.abs(scores) >= MIN_SCORE))
+        used = used[np.argsort(self._rows[entries][used], kind="stable")]
+        fragments, columns = self._rows[entries][used], site_of[records[used]]
+        longest = np.where(self._is_ligated[fragments], MAX_FRAGMENT_BASES, MAX_MOLECULE_GAP)
+        begins = (np.diff(fragments, prepend=-1) != 0) | (np.diff(task.sites["start"][columns], prepend=0) > longest)
+        return rows_by_label(RowKind(FRAGMENT_FILE), np.cumsum(begins), columns, scores[used]), fragments[begins]
+
+    def _check_strays(self, task: Task, records: Array, scores: Array, is_off_site: Array) -> None:
+        excluded = [record for record, _ in task.contig.samples[task.sample].excluded]
+        strays = is_off_site & np.isin(records, excluded, invert=True)
+        has_alt = np.isin(records[strays], task.variants.table["record"])
+        n_strays, n_contrary = int(strays.sum()), (has_alt != (scores[strays] > 0)).sum()
+        if n_strays >= max(MIN_STRAYS, MAX_STRAY_SHARE * len(records)) and n_contrary >= MAX_STRAY_SHARE * n_strays:
+            cause = f"{n_strays} of its {len(records)} alleles on {task.contig.name} are at calls that are not "
+            cause += "heterozygous, and do not show those calls' alleles as they would under --hom 1"
             raise InputError(self._path, cause, _SAME_VCF)
-        columns = site_of[records[used]]
-        return rows_by_label(RowKind(FRAGMENT_FILE), self._rows[entries][used], columns, self._scores[entries][used])
 
     def check_length(self, n_records: int) -> None:
         if len(self._records) and self._records[-1] >= n_records:

@@ -7,8 +7,9 @@ from typing import BinaryIO
 
 import numpy as np
 
-from haplotool.core.arrays import Array
-from haplotool.core.errors import UsageError
+from haplotool.core.arrays import Array, offsets_of
+from haplotool.core.errors import InputError, UsageError
+from haplotool.core.fragments import FragmentMatrix
 from haplotool.core.progress import Progress, no_progress
 from haplotool.core.stopwatch import Stopwatch
 from haplotool.core.workers import Workers
@@ -46,26 +47,53 @@ def extract_fragments(
         if others:
             raise UsageError(f"A fragment file is of one sample. Choose among {listing(reads.samples)} with --sample.")
         workers, stream = stack.enter_context(Workers(options.threads)), stack.enter_context(open_output(output))
-        summary, n_fragments = SampleSummary(), 0
+        summary, n_fragments, has_types = SampleSummary(), 0, False
         for contig in read_contigs(calls, [sample], [], options, Stopwatch()):
             if sample in contig.samples:
                 variants = contig.samples[sample].variants()
                 summary.heterozygous += len(variants.sites) + len(contig.samples[sample].excluded)
                 summary.unphased.update(reason for _, reason in contig.samples[sample].excluded)
+                if calls_above_2 := contig.polyploids.get(sample):
+                    summary.polyploid += len(calls_above_2.sites) + len(calls_above_2.excluded)
                 if prepared := reads.prepare(sample, contig.name, variants, workers):
                     found = prepared.extract(workers, functools.partial(progress, contig.name), keep_names=True)
-                    n_fragments += _write(stream, found, contig.first_record + variants.sites["record"])
+                    has_types = has_types if n_fragments else bool(found.contacts)  # HapCUT2 takes one form at a time
+                    n_fragments += _write(stream, found, variants.sites, contig.first_record, has_types)
                     summary.reads_used += found.n_alignments
                     summary.reads_skipped.update(found.skipped)
         reads.check_contigs_met()
+        if summary.polyploid:
+            cause = f"a fragment file holds diploid calls only, and {summary.polyploid:,} of {sample} are polyploid"
+            if not summary.heterozygous:
+                raise InputError(vcf, cause, "`haplotool phase` phases them from the alignments.")
+            summary.warnings.append(f"{vcf}: {cause}. They were left out.")
     warn(sample, summary, True, options)
     return summary, n_fragments
 
 
-def _write(stream: BinaryIO, found: Extraction, records: Array) -> int:
+def _write(stream: BinaryIO, found: Extraction, sites: Array, first_record: int, has_types: bool) -> int:
     """Only fragments that link two sites are written. A quality is the chance of error, where W is the odds."""
-    rows = np.flatnonzero(np.diff(found.evidence.offsets) > 1)
-    matrix = found.evidence.take_rows(rows).matrix(len(records))
+    evidence, records = found.evidence, first_record + sites["record"]
+    leaders, mates = np.arange(evidence.n_fragments), np.full((evidence.n_fragments, 2), -1)
+    for contacts in found.contacts:  # each is one fragment, under the name of its first piece
+        firsts = np.flatnonzero(np.diff(contacts.labels, prepend=-1))
+        leaders[contacts.rows] = np.repeat(contacts.rows[firsts], np.diff(firsts, append=len(contacts.rows)))
+        left, right = evidence.columns[evidence.offsets[contacts.rows[[firsts, firsts + 1]]]]
+        mates[contacts.rows[firsts]] = np.column_stack([records[right], sites["start"][right] - sites["start"][left]])
+    matrix = evidence.matrix(len(sites))
+    if found.contacts:
+        matrix = _merged(matrix, leaders)
+    rows = np.flatnonzero(np.diff(matrix.offsets) > 1)
+    matrix = matrix.take_rows(rows)
     matrix = matrix._replace(columns=records[matrix.columns], weights=10 * np.log10(1 + 10 ** (matrix.weights / 10)))
-    write_fragments(stream, matrix, [decode(found.names[row]) for row in rows.tolist()])
+    names = [decode(found.names[row]) for row in rows.tolist()]
+    write_fragments(stream, matrix, names, mates[rows] if has_types else None)
     return len(rows)
+
+
+def _merged(matrix: FragmentMatrix, leaders: Array) -> FragmentMatrix:
+    """With each row's entries moved into its leader's row."""
+    rows = leaders[matrix.entry_rows()]
+    order = np.lexsort((matrix.columns, rows))
+    offsets = offsets_of(np.bincount(rows, minlength=len(leaders)))
+    return FragmentMatrix(offsets, matrix.columns[order], matrix.alleles[order], matrix.weights[order], matrix.n_sites)

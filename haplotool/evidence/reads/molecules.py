@@ -6,9 +6,9 @@ from haplotool.core.arrays import Array, offsets_of
 from haplotool.core.evidence import NEW_ALIGNMENT, READS, REVERSE_STRAND, Evidence, RowKind
 from haplotool.core.kernels.jit import as_int, leaf, lean_kernel
 from haplotool.evidence.reads.alleles.observe import MIN_SCORE, Observations
+from haplotool.evidence.reads.libraries.kinds import MAX_SPLIT_GAP
 from haplotool.formats.alignments.bam_records import FIRST_MATE, PAIRED, REVERSE, SUPPLEMENTARY
 
-MAX_SPLIT_GAP = 100_000  # bases between parts of a read; farther ones are more often chimeras than rearrangements
 MAX_SPLIT_OVERLAP = 1000
 MIN_TRUSTED_MAPPING = 10.0  # phred: the least that a mapping quality lets a score keep
 

@@ -15,8 +15,7 @@ from haplotool.core.workers import Workers
 from haplotool.evidence.reads.alleles.local_haplotypes import UNUSABLE
 from haplotool.evidence.reads.alleles.windows import FetchBases, Windows, build_windows
 from haplotool.evidence.reads.extraction import Prepared
-from haplotool.evidence.reads.libraries.kinds import given_kinds
-from haplotool.evidence.reads.molecules import MAX_SPLIT_GAP
+from haplotool.evidence.reads.libraries.kinds import MAX_SPLIT_GAP, given_kinds
 from haplotool.evidence.reads.read_groups import match_samples
 from haplotool.evidence.reads.sampling import sampling_requests, sum_up
 from haplotool.evidence.reads.scanning import Source, scan

@@ -2,7 +2,8 @@
 
 A line is `RUNS NAME [TYPE MATE INSERT] (FIRST ALLELES)... QUALITIES`. Each run of alleles begins at the 1-based
 VCF record FIRST, and the qualities, one for each allele, are phred + 33. extractHAIRS adds the three bracketed
-fields under --new_format, --hic and --10X; the number of fields tells the forms apart, and those three are not used.
+fields under --new_format, --hic and --10X; the number of fields tells the forms apart. TYPE is 1 for Hi-C, and
+then MATE is the first record of the second mate.
 """
 
 from collections.abc import Sequence
@@ -20,6 +21,7 @@ from haplotool.formats.text.decoding import read_saved_text
 
 MAX_QUALITY = 93  # the last printable character
 
+_LIGATED = 1  # as a TYPE
 _QUALITY_ZERO, _ZERO, _NEWLINE, _SPACE, _COMMENT = b"!0\n #"
 _PLAIN_FIELDS, _EXTRA_FIELDS = 3, 3  # beside the runs: in every form, and more in the new ones
 _LAST_RECORD = 2**31 - 1  # columns are int32
@@ -46,6 +48,7 @@ class _Parsed(NamedTuple):
     alleles: Array
     qualities: Array
     names: Array  # bytes, each name followed by a line feed
+    is_ligated: Array
 
 
 def read_fragments(path: FilePath, n_sites: int | None = None) -> NamedFragments:
@@ -55,9 +58,20 @@ def read_fragments(path: FilePath, n_sites: int | None = None) -> NamedFragments
 
 def parse_fragments(path: FilePath, text: bytes, n_sites: int | None = None) -> NamedFragments:
     """As read_fragments, from the result of read_saved_text."""
+    return _parse_with_types(path, text, n_sites)[0]
+
+
+def read_with_types(path: FilePath) -> tuple[FragmentMatrix, Array]:
+    """The fragments, and which of them the file marks as Hi-C."""
+    fragments, is_ligated = _parse_with_types(path, read_saved_text(path), None)
+    return fragments.matrix, is_ligated
+
+
+def _parse_with_types(path: FilePath, text: bytes, n_sites: int | None) -> tuple[NamedFragments, Array]:
     room, last = len(text), _LAST_RECORD if n_sites is None else n_sites
     alleles, qualities, names = (np.empty(room, np.uint8) for _ in range(3))  # only the pages in use take memory
-    parsed = _Parsed(np.zeros(text.count(b"\n") + 1, np.int64), np.empty(room, np.int32), alleles, qualities, names)
+    offsets = np.zeros(text.count(b"\n") + 1, np.int64)
+    parsed = _Parsed(offsets, np.empty(room, np.int32), alleles, qualities, names, np.zeros(len(offsets), np.bool_))
     fault, place, rows, name_bytes = _parse(np.frombuffer(text, np.uint8), last, parsed)
     if fault:
         column = place - text.rfind(b"\n", 0, place)
@@ -73,11 +87,21 @@ def parse_fragments(path: FilePath, text: bytes, n_sites: int | None = None) -> 
         qualities[:entries].astype(np.float64),
         int(columns.max(initial=-1)) + 1 if n_sites is None else n_sites,
     )
-    return NamedFragments(_in_order(matrix), decode(names[:name_bytes].tobytes()).split("\n")[:-1])
+    fragments = NamedFragments(_in_order(matrix), decode(names[:name_bytes].tobytes()).split("\n")[:-1])
+    return fragments, parsed.is_ligated[:rows]
 
 
-def write_fragments(stream: BinaryIO, matrix: FragmentMatrix, names: Sequence[str]) -> None:
-    """Write the rows that are not empty in the plain form. Weights are rounded, and capped at MAX_QUALITY."""
+def write_fragments(stream: BinaryIO, matrix: FragmentMatrix, names: Sequence[str], mates: Array | None = None) -> None:
+    """Write the rows that are not empty. Weights are rounded, and capped at MAX_QUALITY.
+
+    `mates` asks for the new form. It has each row's MATE, from 0, and INSERT; or -1 twice if the row is no contact.
+    """
+    names = ["_".join(name.split()) or "*" for name in names]
+    if mates is not None:
+        names = [
+            f"{name} {_LIGATED} {mate + 1} {insert}" if mate >= 0 else f"{name} 0 -1 -1"
+            for name, (mate, insert) in zip(names, mates.tolist(), strict=True)
+        ]
     begins_run = np.diff(matrix.columns, prepend=0) != 1
     begins_run[matrix.offsets[:-1][np.diff(matrix.offsets) > 0]] = True
     starts = np.flatnonzero(begins_run)
@@ -90,7 +114,7 @@ def write_fragments(stream: BinaryIO, matrix: FragmentMatrix, names: Sequence[st
     ]
     row_runs = pairwise(np.searchsorted(starts, matrix.offsets).tolist())
     lines = [
-        f"{stop - first} {'_'.join(name.split()) or '*'} {' '.join(runs[first:stop])} {qualities[start:end]}\n"
+        f"{stop - first} {name} {' '.join(runs[first:stop])} {qualities[start:end]}\n"
         for name, (first, stop), (start, end) in zip(names, row_runs, pairwise(matrix.offsets.tolist()), strict=True)
         if end > start
     ]
@@ -141,8 +165,10 @@ def _parse_line(text: Array, place: int, last_record: int, parsed: _Parsed, row:
     extra = _count_fields(text, place) - 2 * runs - _PLAIN_FIELDS
     if extra != 0 and extra != _EXTRA_FIELDS:
         return _BAD_FIELDS, start
-    for _ in range(1 + extra):
+    for field in range(1 + extra):
         start, end = _next_field(text, end)
+        if field == 1:
+            parsed.is_ligated[row] = _number(text, start, end) == _LIGATED
 
     first_entry = entry = parsed.offsets[row]
     for _ in range(runs):

@@ -8,6 +8,9 @@ from haplotool.formats.variants.header import listing
 KINDS = ("ordinary", "mate-pairs", "ligation-pairs", "concatemers", "barcodes")
 ORDINARY, MATE_PAIRS, LIGATION_PAIRS, CONCATEMERS, BARCODES = range(5)
 
+MAX_FRAGMENT_BASES = 1000  # of the DNA that is sequenced as a pair, in every kind of library
+MAX_SPLIT_GAP = 100_000  # bases between parts of a read; farther ones are more often chimeras than rearrangements
+
 
 def given_kinds(choices: Sequence[str], groups: Collection[str]) -> dict[str, int]:
     """The kind of each read group that a choice of `--library`, KIND or READ_GROUP=KIND, applies to."""

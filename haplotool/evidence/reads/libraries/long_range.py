@@ -9,8 +9,7 @@ from haplotool.core.evidence import Evidence
 from haplotool.evidence.contacts import Contacts
 from haplotool.evidence.reads.alleles.observe import Observations
 from haplotool.evidence.reads.libraries.barcodes import learn_gaps, share_haplotypes
-from haplotool.evidence.reads.libraries.kinds import BARCODES, CONCATEMERS, KINDS, LIGATION_PAIRS
-from haplotool.evidence.reads.libraries.recognition import MAX_FRAGMENT_BASES
+from haplotool.evidence.reads.libraries.kinds import BARCODES, CONCATEMERS, KINDS, LIGATION_PAIRS, MAX_FRAGMENT_BASES
 from haplotool.evidence.reads.molecules import rows_of
 
 LONG_RANGE = (LIGATION_PAIRS, CONCATEMERS, BARCODES)

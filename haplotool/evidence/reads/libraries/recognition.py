@@ -6,13 +6,19 @@ import numpy as np
 
 from haplotool.core.arrays import Array
 from haplotool.core.kernels.jit import leaf, lean_kernel
-from haplotool.evidence.reads.libraries.kinds import BARCODES, CONCATEMERS, LIGATION_PAIRS, MATE_PAIRS, ORDINARY
+from haplotool.evidence.reads.libraries.kinds import (
+    BARCODES,
+    CONCATEMERS,
+    LIGATION_PAIRS,
+    MATE_PAIRS,
+    MAX_FRAGMENT_BASES,
+    ORDINARY,
+)
 from haplotool.evidence.reads.libraries.tags import MM, NO_TAG, OLD_MM, SA, XC, barcode_of, concatemer_of
 from haplotool.evidence.reads.read_filter import ReadFilter, group_of
 from haplotool.formats.alignments.bam_records import MATE_UNMAPPED, PAIRED, REVERSE, Batch, tag_end
 from haplotool.formats.compression.inflate import uint16_at
 
-MAX_FRAGMENT_BASES = 1000  # of the DNA that is sequenced as a pair, in every kind of library
 MIN_READS = 5  # that show a trait, before it counts
 
 # Each share is of the group's reads. Half of all ligations invert one end; chimeras of ordinary pairs are under 1%.
