@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from haplotool.core.errors import UsageError
+from haplotool.evidence.reads.libraries.kinds import KINDS
 
 log = logging.getLogger(__name__)
 
@@ -33,6 +34,17 @@ IgnoreReadGroups = Annotated[
 ]
 MappingQuality = Annotated[
     int, typer.Option("--mapping-quality", "--mapq", metavar="Q", help="Skip alignments below this.")
+]
+Libraries = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--library",
+        metavar="[RG=]KIND",
+        help=f"Take the reads, or one read group, for this and not for what they look like: {', '.join(KINDS)}.",
+    ),
+]
+SupplementaryDistance = Annotated[
+    int, typer.Option("--supplementary-distance", metavar="N", help="Join the parts of a split read up to this far.")
 ]
 OnlySnvs = Annotated[bool, typer.Option("--only-snvs", help="Use single-base substitutions only.")]
 IncludeFiltered = Annotated[bool, typer.Option("--include-filtered", help="Also use records whose FILTER is not PASS.")]

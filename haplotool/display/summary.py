@@ -5,7 +5,8 @@ from haplotool.phasing.summary import PhaseSummary, SampleSummary
 
 def read_rows(sample: SampleSummary) -> list[tuple[str, str]]:
     skipped = ", ".join(f"{count:,} {reason}" for reason, count in (+sample.reads_skipped).most_common())
-    return [("reads used", f"{sample.reads_used:,}"), ("reads skipped", skipped or "0")]
+    special = [(f"library {group}", kind) for group, kind in sample.library_kinds.items() if kind != "ordinary"]
+    return [("reads used", f"{sample.reads_used:,}"), ("reads skipped", skipped or "0"), *special]
 
 
 def _source_rows(sample: SampleSummary) -> list[tuple[str, str]]:

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from haplotool.bridges.bridge import Bridge
+from haplotool.bridges.contacts import Ligations
 from haplotool.core.errors import UsageError
 from haplotool.evidence.fragment_files import FragmentFiles
 from haplotool.evidence.pedigree.source import Pedigree
@@ -96,12 +97,19 @@ def open_sources(vcf: VcfReader, files: SourceFiles, options: PhaseOptions, stac
     others += [Scaffold(path, vcf, wanted) for path in files.scaffolds]
     owners = wanted if files.read_files else []
     read_set = ReadSet(
-        vcf, owners, files.read_files, files.reference, options.ignore_read_groups, options.mapping_quality
+        vcf,
+        owners,
+        files.read_files,
+        files.reference,
+        options.ignore_read_groups,
+        options.mapping_quality,
+        options.libraries,
+        options.supplementary_distance,
     )
     reads = Reads(stack.enter_context(read_set))
 
     sources = [reads, *others]
-    bridges: list[Bridge] = []
+    bridges: list[Bridge] = [Ligations()]
     samples = [name for name in wanted if any(name in each.samples for each in (*sources, *bridges))]
     if not samples:
         raise UsageError(f"Nothing given can phase {listing(options.samples)}. Add alignments, or choose another.")

@@ -30,6 +30,8 @@ class SampleSummary:
     copied: Counter[str] = field(default_factory=Counter)  # all other calls, by kind
     reads_skipped: Counter[str] = field(default_factory=Counter)  # alignments over a site, by reason
     error_rates: dict[str, dict[str, Any]] = field(default_factory=dict, repr=False)  # by contig and read group
+    libraries: dict[str, Counter[str]] = field(default_factory=dict)  # by read group: sampled reads, by kind
+    long_range: dict[str, dict[str, Any]] = field(default_factory=dict, repr=False)  # by contig and library
     pedigree: PedigreeCounts | None = None  # each of these is None if the sample has no such evidence
     scaffold: ScaffoldCounts | None = None
     fragments_used: int | None = None
@@ -47,6 +49,11 @@ class SampleSummary:
         """Half of the bases in blocks are in blocks at least this long."""
         return n50(self.block_lengths, sum(self.block_lengths))
 
+    @property
+    def library_kinds(self) -> dict[str, str]:
+        """What most reads of each read group were taken for."""
+        return {group: kinds.most_common(1)[0][0] for group, kinds in self.libraries.items()}
+
     def _as_json(self) -> dict[str, Any]:
         return {
             **{name: getattr(self, name) for name in ("heterozygous", "phased", "regenotyped", "blocks", "block_n50")},
@@ -58,6 +65,8 @@ class SampleSummary:
             "matrix": {"rows": self.rows, "set_aside": dict(self.set_aside)},
             "warnings": self.warnings,
             "error_rates": self.error_rates,
+            "libraries": self.library_kinds,
+            "long_range": self.long_range,
             **({"pedigree": asdict(self.pedigree)} if self.pedigree else {}),
             **({"scaffold": asdict(self.scaffold)} if self.scaffold else {}),
             **({} if self.fragments_used is None else {"fragments": {"used": self.fragments_used}}),

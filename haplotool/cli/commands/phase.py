@@ -80,6 +80,8 @@ def phase(
     only_snvs: shared.OnlySnvs = False,
     include_filtered: shared.IncludeFiltered = False,
     mapping_quality: shared.MappingQuality = DEFAULT.mapping_quality,
+    library: shared.Libraries = None,
+    supplementary_distance: shared.SupplementaryDistance = DEFAULT.supplementary_distance,
     summary: Annotated[str | None, typer.Option(metavar="FILE.json", help="Write counts, rates and timings.")] = None,
     unphased: Annotated[
         str | None, typer.Option(metavar="FILE.tsv", help="Write why each unphased heterozygous call is so.")
@@ -114,6 +116,8 @@ def phase(
         only_snvs=only_snvs,
         include_filtered=include_filtered,
         mapping_quality=mapping_quality,
+        libraries=tuple(library or ()),
+        supplementary_distance=supplementary_distance,
         include_homozygous=include_homozygous,
         ploidy=ploidy,
         tag=tag,
