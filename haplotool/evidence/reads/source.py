@@ -1,11 +1,12 @@
 """Aligned reads as a source of evidence."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from haplotool.core.phasing import REFERENCE_MISMATCH, UNPHASED, Phasing
+from haplotool.core.variants import Variants
 from haplotool.evidence.contacts import WithContacts
 from haplotool.evidence.reads.alleles.error_model import describe
 from haplotool.evidence.reads.alleles.local_haplotypes import UNUSABLE
@@ -22,30 +23,35 @@ class Reads(Source):
     def __init__(self, read_set: ReadSet) -> None:
         self.read_set, self.samples = read_set, list(read_set.samples)
         self._parties = _parties(read_set)
-        self._waiting: dict[tuple[str, str], Contribution] = {}  # by contig and sample
+        self._ahead: dict[str, dict[str, Contribution]] = {name: {} for name in self.samples}  # by sample and contig
+        self._met: set[tuple[str, str]] = set()
 
     def contribute(self, task: Task) -> Contribution:
         """The first task of a contig to need a file reads it for the other samples in it too."""
         contig = task.contig.name
         if task.sample not in self._parties:
             return Contribution()
-        if (contig, task.sample) not in self._waiting:
-            others = (name for name in self._parties[task.sample] if name != task.sample)
-            variants = {task.sample: task.variants} | {name: task.contig.samples[name].variants() for name in others}
-            prepared = self.read_set.prepare_all(contig, variants, task.workers)
-            found = extract(
-                list(prepared.values()),
-                [None] * len(prepared),
-                task.workers,
-                lambda done: task.progress(task.label, EXTRACTION_SHARE * done),
-            )
-            self._waiting |= {(contig, name): Contribution() for name in variants}
-            for (name, one), own in zip(prepared.items(), found, strict=True):
-                counts = _counts(contig, self.read_set.samples[name].group_names, one, own)
-                self._waiting[contig, name] = ReadFragments(
-                    [own.evidence], counts, contacts=own.contacts, prepared=one, found=own
-                )
-        return self._waiting.pop((contig, task.sample))
+        if contig not in self._ahead[task.sample]:
+            party = [name for name in self._parties[task.sample] if (name, contig) not in self._met]
+            variants = {name: task.contig.samples[name].variants() for name in party if name != task.sample}
+            for name, contribution in self._read(task, variants | {task.sample: task.variants}).items():
+                self._ahead[name][contig] = contribution
+                self._met.add((name, contig))
+        return self._ahead[task.sample].pop(contig)
+
+    def _read(self, task: Task, variants: Mapping[str, Variants]) -> dict[str, Contribution]:
+        prepared = self.read_set.prepare_all(task.contig.name, variants, task.workers)
+        found = extract(
+            list(prepared.values()),
+            [None] * len(prepared),
+            task.workers,
+            lambda done: task.progress(task.label, EXTRACTION_SHARE * done),
+        )
+        contributions = {name: Contribution() for name in variants}
+        for (name, one), own in zip(prepared.items(), found, strict=True):
+            counts = _counts(task.contig.name, self.read_set.samples[name].group_names, one, own)
+            contributions[name] = ReadFragments([own.evidence], counts, contacts=own.contacts, prepared=one, found=own)
+        return contributions
 
     def check_at_end(self, n_records: int) -> None:
         self.read_set.check_contigs_met()
