@@ -27,9 +27,7 @@ class Differences(NamedTuple):
 
 def differences(truth: Array, query: Array) -> Differences:
     ploidy = truth.shape[1]
-    matchings, same = _matchings(ploidy), (np.sort(truth) == np.sort(query)).all(axis=1)
-    unequal = (truth[:, :, None] != query[:, None, :]).sum(axis=0)
-    best = matchings[:, np.take_along_axis(unequal, matchings, axis=1).sum(axis=0).argmin()]
+    best, same = best_matching(truth, query), (np.sort(truth) == np.sort(query)).all(axis=1)
     wrong, switches = (truth != query[:, best]).sum(axis=1), np.zeros(len(truth), np.int64)
     if wrong[same].any():
         never = 2 * ploidy  # no flip at this cost beats switching there and back
@@ -37,6 +35,12 @@ def differences(truth: Array, query: Array) -> Differences:
     cost = least_costs(truth, query, _WHOLE_CHANGE, _WHOLE_CHANGE + 1)[-1] if wrong.any() else 0
     changes, flips = divmod(int(cost), _WHOLE_CHANGE)
     return Differences(switches, changes - flips, flips, wrong, same)
+
+
+def best_matching(truth: Array, query: Array) -> Array:
+    """The one under which the fewest alleles differ."""
+    matchings, unequal = _matchings(truth.shape[1]), (truth[:, :, None] != query[:, None, :]).sum(axis=0)
+    return matchings[:, np.take_along_axis(unequal, matchings, axis=1).sum(axis=0).argmin()]
 
 
 def least_costs(truth: Array, query: Array, switch_cost: int, flip_cost: int) -> Array:

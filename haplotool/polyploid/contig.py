@@ -12,6 +12,7 @@ from haplotool.core.workers import Workers
 from haplotool.formats.variants.polyploid_calls import PolyploidCalls
 from haplotool.model.options import ModelOptions
 from haplotool.polyploid.confidence import settle
+from haplotool.polyploid.overlaps import drop_overlaps
 from haplotool.polyploid.pileup import Fragments
 from haplotool.polyploid.result import WRONG_DOSAGE, PolyploidPhasing
 from haplotool.polyploid.solving import solve
@@ -38,6 +39,7 @@ def phase_sites(evidence: Evidence, calls: PolyploidCalls, options: ModelOptions
         sites = calls.sites[order]
         solution = solve(fragments, sites, kinds[order], priors, workers)
         reasons, result.regenotyped[order] = _judge_genotypes(solution, sites, fragments, options.regenotype)
+        drop_overlaps(calls.variants, sites, solution, reasons)
         reasons[(reasons == PHASED) & (np.bincount(components)[components] == 1)] = NO_LINK
         firsts, result.site_qualities[order], result.link_qualities[order] = settle(
             solution, components, reasons, options
@@ -58,9 +60,9 @@ def _fragments_of(evidence: Evidence, calls: PolyploidCalls, ploidy: int) -> tup
     covered = np.flatnonzero(np.bincount(entry_sites, minlength=len(calls.sites)))
     order, places = covered[np.argsort(components[covered], kind="stable")], np.empty(len(calls.sites), np.int32)
     places[order] = np.arange(len(order))
-    alleles = (np.arange(len(column_sites)) - calls.sites["column"][column_sites] + 1).astype(np.int8)
+    alleles, odds = calls.column_alleles()[columns], np.exp(scores * np.float32(np.log(10) / 10))
     own = Evidence(offsets, places[entry_sites], scores, evidence.marks[kept], evidence.rows.take(rows))
-    return Fragments(own, alleles[columns], np.exp(scores * np.float32(np.log(10) / 10))), order, components[order]
+    return Fragments(own, alleles, odds), order, components[order]
 
 
 def _judge_genotypes(solution: Solution, sites: Array, fragments: Fragments, regenotype: bool) -> tuple[Array, Array]:

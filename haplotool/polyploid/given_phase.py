@@ -13,24 +13,42 @@ from haplotool.formats.variants.polyploid_calls import NO_ALLELE, PolyploidCalls
 NO_HAPLOTYPE = -1000.0  # phred: the fit of a haplotype beyond the ploidy, which no sum can make the best
 
 
-class PolyploidPhase(NamedTuple):
-    """Arrays with an element per column."""
+class SitePhase(NamedTuple):
+    """Arrays with an element per site."""
 
     blocks: Array  # as in `PhasedCalls.blocks()`: a number, or NO_BLOCK
-    ploidies: Array
-    carriers: Array  # (columns, highest ploidy): the haplotype has the column's allele 1
+    haplotypes: Array  # (sites, MAX_PLOIDY), as a SITE's `alleles`
     site_qualities: Array  # PQ, or NaN
 
     @classmethod
-    def of(cls, calls: PolyploidCalls, phased: PhasedCalls) -> "PolyploidPhase":
+    def of(cls, calls: PolyploidCalls, phased: PhasedCalls) -> "SitePhase":
         """`phased` has calls of every ploidy, from the same records."""
-        sites = calls.sites[calls.column_sites()]
-        own = np.searchsorted(phased.records, sites["record"])
-        numbers = np.full((len(own), MAX_PLOIDY), NO_ALLELE)
-        for row, haplotypes in zip(numbers, phased.haplotypes[own], strict=True):
-            row[: len(haplotypes)] = haplotypes
-        carriers = numbers[:, : sites["ploidy"].max(initial=0)] == calls.variants.sites["numbers"][:, 1:]
-        return cls(phased.blocks()[0][own], sites["ploidy"], carriers, phased.site_qualities[own])
+        own = np.searchsorted(phased.records, calls.sites["record"])
+        padded = [(*numbers, *[NO_ALLELE] * (MAX_PLOIDY - len(numbers))) for numbers in phased.haplotypes[own]]
+        numbers = np.array(padded, np.int32).reshape(-1, MAX_PLOIDY)
+        alleles = (numbers[:, :, None] == calls.sites["numbers"][:, None, :]).argmax(axis=2)
+        return cls(
+            phased.blocks()[0][own], np.where(numbers == NO_ALLELE, NO_ALLELE, alleles), phased.site_qualities[own]
+        )
+
+
+class PolyploidPhase(NamedTuple):
+    """The same by column."""
+
+    blocks: Array
+    ploidies: Array
+    carriers: Array  # (columns, highest ploidy): the haplotype has the column's allele 1
+    site_qualities: Array
+
+    @classmethod
+    def of(cls, calls: PolyploidCalls, phased: PhasedCalls) -> "PolyploidPhase":
+        return cls.of_sites(calls, SitePhase.of(calls, phased))
+
+    @classmethod
+    def of_sites(cls, calls: PolyploidCalls, phase: SitePhase) -> "PolyploidPhase":
+        sites, ploidies = calls.column_sites(), calls.sites["ploidy"]
+        carriers = phase.haplotypes[sites, : ploidies.max(initial=0)] == calls.column_alleles()[:, None]
+        return cls(phase.blocks[sites], ploidies[sites], carriers, phase.site_qualities[sites])
 
     def fits(self, evidence: Evidence, errors: Array) -> Array:
         """(entries, highest ploidy): phred-scaled log-likelihoods, of which higher is better; 0 at an unphased site.

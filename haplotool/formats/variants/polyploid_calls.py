@@ -53,6 +53,11 @@ class PolyploidCalls(NamedTuple):
         """The site of each column."""
         return np.repeat(np.arange(len(self.sites)), self.sites["n_alleles"] - 1)
 
+    def column_alleles(self) -> Array:
+        """The allele of its site that each column scores against allele 0."""
+        firsts = self.sites["column"][self.column_sites()]
+        return (np.arange(len(firsts)) - firsts + 1).astype(np.int8)
+
 
 class _Genotype(NamedTuple):
     alleles: tuple[int, ...]  # as written, by our numbers
