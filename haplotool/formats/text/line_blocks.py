@@ -27,7 +27,7 @@ def inflated(path: FilePath, stream: BinaryIO, head: bytes = b"") -> Iterator[by
         return
     needs_marker, last, inflater = bgzf.is_bgzf(packed), b"", None
     while packed:
-        if inflater is None and needs_marker and len(packed) < bgzf.MAX_BLOCK_BYTES:
+        if inflater is None and needs_marker and len(packed) < _stated_size(packed) + len(bgzf.END_OF_FILE):
             packed += stream.read(_PACKED_BYTES)
         if inflater is None and (block := _first_block(packed)):
             text, rest = block
@@ -44,9 +44,13 @@ def inflated(path: FilePath, stream: BinaryIO, head: bytes = b"") -> Iterator[by
         raise truncated(path)
 
 
+def _stated_size(packed: bytes) -> int:
+    return int.from_bytes(packed[len(bgzf.BLOCK_HEADER) : len(bgzf.BLOCK_HEADER) + 2], "little") + 1
+
+
 def _first_block(packed: bytes) -> tuple[bytes, bytes] | None:
     """The text of a usual, sound BGZF block, and what follows it. libdeflate is three times as fast as zlib."""
-    end = int.from_bytes(packed[len(bgzf.BLOCK_HEADER) : len(bgzf.BLOCK_HEADER) + 2], "little") + 1
+    end = _stated_size(packed)
     size = int.from_bytes(packed[end - 4 : end], "little")
     if packed.startswith(bgzf.BLOCK_HEADER) and end <= len(packed) and 0 < size <= bgzf.MAX_BLOCK_BYTES:
         with contextlib.suppress(deflate.DeflateError):

@@ -1,4 +1,7 @@
-"""Kernels' helpers for delimited text. A span is (start, end); one that does not exist is empty."""
+"""Kernels' helpers for delimited text. A span is (start, end); one that does not exist is empty.
+
+The hottest loops index with unsigned numbers, which spares numba its test for counting from the end.
+"""
 
 import numpy as np
 
@@ -13,7 +16,7 @@ MAX_DIGITS = 15  # of a whole number; more is not a count or a length
 @leaf
 def find(text: Array, start: int, end: int, byte: int) -> int:
     """The first place of a byte from `start` on, or `end`."""
-    while start < end and text[start] != byte:
+    while start < end and text[np.uint64(start)] != byte:
         start += 1
     return min(start, end)
 
@@ -22,7 +25,7 @@ def find(text: Array, start: int, end: int, byte: int) -> int:
 def count(text: Array, span: Span, byte: int) -> int:
     found = 0
     for at in range(span[0], span[1]):
-        found += text[at] == byte
+        found += text[np.uint64(at)] == byte
     return found
 
 
@@ -39,7 +42,7 @@ def piece(text: Array, span: Span, separator: int, number: int) -> Span:
 def starts_with(text: Array, span: Span, word: Array) -> bool:
     same = span[1] - span[0] >= len(word)
     for at in range(len(word)):
-        same = same and text[span[0] + at] == word[at]
+        same = same and text[np.uint64(span[0] + at)] == word[at]
     return same
 
 
@@ -63,7 +66,7 @@ def place_of(text: Array, span: Span, separator: int, word: Array) -> int:
 @leaf
 def next_field(text: Array, at: int) -> Span:
     """From `at` to the next tab or line feed, of which there must be one."""
-    end = np.uint64(at)  # an index with no sign needs no test for counting from the end
+    end = np.uint64(at)
     while text[end] != ord("\t") and text[end] != ord("\n"):
         end += np.uint64(1)
     return at, as_int(end)
@@ -71,8 +74,11 @@ def next_field(text: Array, at: int) -> Span:
 
 @leaf
 def field_after(text: Array, span: Span, steps: int) -> Span:
+    """The field so many after this one; empty if the line ends first."""
     for _ in range(steps):
-        span = next_field(text, span[1] + (text[span[1]] == ord("\t")))
+        if text[np.uint64(span[1])] != ord("\t"):
+            return span[1], span[1]
+        span = next_field(text, span[1] + 1)
     return span
 
 
@@ -90,7 +96,7 @@ def whole_number(text: Array, span: Span) -> int:
     """The value of a run of digits, or -1 for anything else."""
     value = 0 if 0 < span[1] - span[0] <= MAX_DIGITS else -1
     for at in range(span[0], span[1]):
-        digit = as_int(text[at]) - ord("0")
+        digit = as_int(text[np.uint64(at)]) - ord("0")
         value = 10 * value + digit if value >= 0 and 0 <= digit <= 9 else -1
     return value
 

@@ -7,7 +7,7 @@ import os
 import tempfile
 from array import array
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, pairwise
 from typing import NamedTuple, Self
 
@@ -15,17 +15,19 @@ import numpy as np
 
 from haplotool.core.arrays import Array
 from haplotool.core.errors import InputError
+from haplotool.core.workers import Workers
 from haplotool.formats.compression import bgzf
 from haplotool.formats.inputs import FilePath, decode, is_regular, open_input, spool
 from haplotool.formats.regions import Regions, Span, parse_regions
 from haplotool.formats.text.line_blocks import inflated, truncated, whole_lines
 from haplotool.formats.text.lines import Lines
-from haplotool.formats.text.spans import Fields, Spans
+from haplotool.formats.text.spans import Spans
 from haplotool.formats.variants.bcf import BCF_MAGIC, bcf_as_text
-from haplotool.formats.variants.header import CHROM, FORMAT, POS, VcfHeader, listing
+from haplotool.formats.variants.header import FORMAT, VcfHeader, listing
 
 log = logging.getLogger(__name__)
 
+_BLOCKS_AHEAD = 4
 _SORT_IT = "Sort it with `bcftools sort`."
 _OTHER_PACKINGS = {
     (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, b"#\0", b"\0#", b"\0\0\xfe\xff"): "in UTF-16 or UTF-32",
@@ -52,29 +54,31 @@ def _within(chunk: Chunk, spans: list[Span]) -> Iterator[Chunk]:
 
 
 class _Block(NamedTuple):
-    """Lines with their tabs found."""
+    """Lines, with what can be found out about them on any thread."""
 
     lines: Lines
     numbers: Sequence[int]  # of each line, counting any blank ones that were dropped
+    n_lines: int  # with those
     n_tabs: Array
-    columns: Fields
+    positions: Array  # -1 where POS is no position
+    contigs: list[tuple[int, bytes]]  # the first line of each run
 
     @classmethod
     def of(cls, text: bytes) -> "_Block":
+        text = text.replace(b"\r\n", b"\n") if b"\r" in text else text
         data = np.frombuffer(text, np.uint8)
         marks = np.flatnonzero(data - np.uint8(ord("\t")) <= 1)  # tabs and line feeds
-        bounds = np.append(0, np.flatnonzero(data[marks] == ord("\n")) + 1)
+        bounds = np.append(0, np.flatnonzero(data.take(marks) == ord("\n")) + 1)
         offsets = np.append(0, marks[bounds[1:] - 1] + 1)
-        columns = Fields(Spans.within(text, offsets[:-1], offsets[1:] - 1), marks, bounds[:-1])
-        return cls(Lines(text, offsets), range(len(bounds) - 1), np.diff(bounds) - 1, columns)
-
-    def has_indent(self) -> bool:
-        data, offsets = self.lines.arrays()
-        return bool((data[offsets[:-1]] <= ord(" ")).any())
-
-    def without_blanks(self) -> "_Block":
-        kept = {number: line for number, line in enumerate(self.lines) if line.strip()}
-        return _Block.of(Lines.of(kept.values()).text)._replace(numbers=list(kept))
+        lines = Lines(text, offsets)
+        if (data[offsets[:-1]] <= ord(" ")).any():
+            kept = {number: line for number, line in enumerate(lines) if line.strip()}
+            if len(kept) < len(lines):
+                return cls.of(Lines.of(kept.values()).text)._replace(numbers=list(kept), n_lines=len(lines))
+        contigs = Spans.within(text, offsets[:-1], marks[bounds[:-1]])
+        ends = marks[np.minimum(bounds[:-1] + 1, bounds[1:] - 1)]
+        positions = Spans(contigs.text, np.minimum(contigs.ends + 1, ends), ends).whole_numbers()
+        return cls(lines, range(len(lines)), len(lines), np.diff(bounds) - 1, positions, contigs.runs())
 
 
 class VcfReader:
@@ -82,6 +86,7 @@ class VcfReader:
 
     def __init__(self, path: FilePath) -> None:
         self.path = path
+        self.workers = Workers(1)  # the caller may lend it more
         self._cleanup = contextlib.ExitStack()
         self._line: int | None = 0  # lines read so far; unknown after a jump
         self._last: tuple[bytes, int] = (b"", 0)  # the latest contig and position
@@ -101,7 +106,7 @@ class VcfReader:
     def chunks(self, regions: Sequence[str] = ()) -> Iterator[Chunk]:
         """All records, or those whose POS is in one of the regions, in the file's order."""
         if not regions:
-            yield from self._parse(self._blocks)
+            yield from self._everything()
             return
         wanted = parse_regions(regions, self.header.contigs)
         for chunk in self._near(wanted):
@@ -170,11 +175,11 @@ class VcfReader:
         found = current_index(self.path) if self._is_bgzf and is_regular(self.path) else None
         index = VcfIndex(self.path, found, self._is_bcf) if found else None
         if index is None or index.is_empty:
-            yield from self._parse(self._blocks)
+            yield from self._everything()
             return
         for jump in index.jumps(wanted):
             self._line, self._last, self._contigs_seen = None, (b"", 0), set()
-            for number, chunk in enumerate(self._parse(whole_lines(self.path, index.read(jump)))):
+            for number, chunk in enumerate(self._parse(map(_Block.of, whole_lines(self.path, index.read(jump))))):
                 if chunk.contig != jump.contig and number == 0:
                     raise index.foreign()
                 if chunk.contig != jump.contig or chunk.positions[0] > jump.span[1]:
@@ -182,21 +187,20 @@ class VcfReader:
                 yield from _within(chunk, [jump.span])
         self._contigs_seen.update(name.encode() for name in index.contigs)
 
-    def _parse(self, blocks: Iterator[bytes]) -> Iterator[Chunk]:
+    def _parse(self, blocks: Iterable[_Block]) -> Iterator[Chunk]:
         n_tabs = self.header.columns.rstrip().count(b"\t")
-        for text in blocks:
-            block = _Block.of(text.replace(b"\r\n", b"\n") if b"\r" in text else text)
-            n_lines = len(block.lines)
-            if block.n_tabs.min(initial=n_tabs) < n_tabs or block.has_indent():
-                block = block.without_blanks()
-                if len(short := np.flatnonzero(block.n_tabs < n_tabs)):
-                    raise self._short_line(block, short[0], n_tabs)
-            positions, runs = block.columns.field(POS).whole_numbers(), block.columns.field(CHROM).runs()
-            for (first, contig), (last, _) in pairwise([*runs, (len(positions), b"")]):
-                self._check_order(contig, positions[first:last], block, first)
-                yield Chunk(decode(contig), block.lines[first:last], array("q", positions[first:last].tobytes()))
+        for block in blocks:
+            if len(short := np.flatnonzero(block.n_tabs < n_tabs)):
+                raise self._short_line(block, short[0], n_tabs)
+            for (first, contig), (last, _) in pairwise([*block.contigs, (len(block.lines), b"")]):
+                positions = block.positions[first:last]
+                self._check_order(contig, positions, block, first)
+                yield Chunk(decode(contig), block.lines[first:last], array("q", positions.tobytes()))
             if self._line is not None:
-                self._line += n_lines
+                self._line += block.n_lines
+
+    def _everything(self) -> Iterator[Chunk]:
+        return self._parse(self.workers.map(_Block.of, self._blocks, _BLOCKS_AHEAD))
 
     def _check_order(self, contig: bytes, positions: Array, block: _Block, first: int) -> None:
         """Of a run of one contig's records, which starts at line `first` of the block."""

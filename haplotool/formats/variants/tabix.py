@@ -9,12 +9,13 @@ from haplotool.core.arrays import Array, offsets_of
 from haplotool.core.kernels.jit import leaf, lean_kernel
 from haplotool.formats.alignments.bam_indexing import BAI_DEPTH, WINDOW_BITS, IndexBuilder, Stretch
 from haplotool.formats.compression import bgzf
-from haplotool.formats.text.lines import Lines
-from haplotool.formats.text.scanning import Span, field_after, find, next_field, starts_with, whole_number
+from haplotool.formats.text.scanning import Span, equals, field_after, find, next_field, starts_with, whole_number
 
 _REACH = 1 << WINDOW_BITS + 3 * BAI_DEPTH  # a .tbi has the bins of a .bai
 _SETTINGS = struct.pack("<6i", 2, 1, 2, 0, ord("#"), 0)  # VCF; the columns of contig, start and end; comments; no skip
-_PLACE = np.dtype([(name, np.int64) for name in ("contig", "start", "end", "flag")])  # what IndexBuilder reads
+_LEAST_LINE_BYTES = 8
+# Consecutive records that start in one window and end in one. To IndexBuilder, they are a single record.
+_RUN = np.dtype([(name, np.int64) for name in ("contig", "start", "end", "flag", "offset", "n_records")])
 _END, _SVLEN = (np.array(list(word), np.uint8) for word in (b"END=", b"SVLEN="))
 
 
@@ -33,16 +34,18 @@ class TabixBuilder(IndexBuilder):
 
     def locate(self, text: bytes, blocks: list[bytes]) -> Places:
         """Of the records in a text that was compressed into `blocks`. Any thread may call this."""
-        data, offsets = Lines(text).arrays()
-        records = np.zeros(len(offsets) - 1, _PLACE)
-        _read_places(data, offsets, records)
+        runs = np.empty(len(text) // _LEAST_LINE_BYTES + 1, _RUN)
+        runs = runs[: _find_runs(np.frombuffer(text, np.uint8), runs)]
         block_starts = offsets_of(np.array(list(map(len, blocks)), np.int64))
-        virtual = block_starts[offsets // bgzf.PAYLOAD_BYTES] << 16 | offsets % bgzf.PAYLOAD_BYTES
-        virtual[-1] = block_starts[-1] << 16
-        stretches = list(self.summarise(records, virtual))
-        starts = offsets[[stretch.contig for stretch in stretches]].tolist()
-        names = [text[start : text.index(b"\t", start)] for start in starts]
-        return Places(list(zip(names, stretches, strict=True)), bool(records["end"].max() <= _REACH))
+        virtual = block_starts[runs["offset"] // bgzf.PAYLOAD_BYTES] << 16 | runs["offset"] % bgzf.PAYLOAD_BYTES
+        counts = np.add.reduceat(runs["n_records"], np.flatnonzero(runs["contig"] == runs["offset"])).tolist()
+        stretches = [
+            (text[stretch.contig : text.index(b"\t", stretch.contig)], stretch._replace(counts=(count, 0)))
+            for stretch, count in zip(
+                self.summarise(runs, np.append(virtual, block_starts[-1] << 16)), counts, strict=True
+            )
+        ]
+        return Places(stretches, bool(runs["end"].max() <= _REACH))
 
     def add_places(self, places: Places, file_offset: int) -> None:
         self.fits &= places.fit
@@ -77,19 +80,27 @@ def _stated_end(text: Array, info: Span, position: int, symbolic: bool) -> int:
 
 
 @lean_kernel
-def _read_places(text: Array, offsets: Array, records: Array) -> None:
-    """A record's `contig` is the number of the first line of its run."""
-    first, name = 0, text[:0]
-    for number in range(len(records)):
-        contig = next_field(text, offsets[number])
-        if not starts_with(text, contig, name) or contig[1] - contig[0] != len(name):
-            first, name = number, text[contig[0] : contig[1]]
+def _find_runs(text: Array, runs: Array) -> int:
+    """Returns how many. A run's `contig` is the offset of the first line with that name."""
+    name, previous = (0, -1), (-1, 0, 0)
+    at = n_runs = 0
+    while at < len(text):
+        contig = next_field(text, at)
+        if name[1] < 0 or not equals(text, contig, text[name[0] : name[1]]):
+            name = contig
         digits = field_after(text, contig, 1)
         ref = field_after(text, digits, 2)
         alt = field_after(text, ref, 1)
+        info = field_after(text, alt, 3)
         position, symbolic = whole_number(text, digits), find(text, alt[0], alt[1], ord("<")) < alt[1]
-        record = records[number]
-        record.contig, record.start = first, max(position - 1, 0) if position >= 0 else _REACH
-        record.end = max(
-            record.start + max(ref[1] - ref[0], 1), _stated_end(text, field_after(text, alt, 3), position, symbolic)
-        )
+        start = max(position - 1, 0) if position >= 0 else _REACH
+        end = max(start + max(ref[1] - ref[0], 1), _stated_end(text, info, position, symbolic))
+        place = (name[0], start >> WINDOW_BITS, end - 1 >> WINDOW_BITS)
+        if place != previous and n_runs < len(runs):
+            run = runs[n_runs]
+            run.contig, run.start, run.end, run.offset = name[0], start, end, at
+            run.flag = run.n_records = 0
+            n_runs, previous = n_runs + 1, place
+        runs[n_runs - 1].n_records += 1
+        at = find(text, info[1], len(text), ord("\n")) + 1
+    return n_runs

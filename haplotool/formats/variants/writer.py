@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 WriteLines = Callable[[Sequence[bytes]], None]
 
-LEVEL = 6  # of libdeflate
+LEVEL = 5  # of libdeflate: no more bytes than htslib writes at 6
 _PIECE_BYTES = 1 << 18  # at least; each ends in a short block
 _PIECES_PER_THREAD = 4
 _INDEX_ROOM_BYTES = 1 << 22  # more than the index of a human genome's calls takes
