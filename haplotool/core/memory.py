@@ -6,6 +6,8 @@ import resource
 import sys
 
 MIN_RELEASED_BYTES = 1 << 24  # below this, touching the pages again would cost more than they are worth
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # of glibc's mallopt
+_KEPT_BYTES = 1 << 25  # the highest that glibc would raise its threshold to by itself
 
 
 def release_freed(n_bytes: int) -> None:
@@ -13,6 +15,13 @@ def release_freed(n_bytes: int) -> None:
     if n_bytes >= MIN_RELEASED_BYTES:
         with contextlib.suppress(AttributeError):  # another C library
             ctypes.CDLL(None).malloc_trim(0)
+
+
+def keep_freed() -> None:
+    """For htslib, which takes and frees megabytes per CRAM container. Fresh pages would be a fifth of its time."""
+    with contextlib.suppress(AttributeError):
+        ctypes.CDLL(None).mallopt(_MMAP_THRESHOLD, _KEPT_BYTES)
+        ctypes.CDLL(None).mallopt(_TRIM_THRESHOLD, 2 * _KEPT_BYTES)
 
 
 def peak_memory_mb() -> int:

@@ -1,10 +1,13 @@
 """The reference genome."""
 
 import contextlib
+import hashlib
 import logging
 import os
 import tempfile
 import threading
+from codecs import BOM_UTF8
+from itertools import chain
 from typing import Self
 
 import numpy as np
@@ -21,6 +24,7 @@ log = logging.getLogger(__name__)
 
 # Bases as BAM codes them. Soft masking is ignored, and every ambiguity code becomes N.
 _CODES = bytes({"A": 1, "C": 2, "G": 4, "T": 8}.get(chr(byte).upper(), 15) for byte in range(256))
+_CHECKSUM_BASES = 1 << 22  # at a time
 
 
 def encode_bases(text: bytes) -> Array:
@@ -57,13 +61,28 @@ class Reference:
         first, last = max(start, 0), min(end, self.lengths[contig])
         if first >= last:
             return encode_bases(b"N" * (end - start))
+        return encode_bases(b"N" * (first - start) + self._letters(contig, first, last) + b"N" * (end - last))
+
+    def checksum(self, contig: str) -> str:
+        """As in the M5 of a SAM header."""
+        digest, length = hashlib.md5(usedforsecurity=False), self.lengths[contig]
+        for start in range(0, length, _CHECKSUM_BASES):
+            digest.update(self._letters(contig, start, min(start + _CHECKSUM_BASES, length)).upper())
+        return digest.hexdigest()
+
+    @property
+    def is_in_place(self) -> bool:
+        """Whether `path` is the user's own file, which other tools will find indexed after this run."""
+        return self.path == os.path.abspath(self.name)
+
+    def _letters(self, contig: str, start: int, end: int) -> bytes:
         try:
-            text = self._handle().fetch(contig, first, last).encode()
+            text = self._handle().fetch(contig, start, end).encode()
         except (OSError, ValueError):
             text = b""
-        if len(text) != last - first or b">" in text or b"\n" in text:
+        if len(text) != end - start or b">" in text or b"\n" in text:
             raise self._unreadable("the FASTA is truncated, or its .fai is from another file")
-        return encode_bases(b"N" * (first - start) + text + b"N" * (end - last))
+        return text
 
     def _unreadable(self, cause: str) -> InputError:
         return InputError(self.name, cause, "Run `samtools faidx` on it, which renews the index or says what is wrong.")
@@ -84,17 +103,20 @@ class Reference:
         path = os.path.abspath(self.name)
         with open_input(self.name) as stream:
             head = stream.read(bgzf.MAX_BLOCK_BYTES)
-            if not bgzf.peek(head).lstrip().startswith(b">"):
+            start = bgzf.peek(head)
+            if not start.removeprefix(BOM_UTF8).lstrip().startswith(b">"):
                 raise InputError(
                     self.name, "this is not a FASTA file", "Give the genome that the reads are aligned to."
                 )
             indexes = (".fai", ".gzi") if head.startswith(bgzf.GZIP_MAGIC) else (".fai",)
-            if is_regular(self.name) and all(os.path.exists(path + suffix) for suffix in indexes):
+            is_usable = not bgzf.is_plain_gzip(head) and not start.startswith(BOM_UTF8)  # by htslib, as it is
+            if is_usable and is_regular(self.name) and all(os.path.exists(path + suffix) for suffix in indexes):
                 return path
             folder = self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="haplotool-"))
             aside = os.path.join(folder, "genome")
-            if bgzf.is_plain_gzip(head):  # which allows no seeking
-                spool_pieces(inflated(self.name, stream, head), aside)
+            if not is_usable:
+                pieces = filter(None, inflated(self.name, stream, head))
+                spool_pieces(chain([next(pieces).removeprefix(BOM_UTF8)], pieces), aside)
             elif is_regular(self.name):
                 os.symlink(path, aside)
             else:

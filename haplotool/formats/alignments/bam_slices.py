@@ -26,10 +26,14 @@ MAX_GAP_OFFSETS = MAX_BLOCK_BYTES << 16  # reading through a gap this small is c
 class BamSlices:
     def __init__(self, name: FilePath, descriptor: int, index_path: str, n_contigs: int, first_record: int) -> None:
         self._name, self._descriptor, self._index = name, descriptor, BinningIndex(index_path)
+        self._first_record = first_record
         if len(self._index) != n_contigs or not self._index_fits(first_record):
             raise foreign_index(index_path, name)
 
-    def over(self, contig: int, starts: Array, ends: Array) -> list[Slice]:
+    def everything(self, threads: int) -> Iterator[Batch]:
+        return read_batches(self._name, self._descriptor, self._first_record, os.fstat(self._descriptor).st_size << 16)
+
+    def over(self, contig: int, starts: Array, ends: Array, for_copying: bool) -> list[Slice]:
         places = self._index.contig(contig)
         if places is None:
             return []

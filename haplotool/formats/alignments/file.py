@@ -9,31 +9,33 @@ import functools
 import logging
 import os
 import tempfile
-from itertools import pairwise
-from typing import Any, Self
+from collections import deque
+from collections.abc import Iterator
+from typing import Self
 
 import pysam
 
 from haplotool.core.arrays import Array
 from haplotool.core.errors import InputError
 from haplotool.formats import htslib
-from haplotool.formats.alignments.bam_reader import read_batches, unsorted
+from haplotool.formats.alignments.bam_reader import read_batches
+from haplotool.formats.alignments.bam_records import Batch
 from haplotool.formats.alignments.bam_slices import BamSlices, Slice
-from haplotool.formats.alignments.cram_genome import forbid_downloads, genome_for_cram
-from haplotool.formats.alignments.cram_index import check_cram_index
-from haplotool.formats.alignments.cram_slices import CramSlices
+from haplotool.formats.alignments.cram.decoder import Cram
+from haplotool.formats.alignments.cram.genome import forbid_downloads, genome_for_cram
+from haplotool.formats.alignments.cram.slices import CramSlices, check_order
 from haplotool.formats.alignments.header import AlignmentHeader, read_bam_header
 from haplotool.formats.alignments.kinds import Kind, check_complete, recognise, unaligned
 from haplotool.formats.compression import bgzf
 from haplotool.formats.compression.binning_index import find_index
 from haplotool.formats.fasta import Reference
 from haplotool.formats.inputs import FilePath, is_regular, open_input, spool, spool_pieces
-from haplotool.formats.text.line_blocks import inflated
+from haplotool.formats.text.line_blocks import inflated, within_line_limit
 
 log = logging.getLogger(__name__)
 
-_INDEX_SUFFIXES = {Kind.BAM: (".bai", ".csi"), Kind.CRAM: (".crai",), Kind.SEQUENTIAL: ()}
-_PLACES_ONLY = b"required_fields=0xC"  # RNAME and POS
+_INDEX_SUFFIXES = {Kind.BAM: (".bai", ".csi"), Kind.CRAM: (".crai",)}
+_SEQUENTIAL = (Kind.SAM, Kind.UNBLOCKED_BAM)
 
 
 class Alignments:
@@ -42,8 +44,6 @@ class Alignments:
     def __init__(self, name: FilePath, reference: Reference | None = None) -> None:
         self.name = name
         self._cleanup = contextlib.ExitStack()
-        self._genome: str | None = None
-        self._cram_index: str | None = None
         pysam.set_verbosity(0)
         with contextlib.ExitStack() as on_failure:
             on_failure.push(self._cleanup)
@@ -61,21 +61,21 @@ class Alignments:
     def __exit__(self, *_: object) -> None:
         self._cleanup.close()
 
-    def slices(self, contig: str, starts: Array, ends: Array) -> list[Slice]:
-        """At least the records that overlap the spans, which are sorted by their starts."""
-        return self._slices.over(self.header.numbers[contig], starts, ends) if len(starts) else []
+    def slices(self, contig: str, starts: Array, ends: Array, for_copying: bool = False) -> list[Slice]:
+        """At least the records that overlap the spans, which are sorted by their starts.
 
-    def open(self, **settings: Any) -> pysam.AlignmentFile:
-        """The file in pysam's hands, set up so that a CRAM finds its genome and looks nowhere else.
-
-        Only a CRAM gets its index, once that is checked. Given a name, htslib would load any that lies beside the
-        file, and it crashes on some damaged ones.
+        Unless they are for copying, those of a CRAM lack the tags MD and NM, which it does not store.
         """
+        return self._slices.over(self.header.numbers[contig], starts, ends, for_copying) if len(starts) else []
+
+    def everything(self, threads: int = 1) -> Iterator[Batch]:
+        """Every record in order, unplaced ones too."""
+        return self._slices.everything(threads)
+
+    def open(self) -> pysam.AlignmentFile:
+        """The file in pysam's hands. Given a name, htslib would load any index beside it, and some crash it."""
         with htslib.decoding(self.name), open(self.path, "rb") as file:
-            source, index = (self.path, self._cram_index) if self._cram_index else (file, None)
-            return pysam.AlignmentFile(
-                source, check_sq=False, reference_filename=self._genome, index_filename=index, **settings
-            )
+            return pysam.AlignmentFile(file, check_sq=False)
 
     @functools.cached_property
     def _folder(self) -> str:
@@ -85,13 +85,18 @@ class Alignments:
         with open_input(self.name) as stream:
             head = stream.read(bgzf.MAX_BLOCK_BYTES)
             kind, path = recognise(self.name, head), os.path.abspath(self.name)
-            if kind == Kind.SEQUENTIAL and head.startswith(bgzf.GZIP_MAGIC):  # pysam cannot open plain gzip
-                path = os.path.join(self._folder, "inflated")
-                spool_pieces(inflated(self.name, stream, head), path)
+            pieces = inflated(self.name, stream, head)
+            if kind == Kind.SAM:
+                pieces = within_line_limit(self.name, pieces)
+            if kind in _SEQUENTIAL and (head.startswith(bgzf.GZIP_MAGIC) or not is_regular(self.name)):
+                path = os.path.join(self._folder, "inflated")  # pysam cannot open plain gzip
+                spool_pieces(pieces, path)
             elif not is_regular(self.name):
                 path = os.path.join(self._folder, "piped")
                 spool(head, stream, path)
-        if kind != Kind.SEQUENTIAL:
+            elif kind == Kind.SAM:
+                deque(pieces, 0)  # htslib has no limit on a line
+        if kind not in _SEQUENTIAL:
             check_complete(self.name, path, head)
         return path, kind
 
@@ -107,25 +112,15 @@ class Alignments:
             raise InputError(self.name, "the reads are sorted by name", "Sort them by position with `samtools sort`.")
 
     def _open_cram(self, reference: Reference | None) -> CramSlices:
-        if reference is None:
-            raise InputError(self.name, "a CRAM cannot be read without its genome", "Give it with --reference.")
-        self._genome = genome_for_cram(reference, self.header.lengths, self._folder)
+        cram = Cram(
+            self.name, self.path, genome_for_cram(reference, self.header.lengths, self._folder), bool(reference)
+        )
         if self.header.sort_order != "coordinate":
-            self._check_cram_order()
-        index = self._find_index()
-        check_cram_index(self.name, self.path, index)
-        self._cram_index = index
-        return CramSlices(self.name, self.header, self.open, self._folder)
-
-    def _check_cram_order(self) -> None:
-        """Unlike a BAM, a CRAM can be indexed when it is not sorted. htslib then passes over reads in silence."""
-        with htslib.reading(self.open(format_options=[_PLACES_ONLY])) as file, htslib.decoding(self.name):
-            places = ((read.reference_id, read.reference_start) for read in file if read.reference_id >= 0)
-            if any(later < earlier for earlier, later in pairwise(places)):
-                raise unsorted(self.name)
+            check_order(cram)
+        return self._cleanup.enter_context(contextlib.closing(CramSlices(cram, self._find_index())))
 
     def _open_bam(self) -> BamSlices:
-        if self._kind == Kind.SEQUENTIAL:
+        if self._kind in _SEQUENTIAL:
             self._convert()
         descriptor = os.open(self.path, os.O_RDONLY)
         self._cleanup.callback(os.close, descriptor)
@@ -144,9 +139,9 @@ class Alignments:
         self.path = converted
 
     def _find_index(self) -> str:
-        if found := find_index(self.path, _INDEX_SUFFIXES[self._kind]):
+        if found := find_index(self.path, _INDEX_SUFFIXES.get(self._kind, ())):
             return found
-        if self._kind != Kind.SEQUENTIAL and is_regular(self.name):
+        if self._kind not in _SEQUENTIAL and is_regular(self.name):
             log.info("%s has no index, so one is made for this run. `samtools index` would save that time.", self.name)
         index = os.path.join(self._folder, "reads.crai" if self.is_cram else "reads.csi")
         made = htslib.run_tool(self.path, "samtools", "index", *([] if self.is_cram else ["-c"]), self.path, index)

@@ -24,11 +24,6 @@ class AlignmentHeader:
     def numbers(self) -> dict[str, int]:
         return {name: number for number, name in enumerate(self.lengths)}
 
-    @cached_property
-    def bare(self) -> pysam.AlignmentHeader:
-        """Only the contigs, for writing records that nothing but our own reader will see."""
-        return pysam.AlignmentHeader.from_references(list(self.lengths), list(self.lengths.values()))
-
     @classmethod
     def parse(cls, text: bytes, contigs: Sequence[tuple[str, int]]) -> "AlignmentHeader":
         """From the text, because pysam's dictionary refuses headers that samtools accepts."""

@@ -15,17 +15,18 @@ _CRAM_END_MARK = b"\xe0EOF"
 class Kind(Enum):
     BAM = auto()
     CRAM = auto()
-    SEQUENTIAL = auto()  # SAM, and BAM that is not in BGZF blocks
+    SAM = auto()
+    UNBLOCKED_BAM = auto()  # not in the usual BGZF blocks
 
 
 def recognise(name: FilePath, head: bytes) -> Kind:
     start = bgzf.peek(head)
     if head.startswith(b"CRAM"):
         return Kind.CRAM
-    if start.startswith(b"BAM\1") and bgzf.is_bgzf(head):
-        return Kind.BAM
-    if start.startswith((b"BAM\1", b"@")):
-        return Kind.SEQUENTIAL
+    if start.startswith(b"BAM\1"):
+        return Kind.BAM if bgzf.is_bgzf(head) else Kind.UNBLOCKED_BAM
+    if start.startswith(b"@"):
+        return Kind.SAM
     if not head:
         raise InputError(name, "the file is empty", "Check that the step that made it finished.")
     if start.startswith((b"##fileformat", b"BCF")):

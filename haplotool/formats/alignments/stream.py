@@ -1,50 +1,39 @@
 """Every record of an alignment file, or those in some regions, one after another."""
 
-import os
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from haplotool.core.arrays import Array
 from haplotool.formats import htslib
-from haplotool.formats.alignments.bam_reader import corrupt, read_batches
+from haplotool.formats.alignments.bam_reader import corrupt
 from haplotool.formats.alignments.bam_records import UNMAPPED, Batch
-from haplotool.formats.alignments.cram_slices import as_batches
 from haplotool.formats.alignments.file import Alignments
-from haplotool.formats.alignments.header import read_bam_header
 from haplotool.formats.alignments.writer import Header
 from haplotool.formats.inputs import text_of
 from haplotool.formats.regions import Regions, Span
 
 
 class AlignmentStream:
-    def __init__(self, file: Alignments) -> None:
-        self._file = file
+    def __init__(self, file: Alignments, threads: int = 1) -> None:
+        self._file, self._threads = file, threads
         with htslib.reading(file.open()) as opened:
             self.header = Header(text_of(opened.header), file.header.lengths)
 
     def batches(self, regions: Regions | None = None) -> Iterator[Batch]:
         """With no regions this includes unplaced reads. Contigs have the names that the file gives them."""
-        for batch in self._everything() if regions is None else self._within(regions):
+        for batch in self._file.everything(self._threads) if regions is None else self._within(regions):
             if batch.records["contig"].max() >= len(self.header.lengths):
                 raise corrupt(self._file.name, "a record is on a contig that the header lacks")
             yield batch
 
     def _within(self, regions: Regions) -> Iterator[Batch]:
         for contig in sorted(regions, key=self._file.header.numbers.__getitem__):
-            for read_slice in self._file.slices(contig, *np.array(regions[contig]).T):
+            starts, ends = np.array(regions[contig]).T
+            for read_slice in self._file.slices(contig, starts, ends, for_copying=True):
                 for batch in read_slice():
                     if len(chosen := overlapping(batch.records, regions[contig])):
                         yield Batch(batch.data, chosen)
-
-    def _everything(self) -> Iterator[Batch]:
-        name, path = self._file.name, self._file.path
-        if self._file.is_cram:
-            with htslib.reading(self._file.open()) as cram:
-                yield from as_batches(name, cram, self._file.header)
-        else:
-            with open(path, "rb") as bam:
-                yield from read_batches(name, bam.fileno(), read_bam_header(name, path)[1], os.path.getsize(path) << 16)
 
 
 def overlapping(records: Array, spans: Sequence[Span]) -> Array:

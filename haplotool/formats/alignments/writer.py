@@ -4,26 +4,23 @@ import contextlib
 import os
 import re
 import struct
-import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
-import pysam
 
 from haplotool.core.arrays import Array, offsets_of
-from haplotool.core.errors import InputError, UsageError
+from haplotool.core.errors import UsageError
 from haplotool.core.version import __version__
 from haplotool.core.workers import Workers
 from haplotool.formats import htslib
 from haplotool.formats.alignments.bam_indexing import IndexBuilder, Stretch
-from haplotool.formats.alignments.cram_genome import forbid_downloads
+from haplotool.formats.alignments.cram.encoder import CramGenome, encoding
 from haplotool.formats.compression import bgzf
 from haplotool.formats.fasta import Reference
 from haplotool.formats.inputs import FilePath
 from haplotool.formats.output import is_stream, naming_write_errors, open_output, staged
-from haplotool.formats.variants.header import listing
 
 LEVEL = 5  # of libdeflate: in full blocks, no more bytes than htslib writes at 6. Level 4 writes 3% more.
 
@@ -72,31 +69,28 @@ def _format_of(path: FilePath, has_reference: bool) -> str:
 
 @contextlib.contextmanager
 def write_alignments(
-    path: FilePath, header: Header, reference: Reference | None, workers: Workers
+    path: FilePath, header: Header, reference: Reference | None, workers: Workers, index: bool = True
 ) -> Iterator[Callable[[Iterable[Piece]], None]]:
     """Gives a function to call once, with all records in order of position. The file gets its name on leaving."""
-    kind = _format_of(path, reference is not None)
+    kind, index = _format_of(path, reference is not None), index and not is_stream(path)
     if kind == "BAM":
         with open_output(path) as stream:
-            yield lambda pieces: _write_bam(path, stream, header, pieces, workers)
+            builder = IndexBuilder(list(header.lengths.values())) if index else None
+            yield lambda pieces: _write_bam(path, stream, header, pieces, builder, workers)
     else:
-        genome = _genome_for(header, reference) if reference and kind == "CRAM" else None
+        genome = CramGenome(reference, header.lengths) if reference and kind == "CRAM" else None
         with contextlib.nullcontext(path) if is_stream(path) else staged(path) as draft:
-            yield lambda pieces: _convert(path, os.path.abspath(draft), header, pieces, genome, workers.threads)
+            yield lambda pieces: _convert(path, os.path.abspath(draft), header, pieces, genome, index, workers)
 
 
-def _genome_for(header: Header, reference: Reference) -> str:
-    """htslib would look elsewhere for a contig that the reference lacks, perhaps on a server."""
-    if lacking := [name for name, length in header.lengths.items() if reference.lengths.get(name) != length]:
-        cause = f"a CRAM needs every contig of the reads, and {listing(lacking, 4)} is not here at its length"
-        raise InputError(reference.name, cause, "Give the genome that the reads are aligned to, or write a .bam.")
-    forbid_downloads()
-    return reference.path
-
-
-def _write_bam(path: FilePath, stream: BinaryIO, header: Header, pieces: Iterable[Piece], workers: Workers) -> None:
-    index = None if is_stream(path) else IndexBuilder(list(header.lengths.values()))
-
+def _write_bam(
+    path: FilePath,
+    stream: BinaryIO,
+    header: Header,
+    pieces: Iterable[Piece],
+    index: IndexBuilder | None,
+    workers: Workers,
+) -> None:
     def compress(piece: Piece) -> tuple[bytes, list[Stretch]]:
         starts = range(0, len(piece.data), bgzf.PAYLOAD_BYTES)
         blocks = [bgzf.compress(piece.data[start : start + bgzf.PAYLOAD_BYTES].data, LEVEL) for start in starts]
@@ -124,22 +118,22 @@ def _write_bam(path: FilePath, stream: BinaryIO, header: Header, pieces: Iterabl
 
 
 def _convert(
-    path: FilePath, draft: str, header: Header, pieces: Iterable[Piece], genome: str | None, threads: int
+    path: FilePath,
+    draft: str,
+    header: Header,
+    pieces: Iterable[Piece],
+    genome: CramGenome | None,
+    index: bool,
+    workers: Workers,
 ) -> None:
-    """htslib encodes CRAM, or SAM if there is no genome. It gets each piece as a small BAM."""
-    bare = bgzf.compress(header._replace(text=b"").encode(), 0)
-    with naming_write_errors(path), tempfile.TemporaryDirectory(prefix="haplotool-") as folder:
-        small = Path(folder, "piece.bam")
-        small.write_bytes(bgzf.compress(header.encode(), 0) + bgzf.END_OF_FILE)
-        settings: dict[str, Any] = {"reference_filename": genome, "format_options": [b"version=3.0"]} if genome else {}
-        with (
-            pysam.AlignmentFile(str(small)) as template,
-            pysam.AlignmentFile(draft, "wc" if genome else "w", template=template, threads=threads, **settings) as file,
-        ):
+    """To CRAM, or to SAM if there is no genome."""
+    if genome:
+        header = header._replace(text=genome.described_in(header.text, workers))
+    with naming_write_errors(path):
+        with encoding(draft, header.encode(), genome, workers.threads) as write:
             for piece in pieces:
-                small.write_bytes(bare + bgzf.compress(piece.data.data, 0) + bgzf.END_OF_FILE)
-                with pysam.AlignmentFile(str(small)) as reads:
-                    for read in reads:
-                        file.write(read)
-        if genome and not is_stream(path) and not htslib.run_tool(draft, "samtools", "index", draft):
+                if genome:
+                    genome.check(piece.records["contig"])
+                write(piece.data)
+        if genome and index and not htslib.run_tool(draft, "samtools", "index", draft):
             raise OSError("its index could not be made")

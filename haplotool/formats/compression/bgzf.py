@@ -16,7 +16,8 @@ PAYLOAD_BYTES = 0xFF00  # leaves room for data that does not compress
 
 
 def is_bgzf(head: bytes) -> bool:
-    return head[:4] == BLOCK_HEADER[:4] and head[12:14] == b"BC"
+    """BGZF may have further gzip subfields, but htslib cannot index that, so it is read as plain gzip."""
+    return head[:4] == BLOCK_HEADER[:4] and head[10:16] == BLOCK_HEADER[10:16]
 
 
 def is_plain_gzip(head: bytes) -> bool:

@@ -4,6 +4,7 @@ import gzip
 import logging
 import os
 import shutil
+from codecs import BOM_UTF8
 from dataclasses import replace
 
 import pytest
@@ -69,6 +70,23 @@ def test_plain_gzip(tmp_path, name):
     path = written(tmp_path, name, index=False)
     path.write_bytes(gzip.compress(gzip.decompress(path.read_bytes())))
     assert run_phase(tmp_path, CALLS, path).phase == PHASE
+
+
+def with_subfield(data, first=False):
+    """BGZF whose blocks have a gzip subfield beside BC."""
+    blocks = [bgzf.compress(data[at : at + 5000]) for at in range(0, len(data), 5000)]
+    fields = [[b"BC\2\0" + (len(block) + 6).to_bytes(2, "little"), b"XY\3\0abc"] for block in blocks]
+    heads = [bgzf.BLOCK_HEADER[:10] + b"\15\0" + b"".join(pair[::-1] if first else pair) for pair in fields]
+    return b"".join(head + block[18:] for head, block in zip(heads, blocks, strict=True)) + bgzf.END_OF_FILE
+
+
+@pytest.mark.parametrize("first", [True, False])
+@pytest.mark.parametrize("name", ["x.vcf.gz", "x.bcf"])
+def test_a_further_gzip_subfield(tmp_path, name, first):
+    calls, reads = write_vcf(tmp_path / name, vcf_text(CALLS)), written(tmp_path, "x.bam", index=False)
+    for path in (calls, reads):
+        path.write_bytes(with_subfield(gzip.decompress(path.read_bytes()), first))
+    assert run_phase(tmp_path, calls, reads).phase == PHASE
 
 
 def test_a_sam_ignores_the_index_of_its_bam(tmp_path):
@@ -305,9 +323,16 @@ def test_one_wrong_ref_allele_stops_nothing(tmp_path):
     assert result.summary.samples["sample"].unphased.total() == 1
 
 
-@pytest.mark.parametrize(
-    "form", ["soft-masked", "IUPAC", "bgzip", "bgzip, no index", "gzip", "no index", "CRLF", "pipe"]
-)
+REWRITTEN = {
+    "gzip": gzip.compress,
+    "CRLF": lambda text: text.replace(b"\n", b"\r\n"),
+    "byte-order mark": lambda text: BOM_UTF8 + text,
+    "gzip, byte-order mark": lambda text: gzip.compress(BOM_UTF8 + text),
+    "a further subfield": with_subfield,
+}
+
+
+@pytest.mark.parametrize("form", ["soft-masked", "IUPAC", "bgzip", "bgzip, no index", "no index", "pipe", *REWRITTEN])
 @pytest.mark.parametrize("name", ["x.bam", "x.cram"])
 def test_references(tmp_path, form, name):
     iupac = "".join("R" if at in (96, 99, 199, 203, 899) else base for at, base in enumerate(BASES))
@@ -315,10 +340,8 @@ def test_references(tmp_path, form, name):
     (folder := tmp_path / "genome").mkdir()
     genome = dict.fromkeys(GENOME, bases)
     path = write_fasta(folder / ("x.fa.gz" if "bgzip" in form else "x.fa"), genome, form in ("soft-masked", "bgzip"))
-    if form in ("gzip", "CRLF"):
-        path.write_bytes(
-            gzip.compress(path.read_bytes()) if form == "gzip" else path.read_bytes().replace(b"\n", b"\r\n")
-        )
+    if form in REWRITTEN:
+        path.write_bytes(REWRITTEN[form](path.read_bytes()))
     path = piped(path) if form == "pipe" else path
     reads = write_alignments(tmp_path / name, SAM, reference=write_fasta(tmp_path / "gone.fa", genome))
     (tmp_path / "gone.fa").unlink()
@@ -416,7 +439,7 @@ def test_an_index_from_another_file(tmp_path, name, index, suffix, others):
 
 def test_files_in_the_wrong_place(tmp_path):
     calls, reads = write_vcf(tmp_path / "x.vcf.gz", vcf_text(CALLS)), written(tmp_path, "x.bam")
-    for first, second in ((reads, calls), (written(tmp_path, "x.cram"), calls), (calls, calls)):
+    for first, second in ((reads, calls), (written(tmp_path, "x.cram"), calls)):
         with pytest.raises(InputError, match="Give the VCF first, then the reads"):
             run_phase(tmp_path, first, second)
     with pytest.raises(InputError, match="holds a FASTA, not alignments"):

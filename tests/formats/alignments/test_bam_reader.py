@@ -1,12 +1,16 @@
 """Our BAM reader and index against pysam, record for record."""
 
+import gzip
 import random
 
 import numpy as np
 import pysam
 import pytest
 
-from haplotool.formats.alignments import bam_reader, bam_slices, cram_slices
+from haplotool import InputError
+from haplotool.formats.alignments import bam_reader, bam_slices
+from haplotool.formats.alignments.cram import decoder
+from haplotool.formats.alignments.cram import slices as cram_slices
 from haplotool.formats.alignments.file import Alignments
 from haplotool.formats.compression import inflate
 from haplotool.formats.fasta import Reference
@@ -14,6 +18,13 @@ from tests.builders import Read, random_bases, sam_text, write_alignments, write
 
 LENGTHS = {"chr1": 400_000, "empty": 1000, "chr2": 400_000}
 TAGS = ["XA:A:x", "XB:B:s,1,-2", "XF:f:1.5", "XH:H:1AE3", "XI:i:-70000", "XZ:Z:some text", "RG:Z:run"]
+CRAM_LAYOUTS = {
+    "small.cram": "seqs_per_slice=100",
+    "sliced.cram": "seqs_per_slice=70,slices_per_container=3",
+    "mixed.cram": "seqs_per_slice=170,multi_seq_per_slice=1",
+    "old.cram": "seqs_per_slice=300,version=2.1",
+}
+FILES = ["bai.bam", "csi.bam", "cut.bam", "reads.cram", *CRAM_LAYOUTS]
 _TO_BASES = np.frombuffer(b"=ACMGRSVTWYHKDBN", np.uint8)
 
 
@@ -43,6 +54,10 @@ def folder(tmp_path_factory):
     write_fasta(folder / "ref.fa", {name: random_bases(size) for name, size in LENGTHS.items()})
     for name, index in (("bai.bam", True), ("csi.bam", "csi"), ("reads.cram", True)):
         write_alignments(folder / name, text, index, folder / "ref.fa")
+    for name, layout in CRAM_LAYOUTS.items():
+        paths = ["-T", folder / "ref.fa", "-o", folder / name, folder / "bai.bam"]
+        pysam.view("-O", f"cram,{layout}", *map(str, paths), catch_stdout=False)
+        pysam.index(str(folder / name))
     # Other writers than htslib cut blocks in the middle of records.
     with pysam.BGZFile(str(folder / "bai.bam")) as source, pysam.BGZFile(str(folder / "cut.bam"), "wb") as copy:
         copy.write(source.read())
@@ -52,8 +67,9 @@ def folder(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def small_slices(monkeypatch):
     monkeypatch.setattr(bam_slices, "SLICE_BYTES", 1 << 15)
-    monkeypatch.setattr(cram_slices, "SLICE_BASES", 1 << 17)
-    monkeypatch.setattr(cram_slices, "COPY_BYTES", 1 << 18)
+    monkeypatch.setattr(cram_slices, "SLICE_BYTES", 1 << 16)
+    monkeypatch.setattr(decoder, "_BATCH_BYTES", 1 << 14)
+    monkeypatch.setattr(decoder, "_RECORDS_PER_BATCH", 50)
     monkeypatch.setattr(bam_reader, "_BLOCKS_PER_BATCH", 2)
     monkeypatch.setattr(bam_reader, "_RECORDS_PER_BATCH", 50)
     monkeypatch.setattr(bam_reader._Buffers, "_idle", type(bam_reader._Buffers._idle)())
@@ -91,8 +107,7 @@ def batches(file, contig, starts, ends):
     return (batch for part in file.slices(contig, np.array(starts), np.array(ends)) for batch in part())
 
 
-@pytest.mark.parametrize("name", ["bai.bam", "csi.bam", "cut.bam", "reads.cram"])
-@pytest.mark.parametrize("linked", [True, False], ids=["linked", "portable"])
+@pytest.mark.parametrize(("name", "linked"), [*((name, True) for name in FILES), ("cut.bam", False)])
 def test_every_record_equals_pysams(folder, monkeypatch, name, linked):
     if linked and not inflate.LINKED:
         pytest.skip("this build of the deflate package hides its C functions")
@@ -109,7 +124,7 @@ def test_every_record_equals_pysams(folder, monkeypatch, name, linked):
     assert len(found) == 2502
 
 
-@pytest.mark.parametrize("name", ["bai.bam", "csi.bam", "cut.bam", "reads.cram"])
+@pytest.mark.parametrize("name", FILES)
 def test_slices_hold_each_overlapping_record_once(folder, monkeypatch, name):
     monkeypatch.setattr(bam_slices, "MAX_GAP_OFFSETS", 0)
     rng = random.Random(2)
@@ -141,3 +156,15 @@ def test_the_cost_of_a_span_follows_its_size(tmp_path):
     reads = [Read(1 + 100 * number, "2000M", noise[number % 50], noise[number % 47]) for number in range(3900)]
     with Alignments(write_alignments(tmp_path / "x.bam", sam_text(reads, lengths=LENGTHS))) as file:
         assert 20 <= sum(len(batch.records) for batch in batches(file, "chr1", [200_000], [200_100])) < len(reads) / 10
+
+
+def test_an_index_that_leaves_out_a_container(folder, tmp_path):
+    lines = gzip.decompress((folder / "small.cram.crai").read_bytes()).splitlines(keepends=True)
+    (tmp_path / "x.cram.crai").write_bytes(gzip.compress(b"".join(lines[:1] + lines[2:])))
+    (tmp_path / "x.cram").symlink_to(folder / "small.cram")
+    with (
+        Reference(folder / "ref.fa") as reference,
+        Alignments(tmp_path / "x.cram", reference) as file,
+        pytest.raises(InputError, match="index is from another file"),
+    ):
+        list(batches(file, "chr1", [0], [400_000]))

@@ -85,8 +85,8 @@ def test_decoding_a_missing_contig_looks_nowhere_else(tmp_path, server, monkeypa
     path, genome = remote_cram(tmp_path, server), write_fasta(tmp_path / "part.fa", {"chr2": BASES})
     with Reference(genome) as reference, Alignments(path, reference) as reads:
         monkeypatch.setenv("REF_PATH", f"{server.url}/md5/%s")  # the FASTA that htslib is shown is enough by itself
-        with pytest.raises(OSError), reads.open() as file:
-            list(file)
+        with pytest.raises(haplotool.InputError, match="cannot be decoded"):
+            list(reads.everything())
     assert server.requests == []
 
 

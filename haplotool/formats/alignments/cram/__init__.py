@@ -1,0 +1,1 @@
+"""CRAM. htslib decodes and encodes it, in loops that kernels run."""
