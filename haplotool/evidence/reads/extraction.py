@@ -104,13 +104,16 @@ class _Scorer:
         if self._is_long_range:
             found = rekey(batch, found, self._kinds, windows.positions, file_salt(number))
         else:
-            found = _concatenate([found])  # `observe` leaves room to spare
+            found = join_observations([found])  # `observe` leaves room to spare
             found.alignments["key"] ^= file_salt(number)
         names = list(map(batch.name, found.alignments["record"])) if self._keep_names else []
         return _Part(found, names, n_alignments, watched)
 
     def finish(self, parts: list[_Part]) -> Extraction:
-        found, n_alignments = _concatenate([part.found for part in parts]), sum(part.n_alignments for part in parts)
+        found, n_alignments = (
+            join_observations([part.found for part in parts]),
+            sum(part.n_alignments for part in parts),
+        )
         names = [name for part in parts for name in part.names]
         watched = [part.watched for part in parts] if self._watch else []
         parts.clear()
@@ -123,7 +126,7 @@ class _Scorer:
         return Extraction(evidence, keys, names, contacts, barcodes, n_alignments, skipped, watched)
 
 
-def _concatenate(parts: Sequence[Observations]) -> Observations:
+def join_observations(parts: Sequence[Observations]) -> Observations:
     return Observations(
         join_records((part.alignments for part in parts), ALIGNMENT),
         np.concatenate([np.empty(0, np.int32), *(part.columns for part in parts)]),

@@ -1,6 +1,7 @@
 """A run's alignments and reference, matched to the samples and contigs of its VCF."""
 
 import contextlib
+import copy
 import functools
 import logging
 import os
@@ -77,6 +78,14 @@ class ReadSet:
 
     def __exit__(self, *_: object) -> None:
         self._cleanup.close()
+
+    def only(self, file: Alignments) -> Self:
+        """The same with just one of the files. It needs no closing."""
+        single = copy.copy(self)
+        own = {name: [pair for pair in reads.files if pair[0] is file] for name, reads in self.samples.items()}
+        single.samples = {name: self.samples[name]._replace(files=files) for name, files in own.items() if files}
+        single.files, single._absent = [file], {}
+        return single
 
     def name_in(self, file: Alignments, contig: str) -> str | None:
         """What an alignment file calls a contig of the VCF."""
