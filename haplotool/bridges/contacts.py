@@ -1,6 +1,6 @@
 """Ligation contacts as a bridge. What one is worth at each distance is learnt from the others."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,9 @@ from haplotool.evidence.source import Contribution, Task
 
 MAX_PARTNERS = 8  # of a concatemer's piece, on each side along the contig
 LEARNING_ROUNDS = 2
+# Links that test another are trusted this far at least. If they were all taken for noise, they could not show it.
+MAX_WITNESS_RATE = 0.1
+MAX_RATE = 0.3  # contacts that seem to join the homologs more often cannot be told from noise, and are not used
 _PHRED = 20 / np.log(10)  # odds in phred, from the inverse tanh of an agreement
 _ALMOST = 1 - 1e-12
 
@@ -49,15 +52,14 @@ def weigh_contacts(libraries: Sequence[Contacts], positions: Array, phasing: Pha
     sites = np.concatenate([pairs.units for pairs in between])
     bounds = np.cumsum([len(pairs.bins) for pairs in between])[:-1]
 
-    def weights() -> Array:
+    def weights(rates: Iterable[Array]) -> Array:
         return np.concatenate([pairs.weights(own) for pairs, own in zip(between, rates, strict=True)])
 
     for _ in range(LEARNING_ROUNDS if len(sites) else 0):
+        expected = np.split(_expected(sites, weights(own.clip(max=MAX_WITNESS_RATE) for own in rates)), bounds)
         rates = [
-            learn_rates(np.append(inner.bins, outer.bins), np.append(inner.agreements, outer.agreements * expected))
-            for inner, outer, expected in zip(
-                within, between, np.split(_expected(sites, weights()), bounds), strict=True
-            )
+            learn_rates(np.append(inner.bins, outer.bins), np.append(inner.agreements, outer.agreements * known))
+            for inner, outer, known in zip(within, between, expected, strict=True)
         ]
     farthest = bins_of(positions[-1] - positions[0])
     figures = {
@@ -67,7 +69,8 @@ def weigh_contacts(libraries: Sequence[Contacts], positions: Array, phasing: Pha
         }
         for contacts, own in zip(libraries, rates, strict=True)
     }
-    return Links(BY_CONTACTS, sites, weights()), figures
+    final = weights(np.where(own > MAX_RATE, 0.5, own) for own in rates)
+    return Links(BY_CONTACTS, sites[final != 0], final[final != 0]), figures
 
 
 def _expected(sites: Array, weights: Array) -> Array:

@@ -42,7 +42,16 @@ def extract_fragments(
     with contextlib.ExitStack() as stack:
         calls = stack.enter_context(VcfReader(vcf))
         wanted = [calls.header.samples[number] for number in calls.header.sample_numbers(options.samples, vcf)]
-        reads = ReadSet(calls, wanted, alignments, reference, options.ignore_read_groups, options.mapping_quality)
+        reads = ReadSet(
+            calls,
+            wanted,
+            alignments,
+            reference,
+            options.ignore_read_groups,
+            options.mapping_quality,
+            options.libraries,
+            options.supplementary_distance,
+        )
         sample, *others = stack.enter_context(reads).samples
         if others:
             raise UsageError(f"A fragment file is of one sample. Choose among {listing(reads.samples)} with --sample.")

@@ -22,6 +22,8 @@ def extract(
     only_snvs: shared.OnlySnvs = False,
     include_filtered: shared.IncludeFiltered = False,
     mapping_quality: shared.MappingQuality = PhaseOptions.mapping_quality,
+    library: shared.Libraries = None,
+    supplementary_distance: shared.SupplementaryDistance = PhaseOptions.supplementary_distance,
     no_reference: shared.NoReference = False,
 ) -> None:
     """Write the reads' alleles and weights as a HapCUT2 fragment file.
@@ -35,6 +37,8 @@ def extract(
         only_snvs=only_snvs,
         include_filtered=include_filtered,
         mapping_quality=mapping_quality,
+        libraries=tuple(library or ()),
+        supplementary_distance=supplementary_distance,
         threads=threads,
     )
     shared.check_reference(reference, no_reference)

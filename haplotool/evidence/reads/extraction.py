@@ -110,10 +110,8 @@ class _Scorer:
         return _Part(found, names, n_alignments, watched)
 
     def finish(self, parts: list[_Part]) -> Extraction:
-        found, n_alignments = (
-            join_observations([part.found for part in parts]),
-            sum(part.n_alignments for part in parts),
-        )
+        found = join_observations([part.found for part in parts])
+        n_alignments = sum(part.n_alignments for part in parts)
         names = [name for part in parts for name in part.names]
         watched = [part.watched for part in parts] if self._watch else []
         parts.clear()

@@ -1,7 +1,7 @@
 """Aligned reads as a source of evidence."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +10,7 @@ from haplotool.core.variants import Variants
 from haplotool.evidence.contacts import WithContacts
 from haplotool.evidence.reads.alleles.error_model import describe
 from haplotool.evidence.reads.alleles.local_haplotypes import UNUSABLE
-from haplotool.evidence.reads.extraction import Extraction, Prepared, extract
+from haplotool.evidence.reads.extraction import Extraction, Prepared, Watch, extract
 from haplotool.evidence.reads.libraries.kinds import BARCODES, KINDS, ORDINARY
 from haplotool.evidence.reads.read_set import ReadSet
 from haplotool.evidence.source import Contribution, Source, Task
@@ -18,10 +18,14 @@ from haplotool.evidence.source import Contribution, Source, Task
 EXTRACTION_SHARE = 0.9  # of a task's progress bar
 MAX_SAMPLES_AT_ONCE = 32  # their evidence on a contig is held together
 
+# From a sample, a contig and what is about to be scored there, to whatever is to see each batch.
+StartWatch = Callable[[str, str, Variants, Prepared], Watch | None]
+
 
 class Reads(Source):
     def __init__(self, read_set: ReadSet) -> None:
         self.read_set, self.samples = read_set, list(read_set.samples)
+        self.watch: StartWatch = lambda *_: None
         self._parties = _parties(read_set)
         self._ahead: dict[str, dict[str, Contribution]] = {name: {} for name in self.samples}  # by sample and contig
         self._met: set[tuple[str, str]] = set()
@@ -43,7 +47,7 @@ class Reads(Source):
         prepared = self.read_set.prepare_all(task.contig.name, variants, task.workers)
         found = extract(
             list(prepared.values()),
-            [None] * len(prepared),
+            [self.watch(name, task.contig.name, variants[name], one) for name, one in prepared.items()],
             task.workers,
             lambda done: task.progress(task.label, EXTRACTION_SHARE * done),
         )

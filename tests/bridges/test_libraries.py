@@ -1,0 +1,136 @@
+"""Long-range libraries, from their BAMs to one block."""
+
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import haplotool
+from haplotool.bridges.homolog_rates import DISTANCES, learn_rates
+from haplotool.core.errors import UsageError
+from haplotool.evidence.reads.libraries.barcodes import learn_gaps
+from haplotool.phasing.export import extract_fragments
+from tests.bridges.long_range import (
+    ISLANDS,
+    TRUTH,
+    ligation_pairs,
+    linked_reads,
+    mate_pairs,
+    monomers,
+    phase,
+    split_concatemers,
+)
+from tests.builders import Result
+
+REAL = os.environ.get("HAPLOTOOL_REAL_DATA")
+LIBRARIES = [
+    (ligation_pairs, "ligation-pairs"),
+    (mate_pairs, "mate-pairs"),
+    (split_concatemers, "concatemers"),
+    (monomers, "concatemers"),
+    (linked_reads, "barcodes"),
+]
+
+
+def summary_of(result):
+    return json.loads(result.summary.to_json())["samples"]["sample"]
+
+
+def is_apart(result):
+    return summary_of(result)["blocks"] == len(ISLANDS)
+
+
+@pytest.mark.parametrize(("library", "kind"), LIBRARIES)
+def test_each_library_is_recognised_and_joins_the_blocks(tmp_path, library, kind):
+    result = phase(tmp_path, library())
+    assert summary_of(result)["libraries"] == {"run": "ordinary", "far": kind}
+    assert result.phase == TRUTH
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_contacts_that_ignore_the_haplotypes_join_nothing(tmp_path, seed):
+    result = phase(tmp_path, ligation_pairs(300, crossing=0.5, seed=seed))
+    assert is_apart(result)
+
+
+def test_the_library_can_be_overridden(tmp_path):
+    result = phase(tmp_path, linked_reads(), libraries=["far=ordinary", "concatemers"])
+    assert summary_of(result)["libraries"] == {"run": "concatemers", "far": "ordinary"}
+    assert is_apart(result)
+    for choice, cause in (("hifi", "KIND or READ_GROUP=KIND"), ("near=barcodes", "names no read group")):
+        with pytest.raises(UsageError, match=cause):
+            phase(tmp_path, [], libraries=[choice])
+
+
+@pytest.mark.parametrize(
+    ("barcode", "more", "counts"),
+    [
+        ("A01C{:02}B10D04", [], True),
+        ("A01C{:02}B00D04-1", [], False),
+        ("10_{}_200", [], True),
+        ("10_{}_0", [], False),
+        ("10_{}_0", ["VX:i:1"], True),
+        ("10_{}_200", ["VX:i:0"], False),
+        ("ACGTACGTACGTACGTAC-{}", [], True),
+        ("ACGTACGTNCGTACGTAC-{}", [], False),
+    ],
+)
+def test_bad_barcodes_link_nothing(tmp_path, barcode, more, counts):
+    reads = linked_reads(lambda number, _: [f"BX:Z:{barcode.format(number + 1)}", *more], 90)
+    result = phase(tmp_path, reads, libraries=["far=barcodes"])
+    assert result.phase == TRUTH if counts else is_apart(result)
+
+
+def test_barcodes_that_ignore_the_haplotypes_are_not_molecules(tmp_path):
+    rng = np.random.default_rng(0)
+    result = phase(tmp_path, linked_reads(lambda *_: [f"BX:Z:umi{rng.integers(300)}"], 600))
+    assert summary_of(result)["libraries"]["far"] == "ordinary"
+    assert is_apart(result)
+
+
+@pytest.mark.parametrize("form", ["as written", "plain"])
+def test_contacts_pass_through_a_fragment_file(tmp_path, form):
+    direct, path, options = phase(tmp_path, ligation_pairs()), tmp_path / "f.txt", haplotool.PhaseOptions(threads=1)
+    extract_fragments(tmp_path / "calls.vcf", [tmp_path / "reads.bam"], tmp_path / "ref.fa", path, options)
+    lines = [line.split() for line in path.read_text().splitlines()]
+    assert sum(fields[2] == "1" for fields in lines) == 120
+    if form == "plain":
+        path.write_text("".join(" ".join(fields[:2] + fields[5:]) + "\n" for fields in lines))
+    summary = haplotool.phase(tmp_path / "calls.vcf", fragments=[path], output=tmp_path / "o.vcf", options=options)
+    assert Result((tmp_path / "o.vcf").read_bytes()).phase == direct.phase
+    learnt = summary.samples["sample"].long_range
+    assert learnt["chr1"]["fragments"]["contacts"] == 120 if form == "as written" else not learnt
+
+
+def test_the_rate_of_contacts_between_homologs_is_learnt_by_distance():
+    rng, rates = np.random.default_rng(0), np.geomspace(0.005, 0.4, len(DISTANCES))
+    bins = rng.integers(len(rates), size=200_000)
+    sureness = rng.uniform(0.9, 1, len(bins))
+    agrees = rng.random(len(bins)) < (1 + sureness * (1 - 2 * rates[bins])) / 2
+    assert np.allclose(learn_rates(bins, np.where(agrees, sureness, -sureness)), rates, rtol=0.15, atol=0.004)
+
+
+def test_the_longest_gap_follows_the_molecules_and_how_often_they_meet():
+    rng = np.random.default_rng(0)
+
+    def longest(mean_gap, n_strangers):
+        gaps = np.append(rng.exponential(mean_gap, 100_000), rng.uniform(0, 1e7, n_strangers))
+        return learn_gaps(gaps, 10**8).longest
+
+    assert longest(2000, 10_000) == 16_000
+    assert longest(20_000, 10_000) == 128_000
+    assert longest(20_000, 1_000_000) == 64_000
+
+
+@pytest.mark.skipif(not REAL, reason="HAPLOTOOL_REAL_DATA is not set")
+def test_no_real_library_is_taken_for_a_long_range_one(tmp_path):
+    kinds = {}
+    for calls in Path(REAL).glob("*/calls.vcf.gz"):
+        if reads := sorted(calls.parent.glob("*.[bc]*am")):
+            genome, options = next(calls.parent.glob("ref.fa*")), haplotool.PhaseOptions(threads=1)
+            summary = haplotool.phase(calls, reads, reference=genome, output=tmp_path / "o.vcf", options=options)
+            kinds[calls.parent.name] = {kind for one in summary.samples.values() for kind in one.library_kinds.values()}
+    assert len(kinds) >= 10
+    assert kinds == {name: {"ordinary"} for name in kinds}
