@@ -64,7 +64,7 @@ def weigh_contacts(libraries: Sequence[Contacts], positions: Array, phasing: Pha
     farthest = bins_of(positions[-1] - positions[0])
     figures = {
         contacts.library: {
-            "contacts": contacts.n_contacts,
+            "contacts": len(contacts.firsts),
             "between_homologs": dict(zip(map(str, DISTANCES), own[: farthest + 1].round(4).tolist(), strict=False)),
         }
         for contacts, own in zip(libraries, rates, strict=True)

@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array
+from haplotool.core.arrays import Array, offsets_of
 from haplotool.core.evidence import Evidence
 from haplotool.evidence.source import Contribution
+
+CONTACT_SWITCH = 0.1  # the chance that a contact changes haplotype, where nothing has been learnt
 
 
 class Contacts(NamedTuple):
@@ -26,8 +28,23 @@ class Contacts(NamedTuple):
         return cls(library, evidence, rows[shared], labels[shared])
 
     @property
-    def n_contacts(self) -> int:
-        return int(np.count_nonzero(np.diff(self.labels, prepend=-1)))
+    def firsts(self) -> Array:
+        """The first piece of each contact."""
+        return np.flatnonzero(np.diff(self.labels, prepend=-1))
+
+
+def as_fragments(evidence: Evidence, libraries: Sequence[Contacts]) -> Evidence:
+    """With all entries of a contact in the row of its first piece. The rows of its other pieces are left empty."""
+    if not libraries:
+        return evidence
+    leaders, kinds = np.arange(evidence.n_fragments), evidence.rows.copy()
+    for contacts in libraries:
+        firsts = contacts.firsts
+        leaders[contacts.rows] = np.repeat(contacts.rows[firsts], np.diff(firsts, append=len(contacts.rows)))
+        kinds["switch_per_entry"][contacts.rows] = CONTACT_SWITCH
+    rows = np.repeat(leaders, np.diff(evidence.offsets))
+    order, offsets = np.lexsort((evidence.columns, rows)), offsets_of(np.bincount(rows, minlength=len(leaders)))
+    return Evidence(offsets, evidence.columns[order], evidence.scores[order], evidence.marks[order], kinds)
 
 
 @dataclass(kw_only=True)

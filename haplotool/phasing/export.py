@@ -7,12 +7,12 @@ from typing import BinaryIO
 
 import numpy as np
 
-from haplotool.core.arrays import Array, offsets_of
+from haplotool.core.arrays import Array
 from haplotool.core.errors import InputError, UsageError
-from haplotool.core.fragments import FragmentMatrix
 from haplotool.core.progress import Progress, no_progress
 from haplotool.core.stopwatch import Stopwatch
 from haplotool.core.workers import Workers
+from haplotool.evidence.contacts import as_fragments
 from haplotool.evidence.contig_calls import read_contigs
 from haplotool.evidence.reads.extraction import Extraction
 from haplotool.evidence.reads.read_set import ReadSet
@@ -83,26 +83,15 @@ def extract_fragments(
 def _write(stream: BinaryIO, found: Extraction, sites: Array, first_record: int, has_types: bool) -> int:
     """Only fragments that link two sites are written. A quality is the chance of error, where W is the odds."""
     evidence, records = found.evidence, first_record + sites["record"]
-    leaders, mates = np.arange(evidence.n_fragments), np.full((evidence.n_fragments, 2), -1)
-    for contacts in found.contacts:  # each is one fragment, under the name of its first piece
-        firsts = np.flatnonzero(np.diff(contacts.labels, prepend=-1))
-        leaders[contacts.rows] = np.repeat(contacts.rows[firsts], np.diff(firsts, append=len(contacts.rows)))
-        left, right = evidence.columns[evidence.offsets[contacts.rows[[firsts, firsts + 1]]]]
-        mates[contacts.rows[firsts]] = np.column_stack([records[right], sites["start"][right] - sites["start"][left]])
-    matrix = evidence.matrix(len(sites))
-    if found.contacts:
-        matrix = _merged(matrix, leaders)
+    mates = np.full((evidence.n_fragments, 2), -1)
+    for contacts in found.contacts:
+        pieces = contacts.rows[[contacts.firsts, contacts.firsts + 1]]
+        left, right = evidence.columns[evidence.offsets[pieces]]
+        mates[pieces[0]] = np.column_stack([records[right], sites["start"][right] - sites["start"][left]])
+    matrix = as_fragments(evidence, found.contacts).matrix(len(sites))
     rows = np.flatnonzero(np.diff(matrix.offsets) > 1)
     matrix = matrix.take_rows(rows)
     matrix = matrix._replace(columns=records[matrix.columns], weights=10 * np.log10(1 + 10 ** (matrix.weights / 10)))
     names = [decode(found.names[row]) for row in rows.tolist()]
     write_fragments(stream, matrix, names, mates[rows] if has_types else None)
     return len(rows)
-
-
-def _merged(matrix: FragmentMatrix, leaders: Array) -> FragmentMatrix:
-    """With each row's entries moved into its leader's row."""
-    rows = leaders[matrix.entry_rows()]
-    order = np.lexsort((matrix.columns, rows))
-    offsets = offsets_of(np.bincount(rows, minlength=len(leaders)))
-    return FragmentMatrix(offsets, matrix.columns[order], matrix.alleles[order], matrix.weights[order], matrix.n_sites)

@@ -2,6 +2,7 @@
 
 import random
 from dataclasses import replace
+from itertools import pairwise
 
 from tests.builders import mates, random_bases, read, run_phase, sam_text, snv, vcf_text
 
@@ -43,7 +44,7 @@ def ligation_pairs(count=120, **settings):
 
 
 def mate_pairs():
-    ends = [(side, one[-1], other[0]) for one, other in zip(ISLANDS, ISLANDS[1:], strict=False) for side in (0, 1) * 4]
+    ends = [(side, one[-1], other[0]) for one, other in pairwise(ISLANDS) for side in (0, 1) * 4]
     pairs = [mates(piece(side, one), piece(side, other), f"m{at}") for at, (side, one, other) in enumerate(ends)]
     return [replace(mate, flag=flag) for pair in pairs for mate, flag in zip(pair, (81, 161), strict=True)]
 
