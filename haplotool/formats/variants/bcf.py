@@ -24,7 +24,7 @@ def bcf_as_text(name: FilePath, path: FilePath, region: str | None = None) -> It
     import cyvcf2
 
     if region is None:
-        yield _NUMBER.sub(b"", _stored_header(name, path))
+        yield _NUMBER.sub(b"", stored_header(name, path))
     cyvcf2.cyvcf2.set_htslib_log_level(0)
     try:
         with _plain_name(os.path.abspath(path)) as plain:
@@ -52,11 +52,11 @@ def bcf_contig_numbers(path: FilePath) -> dict[str, int]:
     """The number by which records and the index know each contig."""
     return {
         decode(line[1]): int(given[1]) if (given := _NUMBER.search(line[0])) else place
-        for place, line in enumerate(_CONTIG.finditer(_stored_header(path, path)))
+        for place, line in enumerate(_CONTIG.finditer(stored_header(path, path)))
     }
 
 
-def _stored_header(name: FilePath, path: FilePath) -> bytes:
+def stored_header(name: FilePath, path: FilePath) -> bytes:
     """cyvcf2's copy of the header has lost whatever was not UTF-8."""
     data = bytearray()
     with open_input(path) as stream:
