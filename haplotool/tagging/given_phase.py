@@ -26,9 +26,6 @@ class GivenPhase(NamedTuple):
         first_alleles = (calls.first_number[own] == sites["numbers"][:, 1]).astype(np.int8)
         return cls(calls.blocks()[0][own], first_alleles, site_errors(calls.site_qualities[own]))
 
-    def take(self, chosen: Array) -> "GivenPhase":
-        return GivenPhase(*(column[chosen] for column in self))
-
     def votes(self, evidence: Evidence) -> Array:
         """For each entry, the phred-scaled odds that its read is from haplotype 1; 0 at an unphased site."""
         sites = evidence.columns
@@ -36,15 +33,9 @@ class GivenPhase(NamedTuple):
         votes = 10 * np.log10(((1 - errors) * odds + errors) / (1 - errors + errors * odds))
         return np.where(self.blocks[sites] == NO_BLOCK, 0, votes)
 
-    def best_blocks(self, evidence: Evidence) -> tuple[Array, Array]:
-        """For each fragment, the block that is surest of its haplotype, and the sum of its votes there."""
-        rows = np.repeat(np.arange(evidence.n_fragments), np.diff(evidence.offsets))
-        width = int(self.blocks.max(initial=0)) + 2
-        pairs, places = np.unique(rows * width + self.blocks[evidence.columns] - NO_BLOCK, return_inverse=True)
-        sums = np.bincount(places, self.votes(evidence), len(pairs))
-        order = np.lexsort((-np.abs(sums), pairs // width))
-        best = order[np.searchsorted(pairs // width, np.arange(evidence.n_fragments))]
-        return pairs[best] % width + NO_BLOCK, sums[best]
+    def fits(self, evidence: Evidence) -> Array:
+        """(entries, 2): phred-scaled log-likelihoods under each haplotype, less that under the second."""
+        return np.column_stack([self.votes(evidence), np.zeros(len(evidence.columns))])
 
 
 def site_errors(qualities: Array) -> Array:

@@ -1,47 +1,49 @@
-"""`haplotag`, from files to files. One pass decides each molecule's haplotype, and a second copies every record."""
+"""`haplotag`, from files to files."""
 
 import contextlib
+import functools
+import logging
 import os
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from itertools import groupby
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array, offsets_of
 from haplotool.core.errors import InputError, UsageError
 from haplotool.core.progress import Progress, no_progress
 from haplotool.core.workers import Workers
+from haplotool.evidence.reads.read_filter import SKIP_REASONS
 from haplotool.evidence.reads.read_set import ReadSet
-from haplotool.formats.alignments.bam_reader import corrupt
-from haplotool.formats.alignments.bam_records import Batch
 from haplotool.formats.alignments.file import Alignments
-from haplotool.formats.alignments.stream import AlignmentStream
-from haplotool.formats.alignments.writer import LEVEL, Piece, write_alignments
+from haplotool.formats.alignments.writer import LEVEL
 from haplotool.formats.compression import bgzf
 from haplotool.formats.contig_names import ContigNames
 from haplotool.formats.inputs import FilePath, check_inputs
-from haplotool.formats.output import check_outputs, naming_write_errors, open_output
-from haplotool.formats.regions import Regions, merge_spans, parse_regions
-from haplotool.formats.tables.haplotag_list import UNTAGGED
+from haplotool.formats.output import all_or_none, check_outputs, naming_write_errors, open_output
+from haplotool.formats.regions import Regions, Span, merge_spans, parse_regions
 from haplotool.formats.variants.header import listing
-from haplotool.formats.variants.reader import VcfReader
-from haplotool.tagging.options import MAX_CONFIDENCE, HaplotagOptions
-from haplotool.tagging.rewriting import LIST_HEADING, ContigTexts, Tags, list_lines, with_tags
-from haplotool.tagging.verdicts import look_up
-from haplotool.tagging.voting import Voting
+from haplotool.formats.variants.merging import MergedVcfs
+from haplotool.tagging.identities import MAX_MATE_GAP
+from haplotool.tagging.options import HaplotagOptions
+from haplotool.tagging.phased_sites import PhasedSites, SiteReader
+from haplotool.tagging.rewriting import LIST_HEADING
+from haplotool.tagging.scoring import Scored, Scorer, scan
+from haplotool.tagging.tagger import Tagger
+
+log = logging.getLogger(__name__)
 
 _LAST_POSITION = 1 << 31  # that BAM can hold
-_WRITING = "writing"
 
 
 class HaplotagSummary(NamedTuple):
     """The records written."""
 
     untagged: int
-    haplotype_1: int
-    haplotype_2: int
+    haplotypes: tuple[int, ...]  # two, or as many as the highest ploidy
 
 
 def haplotag(
@@ -49,6 +51,7 @@ def haplotag(
     alignments: FilePath,
     *,
     reference: FilePath | None = None,
+    extra_vcfs: Sequence[FilePath] = (),
     output: FilePath = "-",
     options: HaplotagOptions | None = None,
     haplotag_list: FilePath | None = None,
@@ -57,60 +60,100 @@ def haplotag(
 ) -> HaplotagSummary:
     """Copy `alignments` with the tags HP, PS and PC that the phased `vcf` gives them, as `haplotool haplotag` does.
 
-    `haplotag_list` names a further output. `command` is what the output's header records.
-    Raises InputError for a file that cannot be used, and UsageError for options that cannot.
+    `extra_vcfs` were phased along with it. `haplotag_list` names a further output. `command` is what the output's
+    header records. Raises InputError for a file that cannot be used, and UsageError for options that cannot.
     """
     options = options or HaplotagOptions()
-    _check_paths([vcf, alignments, reference], output, haplotag_list)
-    with contextlib.ExitStack() as stack:
+    _check_paths([vcf, *extra_vcfs, alignments, reference], output, haplotag_list)
+    with all_or_none(), contextlib.ExitStack() as stack:
         workers = stack.enter_context(Workers(options.threads))
-        calls = stack.enter_context(VcfReader(vcf))
+        calls = stack.enter_context(MergedVcfs(vcf, extra_vcfs, options.samples))
         wanted = [calls.header.samples[number] for number in calls.header.sample_numbers(options.samples, vcf)]
-        reads = ReadSet(calls, wanted, [alignments], reference, options.ignore_read_groups, options.mapping_quality)
+        reads = ReadSet(
+            calls,
+            wanted,
+            [alignments],
+            reference,
+            options.ignore_read_groups,
+            options.mapping_quality,
+            options.libraries,
+        )
         (file,) = stack.enter_context(reads).files
         regions = _regions_in(file, options.regions) if options.regions else None
-        source = AlignmentStream(file)
         add_lines = stack.enter_context(_write_list(haplotag_list)) if haplotag_list else None
-        header = source.header.with_program(command)
-        write = stack.enter_context(write_alignments(output, header, reads.reference, workers))
-
-        table, phase_sets = Voting(calls, reads, regions, options, workers).run(progress)
-        tagger = _Tagger(file, table, phase_sets, options.min_confidence, np.zeros(3, np.int64))
-        write(tagger.pieces(source.batches(regions), add_lines, progress))
-    return HaplotagSummary(*tagger.counts.tolist())
+        tagger = Tagger(reads, output, options, command, workers, stack)
+        ploidies = _FirstPass(calls, tagger, regions, options, workers).run(progress)
+        tagger.write(progress, regions, add_lines)
+    untagged, *tagged = (tagger.counts[number] for number in range(1 + max({2, *ploidies})))
+    return HaplotagSummary(untagged, tuple(tagged))
 
 
-@dataclass(frozen=True)
-class _Tagger:
-    file: Alignments
-    table: Array
-    phase_sets: Array
-    min_confidence: int
-    counts: Array  # of records so far, by haplotype
+class _FirstPass:
+    """`regions` are under the alignment file's names. The reads near them vote too, as mates and parts of theirs."""
 
-    def pieces(
-        self, batches: Iterable[Batch], add_lines: Callable[[bytes], None] | None, progress: Progress
-    ) -> Iterator[Piece]:
-        contigs = ContigTexts.of(self.file.header.lengths)
-        origins = offsets_of(np.array(list(self.file.header.lengths.values())))  # the last is that of unplaced reads
-        for batch in batches:
-            tags = self._tags(batch)
-            if (piece := with_tags(batch, tags)) is None:
-                raise corrupt(self.file.name, "a record's tags are malformed")
-            if add_lines:
-                add_lines(list_lines(batch, tags, contigs))
-            self.counts[:] += np.bincount(tags.haplotypes, minlength=len(self.counts))
-            last = batch.records[-1]
-            progress(_WRITING, min(origins[last["contig"]] + last["start"], origins[-1]) / (origins[-1] + 1))
-            yield piece
-        progress(_WRITING, 1)
+    def __init__(
+        self, vcf: MergedVcfs, tagger: Tagger, regions: Regions | None, options: HaplotagOptions, workers: Workers
+    ) -> None:
+        self._vcf, self._tagger, self._regions, self._options, self._workers = vcf, tagger, regions, options, workers
+        self._reads = tagger.reads
+        self._ploidies: dict[str, set[int]] = {sample: set() for sample in self._reads.samples}
+        self._n_voters = Counter[str]()
+        self._skipped = {sample: np.zeros(len(SKIP_REASONS), np.int64) for sample in self._reads.samples}
 
-    def _tags(self, batch: Batch) -> Tags:
-        blocks, votes = np.empty(len(batch.records), np.int64), np.empty(len(batch.records))
-        look_up(batch, self.table, blocks, votes)
-        confidences = np.minimum(np.abs(votes) + 0.5, MAX_CONFIDENCE).astype(np.int64)
-        haplotypes = np.where(confidences < self.min_confidence, UNTAGGED, np.where(votes > 0, 1, 2))
-        return Tags(haplotypes, self.phase_sets[blocks], confidences)
+    def run(self, progress: Progress) -> set[int]:
+        """Returns the ploidies of the phased calls."""
+        samples = self._reads.samples
+        for contig, chunks in groupby(self._vcf.chunks(self._wanted_contigs()), attrgetter("contig")):
+            if (spans := self._spans(contig)) == []:
+                continue
+            reader = SiteReader(self._vcf, samples, self._options.only_snvs)
+            for chunk in chunks:
+                reader.add(chunk)
+            for sites in reader.sites(contig):
+                label = f"reading {contig}" + f" of {sites.sample}" * (len(samples) > 1)
+                self._vote(sites, contig, spans, functools.partial(progress, label))
+        self._reads.check_contigs_met()
+        for sample in sorted(samples):
+            self._check(sample)
+        return set().union(*self._ploidies.values())
+
+    def _wanted_contigs(self) -> list[str]:
+        """Those that the VCF's index should find; none if all of it is read."""
+        return [] if self._regions is None else [name for name in self._vcf.header.contigs if self._spans(name)]
+
+    def _spans(self, contig: str) -> list[Span] | None:
+        if self._regions is None:
+            return None
+        margin = max(self._options.supplementary_distance, self._options.linked_read_distance_cutoff, MAX_MATE_GAP)
+        spans = self._regions.get(self._reads.name_in(self._tagger.file, contig) or "", [])
+        return merge_spans((max(start - margin, 0), end + margin) for start, end in spans)
+
+    def _vote(self, sites: PhasedSites, contig: str, spans: list[Span] | None, report: Callable[[float], None]) -> None:
+        self._ploidies[sites.sample] |= sites.ploidies
+        if prepared := self._reads.prepare(sites.sample, contig, sites.variants, self._workers):
+            parts = scan(prepared, Scorer(prepared), self._workers, report, spans)
+            self._tagger.vote(sites, prepared, map(functools.partial(self._count, sites.sample), parts))
+
+    def _count(self, sample: str, scored: Scored) -> Scored:
+        self._skipped[sample] += scored.found.skipped
+        self._n_voters[sample] += len(scored.identities)
+        return scored
+
+    def _check(self, sample: str) -> None:
+        """A run that tags little must say why."""
+        skipped = Counter(dict(zip(SKIP_REASONS[1:], self._skipped[sample][1:].tolist(), strict=True)))
+        ploidies, stated = self._ploidies[sample], self._options.ploidy
+        if not ploidies:
+            log.warning("%s has no phased call here, so no read is tagged. Run `haplotool phase` first.", sample)
+        elif stated is not None and stated not in ploidies:
+            cause = f"--ploidy {stated} contradicts the phased calls of {sample}, which have {max(ploidies)} alleles"
+            raise UsageError(f"{cause}. Leave it out: the ploidy is that of each call's GT.")
+        elif skipped["mapping_quality"] > self._n_voters[sample]:
+            message = "Most reads of %s have a mapping quality below %d, and stay untagged. Lower --mapping-quality."
+            log.warning(message, sample, self._options.mapping_quality)
+        elif not self._n_voters[sample]:
+            reasons = ", ".join(f"{count} {reason}" for reason, count in (+skipped).items()) or "none"
+            log.warning("No usable read covers a phased call of %s (skipped: %s).", sample, reasons)
 
 
 def _check_paths(inputs: Sequence[FilePath | None], output: FilePath, haplotag_list: FilePath | None) -> None:

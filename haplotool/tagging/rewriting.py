@@ -11,6 +11,7 @@ from haplotool.formats.alignments.bam_records import FIXED_BYTES, SECONDARY, SUP
 from haplotool.formats.alignments.writer import Piece
 from haplotool.formats.compression.inflate import uint16_at
 from haplotool.formats.tables.haplotag_list import UNTAGGED
+from haplotool.formats.tables.tsv import SPECIAL_STARTS, as_cell
 
 LIST_HEADING = b"#readname\thaplotype\tphaseset\tchromosome\n"
 
@@ -19,12 +20,13 @@ _TAG_BYTES = 7  # a name, the type `i`, and its value
 _LIST_BYTES = 16  # on a line, besides the two names: tabs, a line end, a haplotype and ten digits
 _NONE = int.from_bytes(b"none", "little")
 _TAB, _NEWLINE = b"\t\n"
+_IS_SPECIAL = np.isin(np.arange(256), list(SPECIAL_STARTS))
 
 
 class Tags(NamedTuple):
     """int64, per record."""
 
-    haplotypes: Array  # 1, 2 or UNTAGGED
+    haplotypes: Array  # from 1 to 9, or UNTAGGED
     phase_sets: Array
     confidences: Array
 
@@ -37,7 +39,7 @@ class ContigTexts(NamedTuple):
 
     @classmethod
     def of(cls, contigs: Iterable[str]) -> "ContigTexts":
-        names = [b"*", *(name.encode() for name in contigs)]
+        names = [b"*", *(as_cell(name.encode()) for name in contigs)]
         return cls(np.frombuffer(bytearray().join(names), np.uint8), offsets_of(np.array(list(map(len, names)))))
 
 
@@ -50,10 +52,29 @@ def with_tags(batch: Batch, tags: Tags) -> Piece | None:
 
 def list_lines(batch: Batch, tags: Tags, contigs: ContigTexts) -> bytes:
     """A line for each primary record."""
+    listed = np.flatnonzero(batch.records["flag"] & (SECONDARY | SUPPLEMENTARY) == 0)
+    batch, tags = Batch(batch.data, batch.records.take(listed)), Tags(*(column[listed] for column in tags))
+    if _has_odd_name(batch, _IS_SPECIAL):
+        names = [as_cell(batch.name(number)) for number in range(len(listed))]
+        batch = Batch(np.frombuffer(bytearray().join(names), np.uint8), batch.records)
+        batch.records["name_length"] = list(map(len, names))
+        batch.records["name_at"] = offsets_of(batch.records["name_length"])[:-1]
     numbers = batch.records["contig"]
     sizes = batch.records["name_length"] + contigs.offsets[numbers + 2] - contigs.offsets[numbers + 1] + _LIST_BYTES
     text = np.empty(sizes.sum(), np.uint8)
     return text[: _spell(batch, tags, contigs, text)].tobytes()
+
+
+@lean_kernel
+def _has_odd_name(batch: Batch, is_special: Array) -> bool:
+    """Whether any name may need escaping to be one cell of text."""
+    odd = False
+    for number in range(len(batch.records)):
+        record = batch.records[number]
+        odd |= is_special[batch.data[record.name_at]]
+        for at in range(record.name_at, record.name_at + record.name_length):
+            odd |= batch.data[at] < ord(" ")
+    return odd
 
 
 @leaf
@@ -123,8 +144,6 @@ def _spell(batch: Batch, tags: Tags, contigs: ContigTexts, text: Array) -> int:
     at = as_int(0)
     for number in range(len(batch.records)):
         record = batch.records[number]
-        if record.flag & (SECONDARY | SUPPLEMENTARY):
-            continue
         at = _copy(batch.data, record.name_at, record.name_at + record.name_length, text, at)
         text[at] = _TAB
         if tags.haplotypes[number] == UNTAGGED:

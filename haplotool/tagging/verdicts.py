@@ -1,141 +1,97 @@
-"""A table from molecules to their haplotypes, in which every record of a molecule finds the same answer.
+"""What the first pass decides, kept on disk by stretch of the genome until the second pass comes there."""
 
-A molecule is known by its name and read group. Where several bear one name, their places tell them apart.
-"""
-
-from typing import Any
+import struct
+import tempfile
+from typing import Self
 
 import numpy as np
 
-from haplotool.core.arrays import Array
-from haplotool.core.kernels.jit import as_int, leaf, lean_kernel
-from haplotool.evidence.reads.molecules import MAX_SPLIT_GAP
-from haplotool.evidence.reads.read_filter import hash_bytes, mix
-from haplotool.formats.alignments.bam_records import PAIRED, SECONDARY, SUPPLEMENTARY, Batch, find_tag
+from haplotool.core.arrays import Array, join_records, offsets_of
+from haplotool.formats.output import naming_write_errors
 
-VERDICT = np.dtype(
+STRETCH_BITS = 22  # 4 Mb: little memory at 30x, and few molecules lie across an edge
+MEMORY_BYTES = 1 << 22  # a small run needs no temporary file
+
+# What a verdict is about, and so which other records may borrow it.
+READ = 0  # the primary alignment of a read, or of both mates. Its supplementary alignments may borrow it
+PART = 1  # a supplementary alignment. The rest of its read may
+PIECE = 2  # an alignment that says nothing about any other, such as one end of a Hi-C pair
+BARCODED = 3  # a molecule. The reads near it that have its barcode may
+
+BLOCK = np.dtype(
     [
-        ("key", np.int64),  # of the name and read group
-        ("place", np.int32),  # a hash of the primary alignment, ANYWHERE or ASTRAY
-        ("block", np.int32),  # counted over all contigs and samples, from FIRST_BLOCK
-        ("votes", np.float32),  # phred-scaled odds of haplotype 1
+        ("contig", np.int32),
+        ("phase_set", np.int32),
+        ("first", np.int32),  # the position of its first site, from 0
+        ("last", np.int32),
+        ("left", np.int32),  # the nearest position on each side that lies in another block
+        ("right", np.int32),
     ]
 )
-_EMPTY, _SHARED_NAME, FIRST_BLOCK = range(3)
-ANYWHERE = 0  # a supplementary alignment need not say where its primary one is
-ASTRAY = 2  # it says so, and that is far away. Hashes are odd.
-_SLOTS_PER_VERDICT = 1.75  # two reads of one name take three, and a search is quick only among empty ones
-_IDENTIFYING_BYTES = 512  # of a read's packed bases: amplicons differ in nothing else
-_RG, _SA = (int.from_bytes(name, "little") for name in (b"RG", b"SA"))
-_SPREAD = 0x61C8864680B583EB  # 2^64 over the golden ratio, negated
+VERDICT = np.dtype(
+    [
+        ("key", np.int64),  # the IDENTITY's `pair`, or for a PIECE its `own`; no record has that of a molecule
+        ("name", np.int64),  # by which it is borrowed: the IDENTITY's `name`, or the barcode
+        ("start", np.int32),
+        ("end", np.int32),
+        ("block", BLOCK),
+        ("confidence", np.float32),  # phred-scaled odds of the haplotype against the others
+        ("haplotype", np.uint8),  # from 1
+        ("kind", np.uint8),
+        ("is_reverse", np.bool_),
+    ],
+    align=True,
+)
+
+_LOT_HEADER = struct.Struct("<qq")  # where the stretch's previous lot is, and the bytes of this one
+_NO_LOT = -1
 
 
-@leaf
-def _key(data: Array, record: Any) -> int:
-    start, end = find_tag(data, record, _RG)
-    return mix(hash_bytes(data, record.name_at, record.name_at + record.name_length), hash_bytes(data, start, end))
+def stretch_of(contigs: Array, positions: Array) -> Array:
+    """Numbers that rise through a sorted file, up to its unplaced reads, which all have one."""
+    within = positions.astype(np.int64).clip(0, (1 << 31) - 1) >> STRETCH_BITS
+    return np.where(contigs < 0, -1, contigs.astype(np.int64) << 31 - STRETCH_BITS | within)
 
 
-@leaf
-def _place(data: Array, record: Any) -> int:
-    if record.flag & SUPPLEMENTARY:
-        return ANYWHERE
-    own = (record.contig << 32) + record.start
-    if record.flag & PAIRED:
-        mate = (record.mate_contig << 32) + record.mate_start
-        value = mix(min(own, mate) * _SPREAD, max(own, mate))
-    else:
-        value = mix(
-            hash_bytes(data, record.bases_at, min(record.qualities_at, record.bases_at + _IDENTIFYING_BYTES)), own
-        )
-    return value * _SPREAD >> 32 | 1
+def stretches_between(firsts: Array, lasts: Array) -> tuple[Array, Array]:
+    """Each row as often as it has stretches from its first to its last, and those stretches."""
+    sizes = lasts - firsts + 1
+    rows = np.repeat(np.arange(len(sizes)), sizes)
+    return rows, firsts[rows] + np.arange(len(rows)) - offsets_of(sizes)[rows]
 
 
-@leaf
-def _is_astray(data: Array, record: Any) -> bool:
-    """Whether a supplementary alignment lies far from the position that its SA tag lists first, the primary one's."""
-    at, end = find_tag(data, record, _SA)
-    commas = position = 0
-    while at < end and commas < 2:
-        if data[at] == ord(","):
-            commas += 1
-        elif commas:
-            position = 10 * position + as_int(data[at]) - ord("0")
-        at += 1
-    return commas == 2 and not record.start - MAX_SPLIT_GAP <= position <= record.end + MAX_SPLIT_GAP
+class VerdictStore:
+    """Lots of VERDICT in a temporary file. Those of a stretch form a chain, so memory holds only its last link."""
 
+    def __init__(self) -> None:
+        self._file = tempfile.SpooledTemporaryFile(MEMORY_BYTES)  # noqa: SIM115 - closed on exit
+        self._last_lots: dict[int, int] = {}
+        self._size = 0
 
-@lean_kernel
-def identify(batch: Batch, alignments: Array, verdicts: Array) -> None:
-    """Fill in the key and place of each ALIGNMENT."""
-    for row in range(len(alignments)):
-        record = batch.records[alignments[row].record]
-        verdicts[row].key, verdicts[row].place = _key(batch.data, record), _place(batch.data, record)
-        if record.flag & SUPPLEMENTARY and _is_astray(batch.data, record):
-            verdicts[row].place = ASTRAY
+    def __enter__(self) -> Self:
+        return self
 
+    def __exit__(self, *_: object) -> None:
+        self._file.close()
 
-@leaf
-def _slot(table: Array, key: int) -> int:
-    """Where the key is, or would go."""
-    at = (key * _SPREAD >> 24 & (1 << 40) - 1) % len(table)
-    while table[at].block != _EMPTY and table[at].key != key:
-        at = at + 1 if at + 1 < len(table) else 0
-    return at
+    def __contains__(self, stretch: int) -> bool:
+        return stretch in self._last_lots
 
+    def add(self, verdicts: Array, stretches: Array) -> None:
+        """File each verdict under its stretch."""
+        order = np.argsort(stretches, kind="stable")
+        numbers, starts = np.unique(stretches[order], return_index=True)
+        with naming_write_errors(tempfile.gettempdir()):
+            for stretch, lot in zip(numbers.tolist(), np.split(verdicts.take(order), starts)[1:], strict=True):
+                header = _LOT_HEADER.pack(self._last_lots.get(stretch, _NO_LOT), lot.nbytes)
+                self._last_lots[stretch] = self._file.seek(self._size)
+                self._size += self._file.write(header + lot.tobytes())
+            self._file.flush()
 
-@leaf
-def _differ(place: int, other: int) -> bool:
-    return place != other and place != ANYWHERE and other != ANYWHERE
-
-
-@leaf
-def _merge(table: Array, key: int, verdict: Any) -> None:
-    """Votes in one block add up, and of two blocks the surer one stands.
-
-    A part that was not joined to its primary alignment may be from another molecule, so it never overrules that.
-    """
-    slot = table[_slot(table, key)]
-    if slot.place != ANYWHERE and verdict.place == ANYWHERE:
-        return
-    outranks = slot.block == _EMPTY or (slot.place == ANYWHERE and verdict.place != ANYWHERE)
-    if slot.block == verdict.block and not outranks:
-        slot.votes += verdict.votes
-    elif outranks or abs(verdict.votes) > abs(slot.votes):
-        slot.key, slot.place, slot.block, slot.votes = key, verdict.place, verdict.block, verdict.votes
-
-
-@lean_kernel
-def _insert(table: Array, verdicts: Array) -> None:
-    for number in range(len(verdicts)):
-        verdict = verdicts[number]
-        slot = table[_slot(table, verdict.key)]
-        if slot.block >= FIRST_BLOCK and _differ(as_int(slot.place), as_int(verdict.place)):
-            _merge(table, mix(slot.key, as_int(slot.place)), slot)
-            slot.block = _SHARED_NAME
-        if slot.block != _SHARED_NAME:
-            _merge(table, verdict.key, verdict)
-        elif verdict.place != ANYWHERE:
-            _merge(table, mix(verdict.key, as_int(verdict.place)), verdict)
-
-
-def build_table(parts: list[Array]) -> Array:
-    """Empties `parts`, which holds arrays of VERDICT, so that they are freed as the table fills."""
-    table = np.zeros(int(_SLOTS_PER_VERDICT * sum(map(len, parts))) + 1, VERDICT)
-    parts.reverse()
-    while parts:
-        _insert(table, parts.pop())
-    return table
-
-
-@lean_kernel
-def look_up(batch: Batch, table: Array, blocks: Array, votes: Array) -> None:
-    """Each record's verdict. Its votes are 0 if there is none, as for every secondary alignment."""
-    for number in range(len(batch.records)):
-        record = batch.records[number]
-        key, place = _key(batch.data, record), _place(batch.data, record)
-        at = _slot(table, key)
-        if table[at].block == _SHARED_NAME:
-            at = _slot(table, mix(key, place))
-        is_own = record.flag & SECONDARY == 0 and not _differ(as_int(table[at].place), place)
-        blocks[number], votes[number] = table[at].block, table[at].votes if is_own else 0.0
+    def of(self, stretch: int) -> Array:
+        lots, at = [], self._last_lots.get(stretch, _NO_LOT)
+        while at != _NO_LOT:
+            self._file.seek(at)
+            at, size = _LOT_HEADER.unpack(self._file.read(_LOT_HEADER.size))
+            lots.append(np.frombuffer(self._file.read(size), np.uint8))
+        return join_records(reversed(lots), VERDICT)

@@ -1,168 +1,157 @@
-"""The first pass of `haplotag`: the reads over phased sites vote on the haplotypes of their molecules."""
+"""The alleles of one stretch's reads vote on their haplotypes.
 
-import functools
-import logging
-from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import groupby
-from operator import attrgetter
+A voter is an alignment, or two mates that lie together. A ballot is what one voter's alleles say within one block.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array
-from haplotool.core.evidence import Evidence
-from haplotool.core.progress import Progress
-from haplotool.core.variants import Variants
-from haplotool.core.workers import Workers
-from haplotool.evidence.reads.alleles.error_model import fit_models
-from haplotool.evidence.reads.alleles.observe import Observations, observe
-from haplotool.evidence.reads.alleles.structural import BREAKPOINT_SLACK
-from haplotool.evidence.reads.molecules import MAX_SPLIT_GAP, find_molecules, join_molecules
-from haplotool.evidence.reads.read_filter import SKIP_REASONS
-from haplotool.evidence.reads.read_set import Prepared, ReadSet
-from haplotool.formats.alignments.bam_records import DUPLICATE, RECORD, Batch
-from haplotool.formats.alignments.bam_slices import Slice
-from haplotool.formats.alignments.stream import overlapping
-from haplotool.formats.regions import Regions, Span, merge_spans
-from haplotool.formats.variants.collector import SiteFilter, VariantCollector
-from haplotool.formats.variants.phased_calls import NO_BLOCK, ChunkTable, PhasedCalls, join_calls
-from haplotool.formats.variants.reader import Chunk, VcfReader
-from haplotool.tagging.given_phase import GivenPhase, phase_set_numbers
-from haplotool.tagging.options import HaplotagOptions
-from haplotool.tagging.verdicts import ANYWHERE, ASTRAY, FIRST_BLOCK, VERDICT, build_table, identify
+from haplotool.core.arrays import Array, join_records
+from haplotool.evidence.reads.libraries.kinds import BARCODES, CONCATEMERS, LIGATION_PAIRS
+from haplotool.evidence.reads.libraries.tags import NO_TAG
+from haplotool.evidence.reads.molecules import rows_of
+from haplotool.formats.alignments.bam_records import PAIRED, REVERSE, SUPPLEMENTARY
+from haplotool.formats.variants.phased_calls import NO_BLOCK
+from haplotool.tagging.grouping import best_of_each, chain, extremes, number_groups, sum_rows
+from haplotool.tagging.identities import MAX_MATE_GAP, is_mate
+from haplotool.tagging.options import MAX_DISTANCE, HaplotagOptions
+from haplotool.tagging.phased_sites import PhasedSites
+from haplotool.tagging.scoring import Scored
+from haplotool.tagging.verdicts import BARCODED, PART, PIECE, READ, VERDICT, stretch_of, stretches_between
 
-log = logging.getLogger(__name__)
-
-_NO_RECORDS = Batch(np.empty(0, np.uint8), np.empty(0, RECORD))
+STRAY_SHARE = 1e-3  # of the reads with a barcode, or parts of a read, that are from another molecule than those near
+MAX_ALIGNMENT_BASES = 1 << 20  # a record is looked up by its start, which may be so far before the part that is near
+_NATURAL = np.log(10) / 10  # of one phred
 
 
-class Voting:
-    """`regions` are under the alignment file's names. The reads near them vote too, as mates and parts of theirs."""
+class Votes(NamedTuple):
+    """Arrays with an element per voter that shows a phased site."""
 
-    def __init__(
-        self, vcf: VcfReader, reads: ReadSet, regions: Regions | None, options: HaplotagOptions, workers: Workers
-    ) -> None:
-        self._vcf, self._reads, self._regions, self._options, self._workers = vcf, reads, regions, options, workers
-        self._verdicts: list[Array] = []
-        self._phase_sets = [0] * FIRST_BLOCK
-        self._n_sites, self._n_voters = Counter[str](), Counter[str]()
-        self._skipped = {sample: np.zeros(len(SKIP_REASONS), np.int64) for sample in reads.samples}
-
-    def run(self, progress: Progress) -> tuple[Array, Array]:
-        """The table of verdicts, and the PS of each block."""
-        numbers = {name: number for number, name in enumerate(self._vcf.header.samples) if name in self._reads.samples}
-        for contig, chunks in groupby(self._vcf.chunks(self._wanted_contigs()), attrgetter("contig")):
-            if (spans := self._spans(contig)) == []:
-                continue
-            for sample, variants, calls in _read_contig(chunks, numbers, self._options.only_snvs):
-                label = f"reading {contig}" + f" of {sample}" * (len(numbers) > 1)
-                self._vote(sample, contig, variants, calls, spans, functools.partial(progress, label))
-        self._reads.check_contigs_met()
-        for sample in numbers:
-            self._warn(sample)
-        return build_table(self._verdicts), np.array(self._phase_sets, np.int64)
-
-    def _wanted_contigs(self) -> list[str]:
-        """Those that the VCF's index should find; none if all of it is read."""
-        return [] if self._regions is None else [name for name in self._vcf.header.contigs if self._spans(name)]
-
-    def _spans(self, contig: str) -> list[Span] | None:
-        if self._regions is None:
-            return None
-        spans = self._regions.get(self._reads.name_in(self._reads.files[0], contig) or "", [])
-        return merge_spans((max(start - MAX_SPLIT_GAP, 0), end + MAX_SPLIT_GAP) for start, end in spans)
-
-    def _vote(
-        self,
-        sample: str,
-        contig: str,
-        variants: Variants,
-        calls: PhasedCalls,
-        spans: Sequence[Span] | None,
-        report: Callable[[float], None],
-    ) -> None:
-        phase = GivenPhase.of(variants.sites, calls)
-        phased = phase.blocks != NO_BLOCK
-        variants.table["is_site"][np.flatnonzero(variants.table["is_site"])] = phased  # the others stay as context
-        phase = phase.take(phased)
-        self._n_sites[sample] += len(phase.blocks)
-        if not (prepared := self._reads.prepare(sample, contig, variants, self._workers)):
-            return
-        models = fit_models(prepared.error_counts)
-        found, verdicts = _observe_contig(prepared, models, spans, self._workers, report)
-        self._skipped[sample] += found.skipped
-        self._n_voters[sample] += len(verdicts)
-        evidence, verdicts = _join(found, verdicts, np.ascontiguousarray(models["max_insert"]))
-        blocks, verdicts["votes"] = phase.best_blocks(evidence)
-        verdicts["block"] = blocks + len(self._phase_sets)
-        self._verdicts.append(verdicts[verdicts["place"] != ASTRAY])  # likelier a chimera than one haplotype
-        self._phase_sets += phase_set_numbers(calls)
-        report(1)
-
-    def _warn(self, sample: str) -> None:
-        """A run that tags little must say why."""
-        skipped = Counter(dict(zip(SKIP_REASONS[1:], self._skipped[sample][1:].tolist(), strict=True)))
-        if not self._n_sites[sample]:
-            log.warning("%s has no phased call here, so no read is tagged. Run `haplotool phase` first.", sample)
-        elif skipped["mapping_quality"] > self._n_voters[sample]:
-            message = "Most reads of %s have a mapping quality below %d, and stay untagged. Lower --mapping-quality."
-            log.warning(message, sample, self._options.mapping_quality)
-        elif not self._n_voters[sample]:
-            reasons = ", ".join(f"{count} {reason}" for reason, count in (+skipped).items()) or "none"
-            log.warning("No usable read covers a phased call of %s (skipped: %s).", sample, reasons)
+    verdicts: Array  # VERDICT
+    identities: Array  # IDENTITY, of its first alignment
+    alignments: Array  # the number of that alignment
+    n_sites: Array  # in the block of the verdict
+    first_sites: Array
+    last_sites: Array
 
 
-def _join(found: Observations, verdicts: Array, max_inserts: Array) -> tuple[Evidence, Array]:
-    """The fragments, each with a VERDICT that has the place of its primary alignment, if that is part of it."""
-    primary = ~np.isin(verdicts["place"], (ANYWHERE, ASTRAY))
-    if not primary.all():
-        verdicts["place"][find_molecules(found.alignments, max_inserts)[primary]] = verdicts["place"][primary]
-    evidence, firsts = join_molecules(found, max_inserts)
-    return evidence, verdicts[firsts]
+class _Ballots(NamedTuple):
+    voters: Array
+    blocks: Array
+    fits: Array  # (ballots, ploidy): phred-scaled log-likelihoods
+    n_sites: Array
+    first_sites: Array
+    last_sites: Array
 
 
-def _read_contig(
-    chunks: Iterator[Chunk], samples: Mapping[str, int], only_snvs: bool
-) -> Iterator[tuple[str, Variants, PhasedCalls]]:
-    site_filter = SiteFilter(only_snvs, include_filtered=True)  # what was phased counts, whatever its FILTER
-    collectors = {name: VariantCollector(number, site_filter) for name, number in samples.items()}
-    calls: dict[str, list[PhasedCalls]] = {name: [] for name in samples}
-    n_records = 0
-    for chunk in chunks:
-        table = ChunkTable(chunk)
-        for name, number in samples.items():
-            collectors[name].add(chunk)
-            calls[name].append(table.calls(number, n_records))
-        n_records += len(chunk.lines)
-    for name in samples:
-        yield name, collectors.pop(name).variants(), join_calls(calls.pop(name))
+def vote(
+    scored: Scored, sites: PhasedSites, libraries: Array, sample: int, options: HaplotagOptions
+) -> tuple[Votes, Array]:
+    """The voters' verdicts, and those of the barcoded molecules.
+
+    `libraries` has a LIBRARY per read group, and `sample` is a number that keeps two samples' barcodes apart.
+    """
+    alignments, kinds = scored.identities, libraries["kind"][scored.found.alignments["group"]]
+    alone = np.isin(kinds, (LIGATION_PAIRS, CONCATEMERS))  # a ligation may join the two homologs
+    alone |= (alignments["flag"] & PAIRED != 0) & ~is_mate(alignments["flag"])  # mostly an artefact
+    keys = np.where(alone, alignments["own"], alignments["pair"])
+    leaders = _leaders(keys, alignments)
+    evidence, firsts = rows_of(scored.found, leaders)
+    rows = np.repeat(np.arange(len(firsts)), np.diff(evidence.offsets))
+    ballots = _ballots(rows, evidence.columns, sites.site_blocks[evidence.columns], sites.fits(evidence))
+
+    own = firsts[ballots.voters]
+    voters, verdicts = alignments.take(own), np.zeros(len(own), VERDICT)
+    verdicts["key"], verdicts["name"], verdicts["start"] = keys[own], voters["name"], voters["start"]
+    verdicts["end"] = extremes(leaders, alignments["start"], alignments["end"])[1][own]
+    verdicts["kind"] = np.where(alone[own], PIECE, np.where(voters["flag"] & SUPPLEMENTARY, PART, READ))
+    verdicts["is_reverse"], verdicts["block"] = voters["flag"] & REVERSE != 0, sites.blocks.take(ballots.blocks)
+    verdicts["block"]["contig"] = voters["contig"]
+
+    has_barcode = (kinds[own] == BARCODES) & (voters["barcode"] != NO_TAG) & (verdicts["kind"] == READ)
+    barcoded = np.flatnonzero(has_barcode & (not options.ignore_linked_read))
+    fits = ballots.fits + _from_parts(verdicts, ballots, options.supplementary_distance)
+    molecules, support = _from_barcodes(
+        verdicts.take(barcoded), voters["barcode"][barcoded] ^ sample, ballots, barcoded, options
+    )
+    fits[barcoded] += support
+    verdicts["haplotype"], verdicts["confidence"] = _judge(fits)
+    best = best_of_each(ballots.voters, verdicts["confidence"])
+    return Votes(verdicts.take(best), voters.take(best), own[best], *(each[best] for each in ballots[3:])), molecules
 
 
-def _observe_contig(
-    prepared: Prepared, models: Array, spans: Sequence[Span] | None, workers: Workers, report: Callable[[float], None]
-) -> tuple[Observations, Array]:
-    """The alignments that show an allele, and a VERDICT for each, with its key and place."""
-    (source,) = prepared.sources
+def distribute(votes: Votes, molecules: Array, length: int, options: HaplotagOptions) -> tuple[Array, Array]:
+    """Each verdict as often as there are stretches that may hold a record that needs it, and those stretches."""
+    verdicts, voters = join_records([votes.verdicts, molecules], VERDICT), votes.identities
+    kinds, contigs = verdicts["kind"], verdicts["block"]["contig"]
+    reach = np.where(kinds == BARCODED, options.linked_read_distance_cutoff, options.supplementary_distance)
+    reach *= kinds != PIECE
+    is_short = np.r_[voters["flag"] & PAIRED != 0, np.zeros(len(molecules), np.bool_)]
+    firsts = stretch_of(contigs, verdicts["start"] - reach - np.where(is_short, MAX_MATE_GAP, MAX_ALIGNMENT_BASES))
+    ends = np.minimum(verdicts["end"] + reach + MAX_MATE_GAP, np.maximum(min(length, MAX_DISTANCE), verdicts["end"]))
+    lasts = stretch_of(contigs, ends)
+    rows, stretches = stretches_between(firsts, lasts)
+    mates, own = stretch_of(voters["mate_contig"], voters["mate_start"]), slice(len(voters))
+    far = np.flatnonzero(is_short[own] & (kinds[own] == READ) & ((mates < firsts[own]) | (mates > lasts[own])))
+    return verdicts.take(np.r_[rows, far]), np.r_[stretches, mates[far]]
 
-    def score(batch: Batch) -> tuple[Observations, Array]:
-        batch.records["flag"] &= ~DUPLICATE  # a duplicate proves no link, but has a haplotype all the same
-        batch = Batch(batch.data, overlapping(batch.records, spans)) if spans else batch
-        found = observe(batch, source.reads, prepared.windows, models)
-        verdicts = np.zeros(len(found.alignments), VERDICT)
-        identify(batch, found.alignments, verdicts)
-        return found, verdicts
 
-    def read(read_slice: Slice) -> list[tuple[Observations, Array]]:
-        return list(map(score, read_slice()))
+def _leaders(keys: Array, alignments: Array) -> Array:
+    """For each alignment, the first of its voter. Only mates have one key, unless a record is there twice."""
+    order = np.lexsort((alignments["flag"], alignments["start"], keys))
+    follows = (keys[order[1:]] == keys[order[:-1]]) & (np.diff(alignments["start"][order]) <= MAX_MATE_GAP)
+    firsts = np.flatnonzero(np.r_[True, ~follows])
+    leaders = np.empty(len(order), np.int64)
+    leaders[order] = np.repeat(np.minimum.reduceat(order, firsts), np.diff(np.r_[firsts, len(order)]))
+    return leaders
 
-    positions = prepared.windows.positions
-    starts, ends = np.array(spans).T if spans else (positions - BREAKPOINT_SLACK, positions + 1)
-    slices = source.file.slices(source.contig, starts, ends)
-    parts = [score(_NO_RECORDS)]
-    for number, scored in enumerate(workers.map(read, slices)):
-        parts += scored
-        report(number / len(slices))
-    observations, verdicts = zip(*parts, strict=True)
-    *columns, skipped = zip(*observations, strict=True)
-    alignments, sites, scores = map(np.concatenate, columns)
-    return Observations(alignments, sites, scores, np.sum(skipped, axis=0)), np.concatenate(verdicts)
+
+def _ballots(voters: Array, columns: Array, blocks: Array, fits: Array) -> _Ballots:
+    """From arrays with an element per entry."""
+    order = np.flatnonzero(blocks != NO_BLOCK)
+    cells = (voters << 32 | blocks)[order]
+    order = order[by_cell := np.argsort(cells, kind="stable")]
+    bounds = np.flatnonzero(np.diff(cells[by_cell], prepend=-1, append=-1))
+    firsts, lasts = order[bounds[:-1]], order[bounds[1:] - 1]
+    sums = np.add.reduceat(fits[order], bounds[:-1], dtype=float)
+    return _Ballots(voters[firsts], blocks[firsts], sums, np.diff(bounds), columns[firsts], columns[lasts])
+
+
+def _from_parts(verdicts: Array, ballots: _Ballots, max_gap: int) -> Array:
+    """What the nearby parts of a read, on its strand, add to each ballot of its primary alignment."""
+    support, kinds = np.zeros_like(ballots.fits), verdicts["kind"]
+    split = np.flatnonzero(np.isin(verdicts["name"], verdicts["name"][kinds == PART]) & (kinds != PIECE))
+    parts, is_primary = verdicts.take(split), kinds[split] == READ
+    reads = chain(parts["name"] ^ parts["is_reverse"], parts["start"], parts["end"], max_gap)
+    pools, _ = number_groups(reads, ballots.blocks[split])
+    others = sum_rows(pools, ballots.fits[split])[pools] - ballots.fits[split]
+    heard = is_primary & (np.bincount(pools, is_primary)[pools] == 1)  # else several reads have that name
+    support[split[heard]] = _doubted(others[heard])
+    return support
+
+
+def _from_barcodes(
+    verdicts: Array, barcodes: Array, ballots: _Ballots, chosen: Array, options: HaplotagOptions
+) -> tuple[Array, Array]:
+    """A VERDICT for each molecule and block, and what its other reads add to each of the chosen ballots."""
+    chains = chain(barcodes, verdicts["start"], verdicts["end"], options.linked_read_distance_cutoff)
+    pools, firsts = number_groups(chains, ballots.blocks[chosen])
+    molecules, totals = verdicts.take(firsts), sum_rows(pools, ballots.fits[chosen])
+    molecules["key"], molecules["name"], molecules["kind"] = ~molecules["key"], barcodes[firsts], BARCODED
+    molecules["start"], molecules["end"] = extremes(pools, verdicts["start"], verdicts["end"])
+    molecules["haplotype"], molecules["confidence"] = _judge(_doubted(totals))
+    return molecules, _doubted(totals[pools] - ballots.fits[chosen])
+
+
+def _doubted(fits: Array) -> Array:
+    """What the fits of a molecule say about a read that may have strayed into it."""
+    likelihoods = np.exp(_NATURAL * (fits - fits.max(axis=1, keepdims=True)))
+    return np.log((1 - STRAY_SHARE) * likelihoods + STRAY_SHARE) / _NATURAL
+
+
+def _judge(fits: Array) -> tuple[Array, Array]:
+    """The best haplotype, and its odds against the others together. They are at most even where two are alike."""
+    ordered = np.sort(fits, axis=1) * _NATURAL
+    odds = (ordered[:, -1] - np.logaddexp.reduce(ordered[:, :-1], axis=1)) / _NATURAL
+    return fits.argmax(axis=1) + 1, odds.clip(min=0)

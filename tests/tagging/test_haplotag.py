@@ -6,40 +6,14 @@ import pysam
 import pytest
 
 from haplotool.core.errors import InputError, UsageError
-from tests.builders import Read, mates, read, sam_text, snv, vcf_text, write_alignments, write_fasta, write_vcf
+from tests.builders import Read, read, sam_text, snv, vcf_text, write_alignments, write_vcf
 from tests.evaluation.builders import run
 from tests.simulation import Design, simulate
-
-
-def phased(position, genotype="1|0", phase_set=100, **columns):
-    return snv(position, f"{genotype}:{phase_set}", format="GT:PS", **columns)
-
+from tests.tagging.builders import phased, records_of, tags_of
 
 A, B, C = phased(100), phased(200, "0|1"), phased(300)
 FAR, OTHER = phased(5500, "0|1", 5500), phased(100, phase_set=7, contig="chr2")
 UNPLACED = Read(0, "*", "ACGT", flag=4, contig="*", mapping_quality=0, name="lost")
-
-
-def records_of(path, reference=None):
-    with pysam.AlignmentFile(path, reference_filename=reference and str(reference)) as file:
-        return list(file.fetch(until_eof=True))
-
-
-def tags_of(records):
-    return [(one.get_tag("HP"), one.get_tag("PS")) if one.has_tag("HP") else None for one in records]
-
-
-@pytest.fixture
-def tag(tmp_path):
-    def call(calls, reads, *flags, source="reads.bam", output="tagged.bam"):
-        genome = write_fasta(tmp_path / "ref.fa")
-        vcf = write_vcf(tmp_path / "calls.vcf", calls if isinstance(calls, str) else vcf_text(calls))
-        text = reads if isinstance(reads, str) else sam_text(reads)
-        alignments = write_alignments(tmp_path / source, text, reference=genome)
-        run("haplotag", vcf, alignments, "-r", genome, "-o", tmp_path / output, *flags)
-        return records_of(tmp_path / output, genome)
-
-    return call
 
 
 @pytest.mark.parametrize(("source", "output"), [("r.bam", "t.bam"), ("r.cram", "t.cram"), ("r.sam", "t.sam")])
@@ -72,27 +46,6 @@ def test_a_read_over_two_blocks_takes_the_better_supported(tag):
 
 def test_a_read_that_contradicts_itself_stays_untagged(tag):
     assert tags_of(tag([A, B], [read([A, B])])) == [None]
-
-
-def test_far_mates_and_parts_agree_but_secondary_alignments_stay_untagged(tag):
-    pair = mates(read([A, C], 50, 350), read([FAR], 5400, 5600), "pair")
-    places = ((2048, "chr1", 3000), (2064, "chr2", 50), (256, "chr2", 4000))
-    parts = [read([OTHER], at, at + 100, name="split", flag=flag, contig=contig) for flag, contig, at in places]
-    found = tag([A, B, C, FAR, OTHER], [*pair, read([B], name="split"), *parts])
-    assert tags_of(found) == [(2, 100), (1, 100), (2, 100), (1, 100), (2, 100), None]
-
-
-@pytest.mark.parametrize(("carried", "first", "expected"), [([B], 150, (2, 100)), ([], 2000, (1, 7))])
-def test_a_separate_part_decides_only_if_the_primary_alignment_cannot(tag, carried, first, expected):
-    others = [phased(at, phase_set=7, contig="chr2") for at in (100, 200, 300)]
-    reads = [read(carried, first, first + 100, name="split"), read(others, name="split", flag=2048, contig="chr2")]
-    assert tags_of(tag([B, *others], reads)) == [expected] * 2
-
-
-@pytest.mark.parametrize(("position", "expected"), [(2000, (1, 100)), (900_000, None)])
-def test_a_part_far_from_its_primary_alignment_has_no_vote(tag, position, expected):
-    part = read([A], name="split", flag=2048, tags=("RG:Z:run", f"SA:Z:chr1,{position},+,101M,60,0;"))
-    assert tags_of(tag([A], [part, read(first=2000, last=2100, name="split")])) == [expected] * 2
 
 
 def test_reads_that_share_a_name_are_judged_apart(tag):
@@ -135,12 +88,57 @@ def test_regions_give_each_overlapping_record_once(tag):
     assert tags_of(found) == [(1, 100), (2, 5500)]
 
 
-def test_whatshaps_spellings(tag):
-    flags = ("--tag-supplementary", "copy-primary", "--skip-missing-contigs", "--ignore-linked-read")
+@pytest.mark.parametrize("mode", ["", "copy-primary", "=skip"])
+def test_whatshaps_spellings(tag, mode):
+    flags = f"--tag-supplementary {mode}".replace(" =", "=").split()
+    flags += ["--skip-missing-contigs", "--ignore-linked-read", "--no-supplementary-strand-match"]
     assert tags_of(tag([A], [read([A])], *flags, "--output-threads", 2, "--ploidy", 2)) == [(1, 100)]
-    for refused in (("--ploidy", 4), ("--tag-supplementary", "skip"), ("--supplementary-distance", 5)):
-        with pytest.raises(UsageError, match=refused[0]):
-            tag([A], [read([A])], *refused)
+
+
+@pytest.mark.parametrize("option", ["--ploidy=4", "--tag-supplementary=all", "--supplementary-distance=-5"])
+def test_options_that_cannot_hold(tag, option):
+    with pytest.raises(UsageError, match=option.partition("=")[0]):
+        tag([A], [read([A])], option)
+
+
+@pytest.mark.parametrize("output", ["t.bam", "t.cram"])
+def test_no_index(tag, tmp_path, output):
+    assert tags_of(tag([A], [read([A])], "--no-index", output=output)) == [(1, 100)]
+    assert not list(tmp_path.glob(f"{output}.*"))
+
+
+def test_extra_vcfs_vote_too_and_a_shared_event_counts_once(tag, tmp_path):
+    extra = write_vcf(tmp_path / "more.vcf", vcf_text([A, FAR], samples=("SAMPLE",)))
+    reads = [read([A]), read([FAR], 5400, 5600)]
+    alone, together = tag([A], reads), tag([A], reads, "--extra-vcf", extra)
+    assert tags_of(together) == [(1, 100), (2, 5500)]
+    assert together[0] == alone[0]
+
+
+def test_an_allele_on_part_of_a_haplotype_has_no_say(tag):
+    mosaic = snv(200, "0|1:100:0.3", format="GT:PS:HCF")
+    assert tags_of(tag([A, mosaic], [read(), read(first=150)])) == [(2, 100), None]
+
+
+def test_polyploid_reads_are_tagged_unless_two_haplotypes_are_alike(tag, tmp_path):
+    calls = [phased(100, "1|0|0|0"), phased(200, "0|0|0|1"), phased(300, "0|1|0|1")]
+    one, two, three = calls
+    reads = [read([one]), read([three]), read(), read([two, three]), read([three], first=250), read([FAR], 5400, 5600)]
+    found = tag([*calls, FAR], reads, "--ploidy", 4, "--output-haplotag-list", tmp_path / "list")
+    assert tags_of(found) == [(1, 100), (2, 100), (3, 100), (4, 100), None, (2, 5500)]
+    outputs = [tmp_path / f"{number}.bam" for number in range(4)]
+    run("split", tmp_path / "reads.bam", tmp_path / "list", *(f"--output={path}" for path in outputs))
+    assert [len(records_of(path)) for path in outputs] == [1, 2, 1, 1]
+
+
+def test_any_legal_name_reaches_split_and_none_is_a_formula(tag, tmp_path):
+    names = ["#a", '"b"', "b", "=1+1", "'=1+1", "-5", "+x", "'", "a,b;c"]
+    reads = [read([A][: number % 2], name=name) for number, name in enumerate(names)]
+    tag([A], reads, "--output-haplotag-list", tmp_path / "list")
+    cells = [line.split("\t")[0] for line in (tmp_path / "list").read_text().splitlines()[1:]]
+    assert cells == ["'#a", '\'"b"', "b", "'=1+1", "''=1+1", "-5", "'+x", "'", "a,b;c"]
+    run("split", tmp_path / "reads.bam", tmp_path / "list", "-o", tmp_path / "1.bam", "-o", tmp_path / "2.bam")
+    assert [[one.query_name for one in records_of(tmp_path / f"{n}.bam")] for n in "12"] == [names[1::2], names[::2]]
 
 
 def test_a_failure_leaves_the_old_output(tag, tmp_path):

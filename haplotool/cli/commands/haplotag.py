@@ -1,18 +1,28 @@
 """`haplotool haplotag`."""
 
 import sys
-from typing import Annotated
+from itertools import pairwise
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from haplotool.cli import options as shared
-from haplotool.cli.evaluation_options import file_option, refused_option
+from haplotool.cli.evaluation_options import file_option
 from haplotool.core.errors import UsageError
 from haplotool.display.progress import show_progress, show_summary
-from haplotool.tagging.options import HaplotagOptions
+from haplotool.tagging.options import HaplotagOptions, Supplementary
 
-_ALWAYS_COPIED = "Supplementary alignments always get the tags of their read."
-_SUPPLEMENTARY_MODES = ("copy-primary", "skip", "independent-or-skip", "independent-or-copy-primary")  # WhatsHap's
+_SUPPLEMENTARY = "--tag-supplementary"
+
+
+class Command(TyperCommand):
+    """As in WhatsHap, --tag-supplementary may go without its mode. typer has no such options."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        bare = [word == _SUPPLEMENTARY and after not in tuple(Supplementary) for word, after in pairwise([*args, ""])]
+        default = f"{_SUPPLEMENTARY}={HaplotagOptions.tag_supplementary}"
+        return super().parse_args(ctx, [default if is_bare else word for word, is_bare in zip(args, bare, strict=True)])
 
 
 def haplotag(
@@ -32,20 +42,29 @@ def haplotag(
     min_confidence: Annotated[
         int, typer.Option(metavar="Q", help="Leave reads with a lower PC untagged.")
     ] = HaplotagOptions.min_confidence,
+    extra_vcf: shared.ExtraVcfs = None,
+    tag_supplementary: Annotated[
+        str, typer.Option(metavar="MODE", help=f"One of {', '.join(Supplementary)}.")
+    ] = HaplotagOptions.tag_supplementary,
+    supplementary_distance: shared.SupplementaryDistance = HaplotagOptions.supplementary_distance,
+    supplementary_strand_match: Annotated[
+        bool, typer.Option(help="Parts of a read share a tag only on one strand.")
+    ] = False,
+    library: shared.Libraries = None,
+    ignore_linked_read: Annotated[bool, typer.Option("--ignore-linked-read", help="Do not use BX barcodes.")] = False,
+    linked_read_distance_cutoff: Annotated[
+        int,
+        typer.Option("-d", "--linked-read-distance-cutoff", metavar="BASES", help="The longest gap within a molecule."),
+    ] = HaplotagOptions.linked_read_distance_cutoff,
+    ploidy: Annotated[int | None, typer.Option(metavar="N", help="Stop unless the calls have this ploidy.")] = None,
     sample: shared.Samples = None,
     region: shared.Regions = None,
     ignore_read_groups: shared.IgnoreReadGroups = False,
     only_snvs: shared.OnlySnvs = False,
     mapping_quality: shared.MappingQuality = HaplotagOptions.mapping_quality,
     no_reference: shared.NoReference = False,
-    # WhatsHap's options: those that ask for what is done anyway, then those that have no equal.
-    tag_supplementary: Annotated[bool, typer.Option("--tag-supplementary", hidden=True)] = False,
-    skip_missing_contigs: Annotated[bool, typer.Option("--skip-missing-contigs", hidden=True)] = False,
-    ignore_linked_read: Annotated[bool, typer.Option("--ignore-linked-read", hidden=True)] = False,
-    no_strand_match: Annotated[bool, typer.Option("--no-supplementary-strand-match", hidden=True)] = False,
-    ploidy: Annotated[int, typer.Option(hidden=True)] = 2,
-    supplementary_distance: Annotated[str | None, refused_option(_ALWAYS_COPIED)] = None,
-    linked_read_distance_cutoff: Annotated[str | None, refused_option("BX tags are not used.")] = None,
+    no_index: shared.NoIndex = False,
+    skip_missing_contigs: Annotated[bool, typer.Option("--skip-missing-contigs", hidden=True)] = False,  # WhatsHap's
 ) -> None:
     """Tag reads with their haplotype (HP), phase set (PS) and confidence (PC).
 
@@ -60,10 +79,17 @@ def haplotag(
         only_snvs=only_snvs,
         mapping_quality=mapping_quality,
         threads=threads,
+        tag_supplementary=tag_supplementary,
+        supplementary_distance=supplementary_distance,
+        supplementary_strand_match=supplementary_strand_match,
+        ignore_linked_read=ignore_linked_read,
+        linked_read_distance_cutoff=linked_read_distance_cutoff,
+        libraries=tuple(library or ()),
+        ploidy=ploidy,
+        index=not no_index,
     )
-    vcf, alignments = _two_files(files, tag_supplementary)
-    if ploidy != 2:
-        raise UsageError(f"haplotool has no --ploidy {ploidy}. It tags diploid samples only.")
+    if len(files) != 2:
+        raise UsageError("Give a phased VCF and then one BAM, CRAM or SAM. Join several with `samtools merge`.")
     if output == "-" and sys.stdout.isatty():
         raise UsageError("A BAM would go to the terminal. Give -o a file, or pipe it into `samtools view`.")
     shared.check_reference(reference, no_reference)
@@ -71,26 +97,17 @@ def haplotag(
 
     with show_progress() as progress:
         counts = pipeline.haplotag(
-            vcf,
-            alignments,
+            *files,
             reference=reference,
+            extra_vcfs=extra_vcf or (),
             output=output,
             options=options,
             haplotag_list=output_haplotag_list,
             progress=progress,
             command=shared.command_line(),
         )
-    parts = (("haplotype 1", counts.haplotype_1), ("haplotype 2", counts.haplotype_2), ("untagged", counts.untagged))
-    shares = [(name, f"{count:,} ({count / max(sum(counts), 1):.1%})") for name, count in parts]
-    show_summary([("records", f"{sum(counts):,}"), *shares])
-
-
-def _two_files(words: list[str], tag_supplementary: bool) -> list[str]:
-    """The value that WhatsHap allows after --tag-supplementary arrives among the files."""
-    modes = [word for word in words if word in _SUPPLEMENTARY_MODES and tag_supplementary]
-    if modes and modes != [_SUPPLEMENTARY_MODES[0]]:
-        raise UsageError(f"haplotool has no --tag-supplementary {modes[-1]}. {_ALWAYS_COPIED}")
-    files = [word for word in words if word not in modes]
-    if len(files) != 2:
-        raise UsageError("Give a phased VCF and then one BAM, CRAM or SAM. Join several with `samtools merge`.")
-    return files
+    parts = {f"haplotype {number}": count for number, count in enumerate(counts.haplotypes, 1)}
+    parts["untagged"] = counts.untagged
+    total = sum(parts.values())
+    shares = [(name, f"{count:,} ({count / max(total, 1):.1%})") for name, count in parts.items()]
+    show_summary([("records", f"{total:,}"), *shares])

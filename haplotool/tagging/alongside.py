@@ -1,0 +1,136 @@
+"""Tagging within a run of `phase`: the tagged reads, and the list of the reads that were used.
+
+The phase is read back from the finished lines of the VCF, just as `haplotag` would read it. So the tags are the same,
+and the reads need no second scoring wherever the variants are those for which `phase` scored them.
+"""
+
+import contextlib
+import functools
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from haplotool.core.progress import Progress
+from haplotool.core.variants import Variants
+from haplotool.core.workers import Workers
+from haplotool.evidence.reads.extraction import Prepared, Watch
+from haplotool.evidence.reads.read_filter import OTHER_SAMPLE
+from haplotool.evidence.reads.read_set import ReadSet
+from haplotool.evidence.reads.source import Reads
+from haplotool.formats.alignments.bam_records import DUPLICATE, SUPPLEMENTARY
+from haplotool.formats.inputs import FilePath
+from haplotool.formats.output import open_output
+from haplotool.formats.tables.tsv import as_cell, row_text
+from haplotool.formats.variants.header import POS
+from haplotool.formats.variants.merging import MergedVcfs
+from haplotool.formats.variants.reader import Chunk
+from haplotool.tagging.lookup import rounded
+from haplotool.tagging.options import HaplotagOptions
+from haplotool.tagging.phased_sites import PhasedSites, SiteReader
+from haplotool.tagging.scoring import Scored, Scorer, scan
+from haplotool.tagging.tagger import Tagger
+from haplotool.tagging.voting import Votes
+
+READ_LIST_HEADING = (
+    b"#readname\tsource_id\tsample\tphaseset\thaplotype\tcovered_variants\tfirst_variant_pos\tlast_variant_pos\n"
+)
+
+
+class _Kept(NamedTuple):
+    """What `phase` scored of one sample on one contig."""
+
+    variants: Variants
+    prepared: Prepared
+    parts: list[list[Scored]]  # by source, in the order in which the threads finished
+
+
+class ReadOutputs:
+    """`bams` has an output for each file of `source`, or none. Each file is finished when `stack` closes."""
+
+    def __init__(
+        self,
+        vcf: MergedVcfs,
+        source: Reads,
+        bams: Sequence[FilePath],
+        read_list: FilePath | None,
+        options: HaplotagOptions,
+        command: str,
+        workers: Workers,
+        stack: contextlib.ExitStack,
+    ) -> None:
+        reads, source.watch = source.read_set, self._watch
+        self._vcf, self._reads, self._options, self._workers = vcf, reads, options, workers
+        self._taggers = [
+            Tagger(reads.only(file), output, options, command, workers, stack)
+            for file, output in zip(reads.files, bams or [None] * len(reads.files), strict=True)
+        ]
+        self._list = stack.enter_context(open_output(read_list)) if read_list else None
+        if self._list:
+            self._list.write(READ_LIST_HEADING)
+        self._reader = SiteReader(vcf, reads.samples, options.only_snvs)
+        self._kept: dict[tuple[str, str], list[_Kept]] = {}
+
+    def _watch(self, sample: str, contig: str, variants: Variants, prepared: Prepared) -> Watch:
+        """Gives the function that is to see every batch that `phase` scores. Any thread may call both."""
+        kept, score = _Kept(variants, prepared, [[] for _ in prepared.sources]), Scorer(prepared, bool(self._list))
+        self._kept.setdefault((sample, contig), []).append(kept)
+        return lambda source, batch, found: kept.parts[source].append(score(source, batch, found))
+
+    def add_lines(self, contig: str, lines: Sequence[bytes]) -> None:
+        """The next lines of a contig, with their phase, merged over all VCFs."""
+        self._reader.add(Chunk(contig, lines, [int(line.split(b"\t", POS + 1)[POS]) for line in lines]))
+
+    def end_contig(self, contig: str) -> None:
+        kept = {sample: self._kept.pop((sample, contig), []) for sample in self._reads.samples}
+        for sites in self._reader.sites(contig):
+            usable = kept[sites.sample] if not _pools_files(self._reads, sites.sample) else []
+            same = next((each for each in usable if _are_equal(each.variants, sites.variants)), None)
+            for number, tagger in enumerate(self._taggers):
+                take = functools.partial(self._list_reads, sites, number)
+                if same:
+                    _vote_as_scored(tagger, sites, same, take)
+                elif prepared := tagger.reads.prepare(sites.sample, contig, sites.variants, self._workers):
+                    parts = scan(prepared, Scorer(prepared, bool(self._list)), self._workers, lambda done: None)
+                    tagger.vote(sites, prepared, parts, take)
+        self._reader = SiteReader(self._vcf, self._reads.samples, self._options.only_snvs)
+
+    def finish(self, progress: Progress) -> None:
+        for tagger in self._taggers:
+            tagger.write(progress)
+
+    def _list_reads(self, sites: PhasedSites, file: int, scored: Scored, votes: Votes) -> None:
+        """With WhatsHap's columns, in which files and haplotypes count from 0."""
+        if not self._list:
+            return
+        verdicts, positions = votes.verdicts, sites.variants.table["start"][sites.variants.table["is_site"]] + 1
+        listed = rounded(verdicts["confidence"]) >= self._options.min_confidence
+        listed &= votes.identities["flag"] & (DUPLICATE | SUPPLEMENTARY) == 0
+        figures = (verdicts["block"]["phase_set"], verdicts["haplotype"] - 1, votes.n_sites)
+        table = np.column_stack([*figures, positions[votes.first_sites], positions[votes.last_sites]])[listed]
+        form = b"%%b\t%b\t" % row_text([file, sites.sample])[:-1].replace(b"%", b"%%") + b"%d\t%d\t%d\t%d\t%d\n"
+        names = map(as_cell, scored.names[votes.alignments[listed]])
+        self._list.writelines(form % (name, *row) for name, row in zip(names, table.tolist(), strict=True))
+
+
+def _vote_as_scored(tagger: Tagger, sites: PhasedSites, kept: _Kept, take: Callable[[Scored, Votes], None]) -> None:
+    for source, parts in zip(kept.prepared.sources, kept.parts, strict=True):
+        if source.file is tagger.file:
+            in_order = sorted((part for part in parts if len(part.identities)), key=_span)
+            tagger.vote(sites, kept.prepared._replace(sources=[source]), in_order, take)
+
+
+def _span(part: Scored) -> tuple[int, int]:
+    return part.identities["start"].min(), part.identities["start"].max()
+
+
+def _are_equal(one: Variants, other: Variants) -> bool:
+    """By their bytes, since a missing value is NaN."""
+    return one.texts == other.texts and np.array_equal(one.table.view(np.uint8), other.table.view(np.uint8))
+
+
+def _pools_files(reads: ReadSet, sample: str) -> bool:
+    """Whether two files share a read group. Its error rates are then learnt from both, unlike in `haplotag`."""
+    own = reads.samples[sample]
+    groups = [{each.default_group, *each.groups.tolist()} - {OTHER_SAMPLE} for _, each in own.files]
+    return sum(map(len, groups)) > len(set().union(*groups))

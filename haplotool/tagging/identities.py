@@ -1,0 +1,80 @@
+"""The numbers by which both passes know a record, its pair, its read and its barcode."""
+
+from typing import Any
+
+import numpy as np
+
+from haplotool.core.arrays import Array
+from haplotool.core.kernels.jit import leaf, lean_kernel
+from haplotool.evidence.reads.libraries.tags import NO_TAG, barcode_of
+from haplotool.evidence.reads.read_filter import OTHER_SAMPLE, ReadFilter, group_of, hash_bytes, mix
+from haplotool.formats.alignments.bam_records import FIRST_MATE, PAIRED, REVERSE, SUPPLEMENTARY, Batch, find_tag
+
+MAX_MATE_GAP = 10_000  # bases between the starts of mates that are taken to lie in one place
+
+IDENTITY = np.dtype(
+    [
+        ("name", np.int64),  # with the read group. Several reads may share it, so the next two add their places
+        ("own", np.int64),
+        ("pair", np.int64),  # the same for the primary alignments of both mates; else `own`
+        ("barcode", np.int64),
+        *((name, np.int32) for name in ("contig", "start", "end", "mate_contig", "mate_start", "flag")),
+    ]
+)
+
+_LAST_POSITION = (1 << 31) - 1
+_IDENTIFYING_BYTES = 512  # of a read's packed bases: amplicons differ in nothing else
+_RG = int.from_bytes(b"RG", "little")
+
+
+def identify(batch: Batch, with_barcodes: bool) -> Array:
+    """An IDENTITY for each record."""
+    identities = np.empty(len(batch.records), IDENTITY)
+    _identify(batch, with_barcodes, identities)
+    return identities
+
+
+def belong_to(batch: Batch, reads: ReadFilter) -> Array:
+    """Whether each record is from the filter's sample."""
+    owned = np.empty(len(batch.records), np.bool_)
+    _find_owned(batch, reads, owned)
+    return owned
+
+
+def is_mate(flags: Array) -> Array:
+    """Whether each is the primary alignment of one end of a pair."""
+    return np.equal(flags & (PAIRED | SUPPLEMENTARY), PAIRED)
+
+
+@leaf
+def _place(contig: int, position: int) -> int:
+    return (contig << 32) + position
+
+
+@leaf
+def _name(data: Array, record: Any) -> int:
+    start, end = find_tag(data, record, _RG)
+    return mix(hash_bytes(data, record.name_at, record.name_at + record.name_length), hash_bytes(data, start, end))
+
+
+@lean_kernel
+def _identify(batch: Batch, with_barcodes: bool, identities: Array) -> None:
+    for number in range(len(batch.records)):
+        record, found = batch.records[number], identities[number]
+        place, mate = _place(record.contig, record.start), _place(record.mate_contig, record.mate_start)
+        found.name = _name(batch.data, record)
+        found.own = mix(mix(mix(found.name, place), record.end), record.flag & (FIRST_MATE | REVERSE | SUPPLEMENTARY))
+        if record.flag & (PAIRED | SUPPLEMENTARY) == PAIRED:
+            found.pair = mix(mix(found.name, min(place, mate)), max(place, mate))
+        else:
+            last = min(record.qualities_at, record.bases_at + _IDENTIFYING_BYTES)
+            found.own = found.pair = mix(found.own, hash_bytes(batch.data, record.bases_at, last))
+        found.barcode = barcode_of(batch.data, record) if with_barcodes else NO_TAG
+        found.contig, found.start, found.end = record.contig, record.start, min(record.end, _LAST_POSITION)
+        found.mate_contig, found.mate_start, found.flag = record.mate_contig, record.mate_start, record.flag
+
+
+@lean_kernel
+def _find_owned(batch: Batch, reads: ReadFilter, owned: Array) -> None:
+    for number in range(len(batch.records)):
+        owned[number] = group_of(batch.data, batch.records[number], reads) != OTHER_SAMPLE

@@ -1,0 +1,89 @@
+"""The two passes over one alignment file: its reads vote, contig by contig, and then every record is copied."""
+
+import contextlib
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+
+from haplotool.core.arrays import offsets_of
+from haplotool.core.progress import Progress
+from haplotool.core.workers import Workers
+from haplotool.evidence.reads.extraction import Prepared
+from haplotool.evidence.reads.read_set import ReadSet
+from haplotool.formats.alignments.bam_reader import corrupt
+from haplotool.formats.alignments.stream import AlignmentStream
+from haplotool.formats.alignments.writer import Piece, write_alignments
+from haplotool.formats.inputs import FilePath
+from haplotool.formats.regions import Regions
+from haplotool.tagging.lookup import Lookup
+from haplotool.tagging.options import HaplotagOptions
+from haplotool.tagging.phased_sites import PhasedSites
+from haplotool.tagging.rewriting import ContigTexts, list_lines, with_tags
+from haplotool.tagging.scoring import Scored, by_stretch
+from haplotool.tagging.verdicts import VerdictStore
+from haplotool.tagging.voting import Votes, distribute, vote
+
+_WRITING = "writing"
+
+
+class Tagger:
+    """`reads` has one file. The output gets its name when `stack` closes; without one, the reads only vote."""
+
+    def __init__(
+        self,
+        reads: ReadSet,
+        output: FilePath | None,
+        options: HaplotagOptions,
+        command: str,
+        workers: Workers,
+        stack: contextlib.ExitStack,
+    ) -> None:
+        self.reads, self._options, (self.file,) = reads, options, reads.files
+        self.counts = Counter[int]()  # of the records written, by haplotype
+        self._source, self._write = AlignmentStream(self.file, workers.threads), None
+        self._store = stack.enter_context(VerdictStore())
+        if output is not None:
+            header = self._source.header.with_program(command)
+            self._write = stack.enter_context(write_alignments(output, header, reads.reference, workers, options.index))
+
+    def vote(
+        self,
+        sites: PhasedSites,
+        prepared: Prepared,
+        parts: Iterable[Scored],
+        take: Callable[[Scored, Votes], None] = lambda scored, votes: None,
+    ) -> None:
+        """`parts` are the scored batches of a contig, in order. `take` sees the results."""
+        sample = list(self.reads.samples).index(sites.sample)
+        length = self.file.header.lengths[prepared.sources[0].contig]
+        for scored in by_stretch(parts):
+            votes, molecules = vote(scored, sites, prepared.libraries, sample, self._options)
+            take(scored, votes)
+            if self._write:
+                self._store.add(*distribute(votes, molecules, length, self._options))
+
+    def write(
+        self, progress: Progress, regions: Regions | None = None, add_lines: Callable[[bytes], None] | None = None
+    ) -> None:
+        """After all votes. `add_lines` takes the list of reads."""
+        if self._write:
+            self._write(self._pieces(progress, regions, add_lines))
+
+    def _pieces(
+        self, progress: Progress, regions: Regions | None, add_lines: Callable[[bytes], None] | None
+    ) -> Iterator[Piece]:
+        lookup = Lookup(self._store, [own.files[0][1] for own in self.reads.samples.values()], self._options)
+        contigs = ContigTexts.of(self.file.header.lengths)
+        origins = offsets_of(np.array(list(self.file.header.lengths.values())))  # the last is that of unplaced reads
+        for batch in self._source.batches(regions):
+            tags = lookup.tags(batch)
+            if (piece := with_tags(batch, tags)) is None:
+                raise corrupt(self.file.name, "a record's tags are malformed")
+            if add_lines:
+                add_lines(list_lines(batch, tags, contigs))
+            self.counts.update(dict(enumerate(np.bincount(tags.haplotypes).tolist())))
+            last = batch.records[-1]
+            progress(_WRITING, min(origins[last["contig"]] + last["start"], origins[-1]) / (origins[-1] + 1))
+            yield piece
+        progress(_WRITING, 1)
