@@ -4,9 +4,13 @@ import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress
+from typing import TYPE_CHECKING
 
 from haplotool.core.errors import UsageError
+from haplotool.core.progress import Progress
+from haplotool.core.workers import Workers
 from haplotool.evidence.contig_calls import ContigCalls
+from haplotool.evidence.reads.source import Reads
 from haplotool.formats.inputs import FilePath
 from haplotool.formats.output import open_output
 from haplotool.formats.tables.tsv import row_text
@@ -18,21 +22,57 @@ from haplotool.phasing.outcome import Outcome
 from haplotool.phasing.sources import SourceFiles
 from haplotool.phasing.summary import PhaseSummary
 
+if TYPE_CHECKING:
+    from haplotool.tagging.alongside import ReadOutputs
+
 
 @dataclass(frozen=True, kw_only=True)
 class OutputFiles:
     vcf: FilePath
     extra_vcfs: Sequence[FilePath] = ()
+    bams: Sequence[FilePath] = ()
+    read_list: FilePath | None = None
     summary: FilePath | None = None
     unphased: FilePath | None = None
     changed_genotypes: FilePath | None = None
 
     def paths(self) -> list[FilePath | None]:
-        return [self.vcf, *self.extra_vcfs, self.summary, self.unphased, self.changed_genotypes]
+        return [
+            self.vcf,
+            *self.extra_vcfs,
+            *self.bams,
+            self.read_list,
+            self.summary,
+            self.unphased,
+            self.changed_genotypes,
+        ]
 
     def check(self, inputs: SourceFiles) -> None:
         if len(self.extra_vcfs) != len(inputs.extra_vcfs):
             raise UsageError("Give one --extra-output for each --extra-vcf, in the same order.")
+        if self.bams and (not isinstance(self.bams, list | tuple) or len(self.bams) != len(inputs.read_files)):
+            raise UsageError("Give one --output-bam for each file of reads, in the same order.")
+
+
+def read_outputs(
+    files: OutputFiles,
+    vcfs: MergedVcfs,
+    reads: Reads,
+    options: PhaseOptions,
+    command: str,
+    workers: Workers,
+    stack: contextlib.ExitStack,
+) -> "ReadOutputs | None":
+    """The tagged reads and the list of reads, if either is wanted."""
+    if not (files.bams or files.read_list):
+        return None
+    from haplotool.tagging.alongside import ReadOutputs
+    from haplotool.tagging.options import HaplotagOptions
+
+    tagging = HaplotagOptions(
+        only_snvs=options.only_snvs, supplementary_distance=options.supplementary_distance, index=options.index
+    )
+    return ReadOutputs(vcfs, reads, files.bams, files.read_list, tagging, command, workers, stack)
 
 
 class Outputs:
@@ -43,12 +83,13 @@ class Outputs:
         files: OutputFiles,
         vcfs: MergedVcfs,
         fields: Sequence[str],
+        reads: "ReadOutputs | None",
         options: PhaseOptions,
         command: str,
         stack: contextlib.ExitStack,
     ) -> None:
         """`fields` are the FORMAT fields to declare."""
-        self._extras = vcfs.extras
+        self._extras, self._reads = vcfs.extras, reads
         self._summary = stack.enter_context(open_output(files.summary)) if files.summary else None
         self._tables = []
         for path, heading, rows in (
@@ -71,6 +112,8 @@ class Outputs:
                 outcome.editor.edit(first, lines)
             for table, rows in self._tables:
                 table.writelines(map(row_text, rows(outcomes, first, lines)))
+            if self._reads:
+                self._reads.add_lines(contig.name, lines)
             if contig.files is None:
                 self._write(lines)
                 continue
@@ -80,12 +123,16 @@ class Outputs:
                 own += compress(lines, files == number)
         for extra, own in zip(self._extras, extra_lines, strict=True):
             extra.replace(contig.name, own)
+        if self._reads:
+            self._reads.end_contig(contig.name)
 
-    def finish(self) -> None:
+    def finish(self, progress: Progress) -> None:
         """An extra VCF keeps its own order of contigs, so it is written last."""
         for extra, write in zip(self._extras, self._write_extras, strict=True):
             for contig in extra.lots:
                 write(extra.lines(contig))
+        if self._reads:
+            self._reads.finish(progress)
 
     def add_summary(self, summary: PhaseSummary) -> None:
         if self._summary:

@@ -17,7 +17,7 @@ from haplotool.formats.variants.merging import MergedVcfs
 from haplotool.formats.variants.reader import VcfReader
 from haplotool.phasing.options import PhaseOptions
 from haplotool.phasing.outcome import Outcome, outcome_of
-from haplotool.phasing.outputs import OutputFiles, Outputs
+from haplotool.phasing.outputs import OutputFiles, Outputs, read_outputs
 from haplotool.phasing.polyploids import add_polyploids, check_ploidy, polyploid_warnings
 from haplotool.phasing.sample import phase_sample
 from haplotool.phasing.sources import SourceFiles, Sources, open_sources
@@ -38,10 +38,12 @@ def phase(
     extra_vcfs: Sequence[FilePath] = (),
     output: FilePath = "-",
     extra_outputs: Sequence[FilePath] = (),
+    output_bams: Sequence[FilePath] = (),
     options: PhaseOptions | None = None,
     summary: FilePath | None = None,
     unphased: FilePath | None = None,
     changed_genotypes: FilePath | None = None,
+    read_list: FilePath | None = None,
     progress: Progress = no_progress,
     command: str = "haplotool.phase()",
 ) -> PhaseSummary:
@@ -49,6 +51,7 @@ def phase(
 
     Each of `extra_vcfs` is phased along with it, into the matching one of `extra_outputs`. `summary`, `unphased` and
     `changed_genotypes` name further outputs. `command` is what the outputs' headers record.
+    Each of `output_bams` gets the tagged reads of one of `alignments`, and `read_list` lists the reads used.
     Raises InputError for a file that cannot be used, and UsageError for options that cannot.
     """
     inputs = SourceFiles(
@@ -62,6 +65,8 @@ def phase(
     outputs = OutputFiles(
         vcf=output,
         extra_vcfs=extra_outputs,
+        bams=output_bams,
+        read_list=read_list,
         summary=summary,
         unphased=unphased,
         changed_genotypes=changed_genotypes,
@@ -81,7 +86,8 @@ def _phase_files(
         workers = stack.enter_context(Workers(options.threads))
         calls = stack.enter_context(MergedVcfs(vcf, inputs.extra_vcfs, options.samples))
         sources = open_sources(calls, inputs, options, stack)
-        outputs = Outputs(files, calls, _fields(inputs, options), options, command, stack)
+        tagged = read_outputs(files, calls, sources.reads, options, command, workers, stack)
+        outputs = Outputs(files, calls, _fields(inputs, options), tagged, options, command, stack)
         totals = _Run(vcf, inputs, options, sources, workers, progress, clock).phase_all(calls, outputs)
         result = PhaseSummary(options, totals, clock.seconds(), peak_memory_mb())
         outputs.add_summary(result)
@@ -118,7 +124,7 @@ class _Run:
             source.check_at_end(n_records)
         for bridge in self.sources.bridges:
             bridge.check_at_end()
-        outputs.finish()
+        outputs.finish(self.progress)
         for name, total in totals.items():
             total.warnings += polyploid_warnings(name, total, self.inputs.diploid_options())
             warn(name, total, name in self.sources.reads.samples, self.options)

@@ -25,6 +25,9 @@ def phase(
     extra_output: Annotated[
         list[str] | None, typer.Option(metavar="FILE", help="Where each --extra-vcf goes, in the same order.")
     ] = None,
+    output_bam: Annotated[
+        list[str] | None, typer.Option(metavar="FILE", help="Write the tagged reads. One for each file of reads.")
+    ] = None,
     ped: Annotated[
         str | None, typer.Option(metavar="FILE", help="A pedigree. Children are written paternal|maternal.")
     ] = None,
@@ -89,6 +92,9 @@ def phase(
     changed_genotype_list: Annotated[
         str | None, typer.Option(metavar="FILE.tsv", help="Write the calls that --regenotype changed.")
     ] = None,
+    output_read_list: Annotated[
+        str | None, typer.Option(metavar="FILE.tsv", help="Write the phase set and haplotype of each read used.")
+    ] = None,
     tag: Annotated[str, typer.Option(metavar="PS|HP", help="Write the phase with | and PS, or in HP.")] = DEFAULT.tag,
     no_index: shared.NoIndex = False,
     no_reference: shared.NoReference = False,
@@ -139,10 +145,12 @@ def phase(
             extra_vcfs=extra_vcf or (),
             output=output,
             extra_outputs=extra_output or (),
+            output_bams=output_bam or (),
             options=options,
             summary=summary,
             unphased=unphased,
             changed_genotypes=changed_genotype_list,
+            read_list=output_read_list,
             progress=progress,
             command=shared.command_line(),
         )
