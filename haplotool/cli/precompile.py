@@ -2,6 +2,7 @@
 
 import logging
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -48,3 +49,10 @@ def precompile(examples: Collection[str] = EXAMPLES, threads: int | None = None)
             for process in processes:
                 process.kill()
     return cache.cache_folder()
+
+
+def compile_for_wheel(target: str) -> None:
+    """Make a folder of every kernel, for a CPU that all machines of this kind match or surpass."""
+    with tempfile.TemporaryDirectory() as scratch:
+        os.environ.update(HAPLOTOOL_CACHE_DIR=scratch, NUMBA_CPU_NAME=cache.baseline_cpu(), NUMBA_CPU_FEATURES="")
+        shutil.copytree(precompile(), target)
