@@ -2,9 +2,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+FLOORS ?= build/floors
 export PATH := $(abspath $(BIN)):$(PATH)
 
-.PHONY: demo test lint fuzz bench scaling papers test-data clean
+.PHONY: demo test lint floors fuzz bench scaling papers test-data clean
 
 demo: $(VENV)/installed
 	mkdir -p build
@@ -21,6 +22,14 @@ lint: $(VENV)/installed-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Builds and installs the wheel on the oldest dependencies allowed. Those have wheels for Python 3.11 and 3.12.
+floors:
+	$(PYTHON) -m venv --clear $(FLOORS)
+	$(PYTHON) -m tests.floors pins > $(FLOORS)/pins.txt
+	$(FLOORS)/bin/pip install --quiet --only-binary :all: --requirement $(FLOORS)/pins.txt hatchling
+	$(FLOORS)/bin/pip install --quiet --no-build-isolation --constraint $(FLOORS)/pins.txt .
+	$(PYTHON) -m tests.floors $(FLOORS)/bin
 
 fuzz: $(VENV)/installed-test
 	$(BIN)/python -m tests.fuzz

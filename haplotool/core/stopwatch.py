@@ -3,21 +3,35 @@
 import contextlib
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Iterator
 
 
 class Stopwatch:
+    """A stage's serial time is the CPU time of its own thread: with several threads, what was not shared out."""
+
     def __init__(self) -> None:
-        self._start = time.perf_counter()
-        self._stages: dict[str, float] = {}
+        self._start, self._start_cpu, self._start_own = time.perf_counter(), time.process_time(), time.thread_time()
+        self._owner, self._elsewhere = threading.get_ident(), 0.0
+        self._stages: defaultdict[str, float] = defaultdict(float)
         self._lock = threading.Lock()
 
     @contextlib.contextmanager
     def stage(self, name: str) -> Iterator[None]:
-        start = time.perf_counter()
+        """Stages do not nest."""
+        start, start_own = time.perf_counter(), time.thread_time()
         yield
+        own = time.thread_time() - start_own
         with self._lock:
-            self._stages[name] = self._stages.get(name, 0.0) + time.perf_counter() - start
+            self._stages[name] += time.perf_counter() - start
+            self._stages[f"{name}_serial"] += own
+            self._elsewhere += own * (threading.get_ident() != self._owner)
 
     def seconds(self) -> dict[str, float]:
-        return {"wall": time.perf_counter() - self._start, **self._stages}
+        """For the thread that started the watch, all of whose time counts as serial."""
+        return {
+            "wall": time.perf_counter() - self._start,
+            "cpu": time.process_time() - self._start_cpu,
+            "serial": time.thread_time() - self._start_own + self._elsewhere,
+            **self._stages,
+        }

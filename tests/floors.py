@@ -1,0 +1,73 @@
+"""For `make floors`: the oldest dependencies that pyproject.toml allows, and each command run once on them.
+
+python -m tests.floors pins       prints the requirements
+python -m tests.floors BIN        runs the installed BIN/haplotool, which must need neither a home nor to compile
+"""
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import tomllib
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+READS = "data/reads.bam -r data/ref.fa"
+LINES = (
+    f"phase data/calls.vcf.gz {READS} -o phased.vcf.gz --summary summary.json",
+    f"phase data/calls.vcf.gz {READS} -o phased.bcf --algorithm hmcih --regenotype --region chr1",
+    f"haplotag phased.bcf {READS} -o tagged.cram --output-haplotag-list tags.tsv.gz",
+    "haplotag phased.vcf.gz tagged.cram -r data/ref.fa -o tagged.sam",
+    "haplotag phased.vcf.gz tagged.sam -o tagged.bam",
+    "haplotagphase data/calls.vcf.gz tagged.bam -r data/ref.fa -o from-tags.vcf",
+    "split data/reads.bam tags.tsv.gz --output-h1 h1.bam --output-h2 h2.bam",
+    "stats phased.bcf --tsv stats.tsv",
+    "compare data/truth.vcf.gz phased.vcf.gz",
+    "unphase phased.bcf -o unphased.bcf",
+    f"explain phased.vcf.gz {READS} --site chr1:13750",
+    "report phased.vcf.gz --summary summary.json --truth data/truth.vcf.gz -o report.html",
+    f"extract data/calls.vcf.gz {READS} -o fragments.txt",
+    "phase data/calls.vcf.gz --fragments fragments.txt --scaffold phased.bcf -o joined.vcf",
+    "assemble matrix.txt --model mec",
+    "assemble matrix.txt --model mfr --algorithm integer-program",
+    "infer data/calls.vcf.gz --region chr1:1-10000 -o inferred.vcf",
+    "whatshap phase data/calls.vcf.gz data/reads.bam --reference data/ref.fa -o whatshap.vcf",
+    "longphase phase -s data/calls.vcf.gz -b data/reads.bam -r data/ref.fa --ont -o longphase",
+    "warmup --help",  # building the wheel has run it
+)
+
+
+def pins():
+    dependencies = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    return ["{}=={}".format(*re.match(r"([\w-]+)>=([\d.]+)", each).groups()) for each in dependencies]
+
+
+def run_each_command(folder):
+    with tempfile.TemporaryDirectory() as scratch:
+        Path(scratch, "data").symlink_to(ROOT / "test_data")
+        Path(scratch, "matrix.txt").write_text("0110-\n-1101\n1001-\n--011\n-1100\n")
+
+        def run(line):
+            environment = {"HOME": os.devnull, "PATH": str(folder)}
+            command = [folder / "haplotool", *line.split()]
+            done = subprocess.run(command, cwd=scratch, env=environment, capture_output=True, text=True)
+            if done.returncode or "compil" in done.stderr.lower():
+                raise SystemExit(f"haplotool {line}\n{done.stderr}")
+            return done.stdout
+
+        commands = set(re.findall(r"^  (\w+)", run("--help").partition("Commands:")[2], re.MULTILINE))
+        if differing := commands ^ {line.split()[0] for line in LINES}:
+            raise SystemExit(f"These are in only one of --help and {__file__}: {differing}")
+        for line in LINES:
+            run(line)
+    print(f"All {len(commands)} commands run on {' '.join(pins())}, and compile nothing.")
+
+
+if __name__ == "__main__":
+    if len(sys.argv) != 2:
+        raise SystemExit(__doc__)
+    if sys.argv[1] == "pins":
+        print(*pins(), sep="\n")
+    else:
+        run_each_command(Path(sys.argv[1]).absolute())
