@@ -11,7 +11,8 @@ import pysam.bcftools
 import pytest
 
 from haplotool import InputError
-from haplotool.formats.alignments import bam_slices, cram_slices
+from haplotool.formats.alignments import bam_slices
+from haplotool.formats.alignments.cram import slices as cram_slices
 from haplotool.formats.text import line_blocks
 from haplotool.formats.variants import contig_records
 from haplotool.formats.variants.reader import VcfReader
@@ -127,7 +128,7 @@ def sample(request, tmp_path_factory):
 
 def test_containers_and_threads_change_nothing(sample, tmp_path, monkeypatch):
     monkeypatch.setattr(bam_slices, "SLICE_BYTES", 1 << 12)
-    monkeypatch.setattr(cram_slices, "SLICE_BASES", 1 << 13)
+    monkeypatch.setattr(cram_slices, "SLICE_BYTES", 1 << 12)
     assert_forms_agree(sample, tmp_path)
 
 

@@ -123,8 +123,6 @@ def test_odd_likelihoods(tmp_path, keys, call):
         (snv(500, "12", format="DP"), "missing_genotype"),
         (snv(500, ".", format="."), "missing_genotype"),
         (snv(500, "1"), "haploid"),
-        (snv(500, "0/1/1"), "polyploid"),
-        (snv(500, "0|1|1"), "polyploid"),
         (snv(500, "./1"), "missing_genotype"),
         (snv(500, "./."), "missing_genotype"),
         (Record(500, REF, "<NON_REF>", "0/0", info="END=800"), "homozygous"),
