@@ -22,6 +22,7 @@ VARIANT = np.dtype(
         ("quality", np.float32),  # the record's QUAL, or NaN
         ("depths", np.int32, 2),  # the call's AD of allele 0 and allele 1, or -1
         ("homozygous_for", np.int8),  # at a site made of a homozygous call, the called allele, 0 or 1; else -1
+        ("morgans", np.float64),  # the place on a genetic map, if a pedigree has one; it adds to crossovers
         ("is_symbolic", np.bool_),  # the sequences are unknown: all three texts are the first base of REF
     ]
 )

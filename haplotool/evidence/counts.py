@@ -13,6 +13,18 @@ class ParentCheck:
 
 
 @dataclass
+class UniparentalStretch:
+    """Where a child has no copy from one parent."""
+
+    contig: str
+    start: int  # POS of the first and the last record at which the two share no allele
+    end: int
+    absent_parent: str
+    conflicts: int  # how many such records there are
+    kind: str  # heterodisomy if the child has two alleles there, else deletion_or_isodisomy
+
+
+@dataclass
 class PedigreeCounts:
     """What a pedigree did for a child."""
 
@@ -20,6 +32,7 @@ class PedigreeCounts:
     conflicts: int = 0  # those that break Mendel's rules
     parents: dict[str, ParentCheck] = field(default_factory=dict)
     paternal_first: int = 0  # phased calls whose parent of origin is known
+    uniparental: list[UniparentalStretch] = field(default_factory=list)
 
 
 @dataclass

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from haplotool.core.phasing import HOMOZYGOUS, UNPHASED, Phasing
+from haplotool.evidence.pedigree.options import PedigreeOptions
 from haplotool.evidence.pedigree.origin import TURN_COST, find_turns, put_paternal_first
-from haplotool.phasing.options import PhaseOptions
 
 
 def cost(votes, turned):
@@ -23,7 +23,7 @@ def test_a_switch_is_turned_back_and_a_single_wrong_parent_is_not_followed():
     scores = np.array([30.0] * 3 + [-30] + [30] * 6 + [0] + [30] * 6 + [0, 0])
     alleles, blocks = np.array([1] * 11 + [0] * 8, np.int8), np.array([0] * 17 + [17] * 2)
     phasing = Phasing.unphased(19)._replace(first_alleles=alleles, blocks=blocks, reasons=np.zeros(19, int))
-    known = put_paternal_first(phasing, scores, np.zeros(len(scores), bool), PhaseOptions())
+    known = put_paternal_first(phasing, scores, np.zeros(len(scores), bool), PedigreeOptions())
     assert blocks.tolist() == [0] * 10 + [UNPHASED] + [0] * 6 + [17] * 2
     assert (known == (blocks == 0)).all()
     assert alleles[known].all()
@@ -33,5 +33,5 @@ def test_a_switch_is_turned_back_and_a_single_wrong_parent_is_not_followed():
 def test_parents_orient_an_indel_that_the_reads_doubt_unless_it_is_regenotyped(regenotype, expected):
     phasing = Phasing.unphased(3)._replace(reasons=np.full(3, HOMOZYGOUS))
     scores, is_indel = np.array([25.0, 25.0, 0.0]), np.array([True, False, True])
-    assert put_paternal_first(phasing, scores, is_indel, PhaseOptions(regenotype=regenotype)).tolist() == expected
+    assert put_paternal_first(phasing, scores, is_indel, PedigreeOptions(regenotype=regenotype)).tolist() == expected
     assert (phasing.first_alleles == 1).tolist() == (phasing.blocks != UNPHASED).tolist() == expected

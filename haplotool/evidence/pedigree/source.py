@@ -1,82 +1,199 @@
 """A pedigree as a source of evidence: a row for what a child inherited, and one for what each parent passed on."""
 
 import graphlib
-from collections.abc import Collection, Sequence
+import logging
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from haplotool.core.arrays import Array
 from haplotool.core.evidence import PEDIGREE, SCAFFOLD, TRANSMITTED, Evidence, RowKind
 from haplotool.core.phasing import UNPHASED, Phasing
 from haplotool.core.variants import SNV, kinds_of
 from haplotool.evidence.counts import PedigreeCounts
-from haplotool.evidence.pedigree.origin import put_paternal_first, undo_switches
+from haplotool.evidence.pedigree import crossovers
+from haplotool.evidence.pedigree.linkage import Guide, consensus, follow, guide_of_phasing
+from haplotool.evidence.pedigree.options import PedigreeOptions
+from haplotool.evidence.pedigree.origin import cut_at_stretches, put_paternal_first, undo_switches
 from haplotool.evidence.pedigree.trio import Trio, inherited_rows
-from haplotool.evidence.rows import haplotype_row
+from haplotool.evidence.rows import MIN_SCORE, haplotype_row, rows_by_label
 from haplotool.evidence.source import Contribution, Source, Task
 from haplotool.formats.inputs import FilePath
+from haplotool.formats.tables.genetic_map import GeneticMap
 from haplotool.formats.tables.ped import read_ped
 from haplotool.model.options import ModelOptions
 
-CROSSOVER_PER_BASE = 1.5e-8  # human: about 1 cM/Mb in fathers, and 1.6 in mothers
+log = logging.getLogger(__name__)
 
 # A child's paternal haplotype never switches, but for reads that disagree overwhelmingly.
 PATERNAL = RowKind(PEDIGREE, is_molecule=False, switch_per_entry=1e-12, switch_per_base=0)
-PASSED_ON = RowKind(TRANSMITTED, is_molecule=False, switch_per_entry=0, switch_per_base=CROSSOVER_PER_BASE)
+PASSED_ON = RowKind(TRANSMITTED, is_molecule=False, switch_per_entry=0)
+MIN_RECOMBINATION_RATE = 0.01  # cM/Mb; even where a map is flat, crossovers happen
+_MORGANS_PER_BASE = 1e-8  # at 1 cM/Mb
+
+Trios = Callable[[str], Trio]  # of each child, on one contig
+
+
+class _Contig(NamedTuple):
+    first_record: int
+    name: str
 
 
 class Pedigree(Source):
-    def __init__(self, path: FilePath | None, vcf_samples: Sequence[str], named: Sequence[str], options: ModelOptions):
-        """A parent is left as it is, unless another source can phase it or it is among those `named` by the user."""
+    def __init__(
+        self,
+        path: FilePath | None,
+        vcf_samples: Sequence[str],
+        named: Sequence[str],
+        options: PedigreeOptions,
+        genetic_map: GeneticMap | None = None,
+        list_crossovers: bool = False,
+    ) -> None:
+        """A parent is left as it is, unless another source can phase it, the user `named` it, or options ask for it."""
+        options = (
+            options
+            if isinstance(options, PedigreeOptions)
+            else PedigreeOptions(**{name: getattr(options, name) for name in vars(ModelOptions())})
+        )
         self._families = {} if path is None else read_ped(path, set(vcf_samples))
-        self.samples, self._options = {*self._families, *self.relatives(named)}, options
+        self._options, self._map, self._list_crossovers = options, genetic_map, list_crossovers
+        self.samples = {
+            *self._families,
+            *self.relatives(vcf_samples if options.phase_parents or list_crossovers else named),
+        }
+        self._meioses: dict[_Contig, dict[str, dict[str, crossovers.Meiosis]]] = {}  # by parent and child
 
     def relatives(self, samples: Collection[str]) -> list[str]:
-        """Everyone in a trio or duo with one of the samples."""
-        trios = ((child, *parents) for child, parents in self._families.items())
-        return sorted({name for trio in trios if any(one in samples for one in trio) for name in trio if name})
+        """Everyone in a family with one of the samples, and their brothers and sisters."""
+        trios = [(child, *filter(None, parents)) for child, parents in self._families.items()]
+        parents = {parent for trio in trios if any(one in samples for one in trio) for parent in trio[1:]}
+        return sorted({name for trio in trios if parents.intersection(trio[1:]) for name in trio})
 
     def parents_first(self, samples: Collection[str]) -> list[str]:
         graph = {name: filter(None, self._families.get(name, ())) for name in samples}
         return [name for name in graphlib.TopologicalSorter(graph).static_order() if name in samples]
 
     def contribute(self, task: Task) -> Contribution:
-        rows = [
-            haplotype_row(PASSED_ON, self._trio(child, task).transmitted_scores(parents.index(task.sample), task.sites))
-            for child, parents in self._families.items()
-            if task.sample in parents
-        ]
-        if task.sample not in self._families:
-            return Contribution(rows)
-        trio, sites = self._trio(task.sample, task), task.sites
-        scores = trio.paternal_scores(sites)
+        trios = cache(lambda child: Trio(task.contig.name, child, self._families[child], task.contig.relatives))
+        passed = {
+            child: trios(child).transmitted_scores(side, task.sites) for child, side in self._children(task.sample)
+        }
+        own = self._inheritance(task, trios) if task.sample in self._families else _Family()
+        if passed and self._options.genetic_haplotyping:
+            rate = 0 if self._map else self._options.recombination_rate
+            kind = PASSED_ON._replace(switch_per_base=max(rate, MIN_RECOMBINATION_RATE) * _MORGANS_PER_BASE)
+            task.sites["morgans"] = self._morgans(task.contig.name, task.sites) if self._map else 0
+            own.rows = [*(haplotype_row(kind, scores) for scores in passed.values()), *own.rows]
+        if passed and self._list_crossovers:
+            own.note_crossovers = partial(self._note_crossovers, task, passed)
+        return own
+
+    def crossover_list(self) -> Iterator[bytes]:
+        """After the last contig: the lines of --recombination-list."""
+        yield crossovers.HEADING
+        n_shared = 0
+        for contig, meioses in sorted(self._meioses.items()):
+            yield from crossovers.list_rows(contig.name, self._families, meioses)
+            pairs = (both.values() for both in meioses.values() if len(both) == 2)
+            n_shared += sum(each.between_blocks for both in pairs for one in both for each in one.crossovers)
+        if n_shared:
+            log.info("%d of the crossovers may be in either of two children; each is listed under one.", n_shared)
+
+    def _children(self, parent: str) -> list[tuple[str, int]]:
+        """Each with the parent's side: 0 for a father."""
+        return [(child, parents.index(parent)) for child, parents in self._families.items() if parent in parents]
+
+    def _morgans(self, contig: str, sites: Array) -> Array:
+        if self._map is None:
+            return sites["start"] * (self._options.recombination_rate * _MORGANS_PER_BASE)
+        return self._map.centimorgans(contig, sites["start"] + 1) / 100
+
+    def _note_crossovers(self, task: Task, passed: dict[str, Array], phasing: Phasing) -> None:
+        by_parent = self._meioses.setdefault(_Contig(task.contig.first_record, task.contig.name), {})
+        morgans = self._morgans(task.contig.name, task.sites)
+        by_parent[task.sample] = crossovers.find_meioses(task.sites, morgans, phasing, passed)
+
+    def _inheritance(self, task: Task, trios: Trios) -> "_Inheritance":
+        trio, sites = trios(task.sample), task.sites
+        scores, segments = trio.paternal_scores(sites), trio.segments(sites)
+        linked = self._linked_scores(task, trios) * ((np.abs(scores) < MIN_SCORE) & trio.is_mendelian(sites))
         sites["penalties"] += trio.homozygous_penalties(sites)
-        rows.append(haplotype_row(PATERNAL, scores))
+        rows = [rows_by_label(PATERNAL, segments, np.arange(len(sites)), scores + linked)]
+        rows = rows if self._options.genetic_haplotyping else []
+        # A parent's blocks say what is still unsaid; without the row above, that is everything.
+        unsaid = (segments % 2 == 0) & ((np.abs(linked) < MIN_SCORE) | (not rows))
         rows += [
-            inherited_rows(sites, task.contig.samples[name].variants().sites, task.phased_from_reads[name])
+            inherited_rows(sites, unsaid, task.contig.samples[name].variants().sites, task.phased_from_reads[name])
             for side, name in enumerate(self._families[task.sample])
             if name and name in task.phased_from_reads and trio.trusts(side)
         ]
-        is_indel = kinds_of(sites) != SNV
-        return _Inheritance(rows, paternal_scores=scores, is_indel=is_indel, trio=trio.counts, options=self._options)
+        return _Inheritance(
+            rows,
+            sites=sites,
+            paternal_scores=scores + linked,
+            segments=segments,
+            trio=trio.counts,
+            options=self._options,
+        )
 
-    def _trio(self, child: str, task: Task) -> Trio:
-        return Trio(task.contig.name, child, self._families[child], task.contig.relatives)
+    def _linked_scores(self, task: Task, trios: Trios) -> Array:
+        """The odds that allele 1 is the father's, by the parents' reads and by brothers and sisters."""
+        opinions = [np.zeros(len(task.sites))]
+        for side, parent in enumerate(self._families[task.sample]):
+            if parent is None or not trios(task.sample).trusts(side):
+                continue
+            siblings = [(child, its_side) for child, its_side in self._children(parent) if child != task.sample]
+            if not siblings and parent not in task.phased_from_reads:
+                continue
+            sites = task.contig.relatives[parent].heterozygous_sites()
+            morgans = self._morgans(task.contig.name, sites)
+            distances = np.diff(morgans, prepend=morgans[:1])
+            guides = [
+                Guide(trios(child).transmitted_scores(its_side, sites), distances) for child, its_side in siblings
+            ]
+            if parent in task.phased_from_reads:
+                phased = task.contig.samples[parent].variants().sites
+                guides.append(guide_of_phasing(sites["record"], phased, task.phased_from_reads[parent]))
+            passed, certainty = trios(task.sample).transmitted_scores(side, sites), sites["penalties"].min(1).clip(0)
+            _, ours, theirs = np.intersect1d(task.sites["record"], sites["record"], return_indices=True)
+            signs = (task.sites["numbers"][ours] == sites["numbers"][theirs]).all(1) * (-1 if side else 1)
+            for guide in guides:
+                scores = follow(passed, distances, guide._replace(scores=guide.scores.clip(-certainty, certainty)))
+                opinions.append(np.zeros(len(task.sites)))
+                opinions[-1][ours] = signs * scores[theirs]
+        return consensus(opinions)
+
+
+@dataclass
+class _Family(Contribution):
+    note_crossovers: Callable[[Phasing], None] | None = None
+
+    def count(self, phasing: Phasing) -> dict[str, Any]:
+        if self.note_crossovers:
+            self.note_crossovers(phasing)
+        return self.counts
 
 
 @dataclass(kw_only=True)
-class _Inheritance(Contribution):
+class _Inheritance(_Family):
+    sites: Array
     paternal_scores: Array
-    is_indel: Array
+    segments: Array
     trio: PedigreeCounts
-    options: ModelOptions
+    options: PedigreeOptions
 
     def correct(self, rows: Evidence) -> Evidence:
         return undo_switches(rows, self.paternal_scores) if (rows.rows["source"] == SCAFFOLD).all() else rows
 
     def finish(self, phasing: Phasing) -> None:
-        phasing.paternal_first[:] = put_paternal_first(phasing, self.paternal_scores, self.is_indel, self.options)
+        cut_at_stretches(phasing, self.segments)
+        # The parents say which way round a heterozygous call is, but not that a homozygous one is wrong.
+        scores = self.paternal_scores * ((self.sites["homozygous_for"] < 0) | (phasing.blocks != UNPHASED))
+        phasing.paternal_first[:] = put_paternal_first(phasing, scores, kinds_of(self.sites) != SNV, self.options)
 
     def count(self, phasing: Phasing) -> dict[str, Any]:
         self.trio.paternal_first = int((phasing.paternal_first & (phasing.blocks != UNPHASED)).sum())
-        return {"pedigree": self.trio}
+        return {**super().count(phasing), "pedigree": self.trio}

@@ -8,7 +8,8 @@ import numpy as np
 from haplotool.core.arrays import Array
 from haplotool.core.evidence import Evidence
 from haplotool.core.phasing import UNPHASED, Phasing
-from haplotool.evidence.counts import ParentCheck, PedigreeCounts
+from haplotool.evidence.counts import ParentCheck, PedigreeCounts, UniparentalStretch
+from haplotool.evidence.pedigree.stretches import Stretch, find_stretches
 from haplotool.evidence.rows import rows_by_label, weights_of
 from haplotool.evidence.scaffold import PHASE_SET
 from haplotool.formats.tables.ped import Parents
@@ -19,6 +20,7 @@ MIN_DOUBT = 1e-3  # a relative's call is wrong this often, however sure it is
 PRIOR_CALLS = 100  # a few opposite calls in a small region do not make a parent doubtful
 # Where two people are both homozygous, and not both for REF, strangers have opposite alleles about four times in ten.
 STRANGER_RATE = 0.25
+MIN_HETEROZYGOUS_SHARE = 0.3  # of the calls with an ALT; two copies have about 0.6
 MIN_INHERITED_LINK = 30  # phred; as sure as the model takes a scaffold's links to be
 MAX_INHERITED_QUALITY = 20  # a parent's phase rests in part on the genotypes that the child's own row counts already
 
@@ -35,16 +37,55 @@ class Trio:
         homozygous = (own[:, 0] == own[:, 1]) & (own[:, 0] != MISSING_ALLELE)
         # Many callers write a man's X and Y as homozygous.
         self._from_one = homozygous if _ONE_PARENT_CONTIG.fullmatch(contig) else self._child.haploid
-        self._conflicts = _conflicts(own, theirs[0], theirs[1], self._from_one)
-        self._checks = [_check(own, alleles, homozygous & ~self._from_one) for alleles in theirs]
+        conflicts = _conflicts(own, theirs[0], theirs[1], self._from_one)
+        by_name, uniparental = {}, []
+        self._rates, self._in_stretch = [0.0, 0.0], np.zeros(len(own), np.bool_)
         for side, name in enumerate(parents):
-            if name and self._rate(side) > STRANGER_RATE:
-                self._parents[side] = None
-                self._checks[side].ignored_contigs.append(contig)
+            if name:
+                by_name[name], stretches = self._examine(contig, side, theirs, homozygous)
+                uniparental += [self._describe(contig, name, stretch) for stretch in stretches]
+        self._silent = conflicts | self._in_stretch
         highest = np.maximum(theirs[0][:, 1], theirs[1][:, 1])
         checked = (own[:, 0] != MISSING_ALLELE) & (highest != MISSING_ALLELE) & (np.maximum(highest, own[:, 1]) > 0)
-        by_name = {name: check for name, check in zip(parents, self._checks, strict=True) if name}
-        self.counts = PedigreeCounts(int(checked.sum()), int((self._conflicts & checked).sum()), by_name)
+        self.counts = PedigreeCounts(
+            int(checked.sum()), int((conflicts & checked).sum()), by_name, uniparental=uniparental
+        )
+
+    def _examine(
+        self, contig: str, side: int, theirs: list[Array], homozygous: Array
+    ) -> tuple[ParentCheck, list[Stretch]]:
+        """Tell a parent whose copy is absent in stretches from a stranger, and set aside what is unusable."""
+        own, parent, usable = self._child.alleles, self._parents[side], homozygous & ~self._from_one
+        assert parent is not None
+        from_both = ~self._child.haploid & (_has_two_copies(own) | ~self._from_one)  # as a woman's X is
+        stretches = find_stretches(self._child, parent, theirs[1 - side], from_both)
+        inside = np.zeros(len(own), np.bool_)
+        for stretch in stretches:
+            inside[stretch.reach] = True
+        check, outside = _check(own, theirs[side], usable), _check(own, theirs[side], usable & ~inside)
+        # Only the other parent's alleles can show that the child has nothing but those.
+        is_trio, is_whole = (theirs[1 - side] != MISSING_ALLELE).any(), outside.homozygous < PRIOR_CALLS
+        self._rates[side] = _rate(outside)
+        if _rate(outside if is_trio and not is_whole else check) > STRANGER_RATE:
+            self._parents[side] = None
+            check.ignored_contigs.append(contig)
+            if not (is_trio and is_whole):
+                return check, []
+        self._in_stretch |= inside
+        return check, stretches
+
+    def _describe(self, contig: str, parent: str, stretch: Stretch) -> UniparentalStretch:
+        has_two = _has_two_copies(self._child.alleles[stretch.first : stretch.last + 1])
+        start, end = self._child.positions[[stretch.first, stretch.last]].tolist()
+        kind = "heterodisomy" if has_two else "deletion_or_isodisomy"
+        return UniparentalStretch(contig, start, end, parent, stretch.n_opposite, kind)
+
+    def segments(self, sites: Array) -> Array:
+        """For each site, a rising number that is odd within a uniparental stretch."""
+        return np.cumsum(np.diff(self._in_stretch, prepend=False))[sites["record"]]
+
+    def is_mendelian(self, sites: Array) -> Array:
+        return ~self._silent[sites["record"]]
 
     def paternal_scores(self, sites: Array) -> Array:
         """For each of the child's sites, the phred-scaled odds that allele 1 is the father's."""
@@ -58,7 +99,7 @@ class Trio:
         """
         father, mother = self._gametes(0, sites)[:, :2], self._gametes(1, sites)[:, :2]
         odds = (father * mother[:, ::-1]).mean(1, keepdims=True) / (father * mother)
-        return np.where(self._conflicts[sites["record"], None], 0, 10 * np.log10(np.maximum(odds, 1)))
+        return np.where(self._silent[sites["record"], None], 0, 10 * np.log10(np.maximum(odds, 1)))
 
     def trusts(self, side: int) -> bool:
         return self._parents[side] is not None
@@ -80,25 +121,22 @@ class Trio:
             return np.ones((len(sites), 3))
         return _doubted(parent.at_sites(sites).sum(2), self._doubt(side))
 
-    def _rate(self, side: int) -> float:
-        return self._checks[side].opposite / (self._checks[side].homozygous + PRIOR_CALLS)
-
     def _doubt(self, side: int) -> float:
-        return max(MIN_DOUBT, self._rate(side) / 2)  # either of the two calls may be the wrong one
+        return max(MIN_DOUBT, self._rates[side] / 2)  # either of the two calls may be the wrong one
 
     def _scores(self, for_1: Array, for_0: Array, sites: Array) -> Array:
         """A conflict says nothing: a new mutation must not get its parent from whose call is the weaker."""
-        return np.where(self._conflicts[sites["record"]], 0, 10 * np.log10(for_1 / for_0))
+        return np.where(self._silent[sites["record"]], 0, 10 * np.log10(for_1 / for_0))
 
 
-def inherited_rows(sites: Array, parent_sites: Array, parent: Phasing) -> Evidence:
+def inherited_rows(sites: Array, wanted: Array, parent_sites: Array, parent: Phasing) -> Evidence:
     """A parent's blocks as a scaffold for its child: where both have the same two alleles, they have the same phase."""
     phased = np.flatnonzero(parent.blocks != UNPHASED)
     phased = phased[np.argsort(parent.blocks[phased], kind="stable")]
     labels = np.cumsum((parent.blocks[phased] == phased) | (parent.link_qualities[phased] < MIN_INHERITED_LINK))
     _, ours, at = np.intersect1d(sites["record"], parent_sites["record"][phased], return_indices=True)
     theirs = phased[at]
-    same = (sites["numbers"][ours] == parent_sites["numbers"][theirs]).all(1)
+    same = (sites["numbers"][ours] == parent_sites["numbers"][theirs]).all(1) & wanted[ours]
     weights = weights_of(np.minimum(parent.site_qualities[theirs], MAX_INHERITED_QUALITY))
     return rows_by_label(PHASE_SET, labels[at], ours, same * np.where(parent.first_alleles[theirs], weights, -weights))
 
@@ -122,3 +160,12 @@ def _check(child: Array, parent: Array, homozygous: Array) -> ParentCheck:
     both = homozygous & (parent[:, 0] == parent[:, 1]) & (parent[:, 0] != MISSING_ALLELE)
     both &= (child[:, 0] > 0) | (parent[:, 0] > 0)
     return ParentCheck(int(both.sum()), int((both & (child[:, 0] != parent[:, 0])).sum()))
+
+
+def _rate(check: ParentCheck) -> float:
+    return check.opposite / (check.homozygous + PRIOR_CALLS)
+
+
+def _has_two_copies(alleles: Array) -> bool:
+    """Whether calls are heterozygous too often to be errors on one haplotype."""
+    return bool((alleles[:, 0] != alleles[:, 1]).sum() > MIN_HETEROZYGOUS_SHARE * (alleles[:, 1] > 0).sum())
