@@ -8,12 +8,12 @@ import pytest
 
 from haplotool.evidence.reads.alleles.error_counts import COUNTS
 from haplotool.evidence.reads.alleles.error_model import fit_models
-from haplotool.evidence.reads.alleles.pair_hmm import Segment, likelihood
+from haplotool.evidence.reads.alleles.pair_hmm import NO_JUNCTION, Haplotype, Segment, likelihood
 
 
 @numba.njit
-def banded(segment, bases, runs, models):
-    return likelihood(segment, bases, runs, models[0], np.empty((2, len(bases) + 2)))
+def banded(segment, haplotype, models):
+    return likelihood(segment, haplotype, models[0], np.empty((2, len(haplotype.bases) + 2)))
 
 
 def plain(read, qualities, bases, runs, model, open_start, open_end):
@@ -66,5 +66,23 @@ def test_the_band_loses_nothing_that_matters(open_start, open_end):
         qualities = rng.integers(8, 40, len(read)).astype(np.uint8)
         expected = plain(read, qualities, bases, runs, models[0], open_start, open_end)
         everything, usual = (Segment(read, qualities, open_start, open_end, slack) for slack in (40, 0))
-        assert banded(everything, bases, runs, models) == pytest.approx(expected, rel=1e-9)
-        assert banded(usual, bases, runs, models) == pytest.approx(expected, rel=0.3)  # about one phred
+        haplotype = Haplotype(bases, runs, NO_JUNCTION, 0, 0, np.empty(0))
+        assert banded(everything, haplotype, models) == pytest.approx(expected, rel=1e-9)
+        assert banded(usual, haplotype, models) == pytest.approx(expected, rel=0.3)  # about one phred
+
+
+@pytest.mark.parametrize("period", [1, 2, 5])
+def test_a_junction_sums_over_the_lengths_of_a_repeat(period):
+    rng = np.random.default_rng(period)
+    models = fit_models(np.zeros(1, COUNTS))
+    models["longer_deletion"] = 0  # no deletion reaches across the junction
+    for _ in range(5):
+        left, unit, right = ((1 << rng.integers(0, 4, size)).astype(np.uint8) for size in (8, period, 8))
+        read = np.delete(np.r_[left, np.tile(unit, rng.integers(2, 6)), right], rng.integers(18))
+        qualities, weights = rng.integers(8, 40, len(read)).astype(np.uint8), rng.random(6)
+        each = [np.r_[left, np.tile(unit, 6 - fewer), right] for fewer in range(6)]
+        fits = [plain(read, qualities, bases, [1] * len(bases), models[0], False, False) for bases in each]
+        bases = np.insert(each[0], 8 + 6 * period, 0)
+        haplotype = Haplotype(bases, np.ones_like(bases), 9 + 6 * period, 1, period, weights)
+        found = banded(Segment(read, qualities, False, False, 40), haplotype, models)
+        assert found == pytest.approx(weights @ fits, rel=1e-9)

@@ -1,31 +1,48 @@
 """Each allele as the least change to the reference, and the stretch in which an aligner might place it."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from haplotool.core.arrays import Array
-from haplotool.core.kernels.jit import leaf, lean_kernel
+from haplotool.core.kernels.jit import leaf, lean_kernel, shared_leaf
 from haplotool.core.variants import STRUCTURAL_BASES, Variants
+from haplotool.evidence.reads.alleles.repeats import MAX_REPEAT_BASES, repeat_reach, tandem_reach
 from haplotool.formats.alignments.bam_records import ANY_BASE
 from haplotool.formats.fasta import encode_bases
 
-MAX_REPEAT_BASES = 120  # followed to each side of a variant
-MAX_PERIOD = 6  # of the tandem repeats in which reads slip
-MAX_SPELLED_BASES = 200  # longer changes are judged by length alone
+MAX_SPELLED_BASES = 200  # a longer change is not written into its neighbours' windows
+MAX_REALIGNED_BASES = 1000  # longer alleles are judged by length alone
+MIN_WANDERING_BASES = 20  # a shorter gap stays put even in a long repeat
+LONG_ALLELE_FLANK = 16  # further bases around a long allele, whose gap may end a little outside it
+WHOLE_ALLELE_BASES = 8  # see spells_whole_alleles
 
 # An allele replaces reference bases start:end by codes[text_at : text_at + size]. REF itself has end < start.
 EDIT = np.dtype([(name, np.int64) for name in ("start", "end", "text_at", "size")])
+UNSPELLED = -1  # in place of text_at
 
 EXTENT = np.dtype(
     [
         ("start", np.int64),  # both alleles' edits and the repeats that they touch
         ("end", np.int64),
         ("changes_length", np.bool_),
-        ("is_structural", np.bool_),
+        ("is_structural", np.bool_),  # too long or too vague to be written into other sites' windows
+        ("by_length", np.bool_),  # its reads are not realigned
+        ("in_long_repeat", np.bool_),
         ("contradicts", np.bool_),  # REF is not what the reference has
     ]
 )
+
+
+class Neighbourhood(NamedTuple):
+    """Consecutive variants with the reference around them."""
+
+    table: Array
+    edits: Array
+    extents: Array
+    codes: Array
+    reference: Array
+    origin: int  # the position of reference[0]
 
 
 def find_edits(variants: Variants) -> tuple[Array, Array]:
@@ -39,18 +56,20 @@ def find_edits(variants: Variants) -> tuple[Array, Array]:
 def _trim(table: Array, offsets: Array, codes: Array, edits: Array) -> None:
     for number in range(len(table)):
         variant, ref_at = table[number], offsets[3 * number]
-        spelled = offsets[3 * number + 1] - ref_at == variant.lengths[0]
         for allele in range(2):
             text_at = offsets[3 * number + 1 + allele]
             size, ref_size = variant.lengths[1 + allele], variant.lengths[0]
+            spelled = offsets[3 * number + 2 + allele] - text_at == size
             while spelled and min(size, ref_size) > 0 and codes[text_at + size - 1] == codes[ref_at + ref_size - 1]:
                 size, ref_size = size - 1, ref_size - 1
+            if not spelled and size < ref_size:  # a symbolic deletion follows the first base
+                size, ref_size = 1, 1 + ref_size - size
             shared = 0 if spelled else min(size, ref_size)
             while shared < min(size, ref_size) and codes[text_at + shared] == codes[ref_at + shared]:
                 shared += 1
             edit = edits[number, allele]
             edit.start, edit.end = variant.start + shared, variant.start + ref_size
-            edit.text_at, edit.size = text_at + shared, size - shared
+            edit.text_at, edit.size = text_at + shared if spelled else UNSPELLED, size - shared
             if variant.numbers[allele] == 0 or (edit.size == 0 and edit.start == edit.end):
                 edit.start, edit.end, edit.size = variant.start, variant.start - 1, 0
 
@@ -73,20 +92,43 @@ def overlap(one: Any, other: Any) -> bool:
     return bool(one.start < other.end and other.start < one.end)
 
 
+@shared_leaf
+def same_change(codes: Array, one: Any, other: Any) -> bool:
+    same = is_change(one) and one.start == other.start and one.end == other.end and one.size == other.size
+    if same and UNSPELLED not in (one.text_at, other.text_at):
+        for at in range(one.size):
+            same &= codes[one.text_at + at] == codes[other.text_at + at]
+    return bool(same)
+
+
 @leaf
-def _repeat_reach(reference: Array, at: int, step: int) -> int:
-    """How many bases, from `at` on in the direction of `step`, belong to a short tandem repeat."""
-    reach = 0
-    for period in range(1, MAX_PERIOD + 1):
-        same = 0
-        while same + period < MAX_REPEAT_BASES:
-            base = reference[at + step * same]
-            if base == ANY_BASE or base != reference[at + step * (same + period)]:
-                break
-            same += 1
-        if same >= max(period, 2):
-            reach = max(reach, same + period)
-    return reach
+def spells_whole_alleles(variant: Any, edits: Array) -> bool:
+    """Whether a record gives each haplotype's every base over a stretch, as a caller of repeats does."""
+    shortest = min(variant.lengths[0], variant.lengths[1], variant.lengths[2])
+    return bool(shortest >= WHOLE_ALLELE_BASES and edits[1].text_at != UNSPELLED)
+
+
+@leaf
+def are_independent(table: Array, edits: Array, one: int, other: int) -> bool:
+    """Whether two records were made without regard to each other, so that they may tell of the same change."""
+    whole = spells_whole_alleles(table[one], edits[one]) or spells_whole_alleles(table[other], edits[other])
+    return bool(whole or table[one].file != table[other].file)
+
+
+@shared_leaf
+def are_rivals(around: Neighbourhood, one: int, other: int) -> bool:
+    """Whether two records are two accounts of one place, whose changes do not add up."""
+    first, second = around.extents[one], around.extents[other]
+    meet = first.start <= second.end and second.start <= first.end
+    if not (first.changes_length and second.changes_length):  # no gap can slide from one to the other
+        meet = first.start < second.end and second.start < first.end
+    return bool(meet and are_independent(around.table, around.edits, one, other))
+
+
+@leaf
+def neighbour(site: int, rank: int) -> int:
+    """The records around a site, nearest first."""
+    return site + (rank // 2 + 1) * (1 if rank & 1 else -1)
 
 
 @leaf
@@ -101,34 +143,62 @@ def _slide(reference: Array, at: int, step: int, moved: Array) -> int:
     return reach
 
 
-@lean_kernel
-def measure_extents(
-    table: Array, offsets: Array, codes: Array, edits: Array, reference: Array, origin: int, extents: Array
-) -> None:
-    """Fill in an EXTENT per variant. `reference` starts at `origin`, and has wide margins around the variants."""
-    for number in range(len(table)):
-        variant, extent = table[number], extents[number]
-        extent.start, extent.end = variant.start + variant.lengths[0], variant.start
-        extent.changes_length = extent.is_structural = extent.contradicts = False
-        for offset in range(min(offsets[3 * number + 1] - offsets[3 * number], MAX_SPELLED_BASES)):
-            stated, found = codes[offsets[3 * number] + offset], reference[variant.start - origin + offset]
-            extent.contradicts |= stated != found and stated != ANY_BASE and found != ANY_BASE
-        for allele in range(2):
-            edit = edits[number, allele]
-            if not is_change(edit):
-                continue
-            before, after, left, right = edit.start - origin - 1, edit.end - origin, 0, 0
+@leaf
+def _classify(variant: Any, edits: Array, extent: Any) -> None:
+    extent.changes_length = extent.is_structural = extent.by_length = extent.in_long_repeat = False
+    for edit in edits:
+        if is_change(edit):
+            size = max(edit.size, edit.end - variant.start)
             extent.changes_length |= growth(edit) != 0
-            if abs(growth(edit)) >= STRUCTURAL_BASES or max(edit.size, edit.end - variant.start) > MAX_SPELLED_BASES:
-                extent.is_structural = True
-            else:
-                left, right = _repeat_reach(reference, before, -1), _repeat_reach(reference, after, 1)
-                if growth(edit) != 0:
-                    moved = (
-                        codes[edit.text_at : edit.text_at + edit.size] if edit.size else reference[before + 1 : after]
-                    )
-                    left = max(left, _slide(reference, before, -1, moved))
-                    right = max(right, _slide(reference, after, 1, moved))
-            extent.start, extent.end = min(extent.start, edit.start - left), max(extent.end, edit.end + right)
+            extent.is_structural |= abs(growth(edit)) >= STRUCTURAL_BASES or size > MAX_SPELLED_BASES
+            extent.by_length |= edit.text_at == UNSPELLED and edit.size > 0
+    longest = max(variant.lengths[0], variant.lengths[1], variant.lengths[2])
+    extent.by_length |= abs(growth(edits[1]) - growth(edits[0])) >= STRUCTURAL_BASES
+    extent.by_length |= extent.is_structural and (longest > MAX_REALIGNED_BASES or edits[1].text_at == UNSPELLED)
+    extent.is_structural |= extent.by_length
+
+
+@leaf
+def _widen(around: Neighbourhood, edit: Any, extent: Any, words: Array) -> None:
+    """Take in an edit with the repeats that it touches."""
+    reference, gap = around.reference, abs(growth(edit))
+    before, after, left, right = edit.start - around.origin - 1, edit.end - around.origin, 0, 0
+    if not extent.by_length:
+        left, right = repeat_reach(reference, before, -1), repeat_reach(reference, after, 1)
+        if gap:
+            moved = around.codes[edit.text_at :][: edit.size] if edit.size else reference[before + 1 : after]
+            left = max(left, _slide(reference, before, -1, moved))
+            right = max(right, _slide(reference, after, 1, moved))
+    if extent.by_length or (gap >= MIN_WANDERING_BASES and not extent.is_structural):
+        far_left, far_right = (
+            tandem_reach(reference, before, -1, gap, words),
+            tandem_reach(reference, after, 1, gap, words),
+        )
+        if far_left + far_right > (0 if extent.by_length else left + right + STRUCTURAL_BASES):
+            left, right, extent.in_long_repeat = far_left, far_right, True
+    extent.start, extent.end = min(extent.start, edit.start - left), max(extent.end, edit.end + right)
+
+
+@lean_kernel
+def measure_extents(around: Neighbourhood, offsets: Array, words: Array) -> None:
+    """Fill in the extents. The reference has wide margins around the variants; `words` is scratch."""
+    for number in range(len(around.table)):
+        variant, edits, extent = around.table[number], around.edits[number], around.extents[number]
+        extent.start, extent.end, extent.contradicts = variant.start + variant.lengths[0], variant.start, False
+        for offset in range(min(offsets[3 * number + 1] - offsets[3 * number], MAX_SPELLED_BASES)):
+            stated = around.codes[offsets[3 * number] + offset]
+            found = around.reference[variant.start - around.origin + offset]
+            extent.contradicts |= stated != found and stated != ANY_BASE and found != ANY_BASE
+        _classify(variant, edits, extent)
+        for edit in edits:
+            if is_change(edit):
+                _widen(around, edit, extent, words)
         if extent.start > extent.end:  # the alleles differ from REF in ambiguous bases only
             extent.start, extent.end = variant.start, variant.start + 1
+        if edits[1].text_at == UNSPELLED or spells_whole_alleles(variant, edits):
+            extent.start = min(extent.start, variant.start + 1)
+            extent.end = max(extent.end, variant.start + variant.lengths[0])
+        if extent.is_structural and not extent.by_length:
+            extent.start, extent.end = extent.start - LONG_ALLELE_FLANK, extent.end + LONG_ALLELE_FLANK
+        if extent.in_long_repeat and abs(growth(edits[1]) - growth(edits[0])) >= MIN_WANDERING_BASES:
+            extent.by_length = True

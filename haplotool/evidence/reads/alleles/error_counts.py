@@ -1,13 +1,16 @@
 """Counting a sample of reads' errors against the reference, away from known variants."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from haplotool.core.arrays import Array
 from haplotool.core.kernels.jit import leaf, lean_kernel
-from haplotool.evidence.reads.alleles.local_haplotypes import MAX_RUN, mark_runs
-from haplotool.evidence.reads.read_filter import ReadFilter, group_of
+from haplotool.evidence.reads.alleles.conversion import C_TO_T, G_TO_A, conversion_of, is_conversion
+from haplotool.evidence.reads.alleles.placement import Placement, lay_out
+from haplotool.evidence.reads.alleles.repeats import MAX_RUN, MIN_TRACT_BASES, TRACT, list_tracts, mark_runs
+from haplotool.evidence.reads.alleles.slippage import SLIP_COUNTS, count_slip
+from haplotool.evidence.reads.read_filter import ReadFilter, first_at_least, group_of
 from haplotool.formats.alignments.bam_records import (
     ANY_BASE,
     DELETION,
@@ -27,6 +30,7 @@ UNKNOWN_QUALITY = N_QUALITIES - 1  # the level of reads without qualities; real 
 MASKED = 0  # in place of a run length
 MAX_ERROR_GAP = 20  # longer gaps are uncalled variants
 MAX_PLAIN_RUN = 2  # in longer runs the aligner shifts a gap away from the base whose quality gives it away
+MAX_INSPECTED_READS = 200  # for the bases that they lack
 INSERT_STEPS_PER_DOUBLING = 4
 N_INSERT_STEPS = 32 * INSERT_STEPS_PER_DOUBLING
 
@@ -34,12 +38,25 @@ COUNTS = np.dtype(
     [
         # by base quality; a deletion has the lower quality of the bases on its two sides
         *((name, np.int64, N_QUALITIES) for name in ("bases", "mismatches", "insertions", "junctions", "deletions")),
+        ("conversions", np.int64, N_QUALITIES),  # the mismatches that bisulfite could have made
+        *((name, np.int64) for name in ("reads_inspected", "lacking_c", "lacking_g")),
+        *SLIP_COUNTS,
         # by homopolymer length
         *((name, np.int64, MAX_RUN + 1) for name in ("run_bases", "run_deletions", "run_insertions")),
         *((name, np.int64) for name in ("other_insertions", "inserted_bases", "deleted_bases")),
         ("inserts", np.int64, N_INSERT_STEPS),  # pairs, by the logarithm of their insert size
     ]
 )
+
+
+class _Stretch(NamedTuple):
+    """Reference bases, with their contexts and those of their repeats that hold no variant."""
+
+    bases: Array
+    runs: Array
+    origin: int  # the position of bases[0], from which the tracts count too
+    tracts: Array  # TRACT
+    tract_starts: Array
 
 
 @leaf
@@ -72,6 +89,7 @@ def _count_aligned(data: Array, record: Any, offset: int, reference: Array, runs
             counts.run_bases[runs[at]] += 1
             if base != reference[at] and base != SAME_AS_REFERENCE and base != ANY_BASE:
                 counts.mismatches[quality] += 1
+                counts.conversions[quality] += is_conversion(reference[at], base)
         before = quality
 
 
@@ -103,19 +121,48 @@ def _count_read(data: Array, record: Any, reference: Array, runs: Array, origin:
         offset += length * (ON_READ >> kind & 1)
 
 
-@lean_kernel
+@leaf
+def _count_slips(data: Array, record: Any, stretch: _Stretch, layout: Array, counts: Any) -> None:
+    positions, offsets = layout[0, : record.n_operations + 1], layout[1, : record.n_operations + 1]
+    read = Placement(data, record, positions, offsets, lay_out(data, record, positions, offsets))
+    for tract in stretch.tracts[first_at_least(stretch.tract_starts, record.start - stretch.origin) :]:
+        start, end = stretch.origin + tract.start, stretch.origin + tract.end
+        if end > record.end:
+            break
+        count_slip(read, start, end, tract.period, stretch.bases[tract.start], counts)
+
+
 def count_errors(
     data: Array, records: Array, reads: ReadFilter, reference: Array, runs: Array, origin: int, counts: Array
 ) -> None:
     """Add the errors of the records within a stretch of reference to their groups' COUNTS."""
+    tracts = np.empty(len(reference) // MIN_TRACT_BASES + 1, TRACT)
+    tracts = tracts[: list_tracts(reference, tracts)]
+    n_masked = np.r_[0, np.cumsum(runs == MASKED)]
+    tracts = tracts[n_masked[tracts["end"]] == n_masked[tracts["start"]]]
+    stretch = _Stretch(reference, runs, origin, tracts, np.ascontiguousarray(tracts["start"]))
+    layout = np.empty((2, records["n_operations"].max(initial=0) + 1), np.int64)
+    _count_errors(data, records, reads, stretch, layout, counts)
+
+
+@lean_kernel
+def _count_errors(
+    data: Array, records: Array, reads: ReadFilter, stretch: _Stretch, layout: Array, counts: Array
+) -> None:
     for number in range(len(records)):
         record = records[number]
-        if record.end <= origin or record.start >= origin + len(reference):
+        if record.end <= stretch.origin or record.start >= stretch.origin + len(stretch.bases):
             continue
         group = group_of(data, record, reads)
         if group < 0:
             continue
-        _count_read(data, record, reference, runs, origin, counts[group])
+        _count_read(data, record, stretch.bases, stretch.runs, stretch.origin, counts[group])
+        _count_slips(data, record, stretch, layout, counts[group])
+        if counts[group].reads_inspected < MAX_INSPECTED_READS:
+            conversion = conversion_of(data, record)
+            counts[group].reads_inspected += 1
+            counts[group].lacking_c += conversion == C_TO_T
+            counts[group].lacking_g += conversion == G_TO_A
         if record.flag & (PAIRED | MATE_UNMAPPED) == PAIRED and record.mate_contig == record.contig:
             insert = abs(record.mate_start - record.start) + record.n_bases
             counts[group].inserts[min(int(INSERT_STEPS_PER_DOUBLING * np.log2(insert)), N_INSERT_STEPS - 1)] += 1

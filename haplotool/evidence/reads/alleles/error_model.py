@@ -3,10 +3,12 @@
 import numpy as np
 
 from haplotool.core.arrays import Array
+from haplotool.evidence.reads.alleles.conversion import are_converted
 from haplotool.evidence.reads.alleles.error_counts import INSERT_STEPS_PER_DOUBLING, N_QUALITIES, UNKNOWN_QUALITY
-from haplotool.evidence.reads.alleles.local_haplotypes import MAX_RUN
+from haplotool.evidence.reads.alleles.repeats import MAX_RUN
+from haplotool.evidence.reads.alleles.slippage import SLIP_RATES, fit_slips
 
-# All but the last are odds against an ordinary matching base.
+# Up to the slips, these are odds against an ordinary matching base.
 MODEL = np.dtype(
     [
         ("mismatch", np.float64, N_QUALITIES),  # of one given wrong base
@@ -17,6 +19,8 @@ MODEL = np.dtype(
         ("insertion", np.float64),  # of one given base, anywhere
         ("longer_insertion", np.float64),  # of one given further base
         ("longer_deletion", np.float64),
+        *SLIP_RATES,
+        ("is_converted", np.int64),  # by bisulfite or the like
         ("max_insert", np.int64),  # mates farther apart than this are not taken to be one molecule
     ]
 )
@@ -40,8 +44,9 @@ def fit_models(counts: Array) -> Array:
     total = counts["bases"].sum(1)
     stated = 10 ** (-np.r_[np.arange(UNKNOWN_QUALITY).clip(2, 40), GENERIC_QUALITY] / 10)
     expected = (counts["bases"] * stated).sum(1)
-    optimism = (counts["mismatches"].sum(1) + PRIOR_EVENTS) / (expected + PRIOR_EVENTS)
-    wrong = _shrunk(counts["mismatches"], counts["bases"], np.minimum(stated * optimism[:, None], 0.7)).clip(max=0.75)
+    models["is_converted"], mismatches = are_converted(counts), _true_mismatches(counts)
+    optimism = (mismatches.sum(1) + PRIOR_EVENTS) / (expected + PRIOR_EVENTS)
+    wrong = _shrunk(mismatches, counts["bases"], np.minimum(stated * optimism[:, None], 0.7)).clip(max=0.75)
     models["mismatch"] = wrong / 3 / (1 - wrong)
     models["insertion_factor"] = _quality_factors(counts["insertions"], counts["bases"])
     models["deletion_factor"] = _quality_factors(counts["deletions"], counts["junctions"])
@@ -51,6 +56,8 @@ def fit_models(counts: Array) -> Array:
     n_insertions = counts["other_insertions"] + counts["run_insertions"].sum(1)
     models["longer_insertion"] = _extension(n_insertions, counts["inserted_bases"]) / 4
     models["longer_deletion"] = _extension(counts["run_deletions"].sum(1), counts["deleted_bases"])
+    gap_rates = np.column_stack([models["deletion"][:, 1], models["run_insertion"][:, 1]])
+    models["slip"], models["further_slip"] = fit_slips(counts, gap_rates)
     models["max_insert"] = _insert_limits(counts["inserts"])
     return models
 
@@ -59,13 +66,18 @@ def describe(counts: Array) -> dict[str, float | int | None]:
     """One group's COUNTS as rates per base, for people."""
     bases = int(counts["bases"].sum())
     events = {
-        "mismatch_rate": counts["mismatches"].sum(),
+        "mismatch_rate": _true_mismatches(counts).sum(),
         "insertion_rate": counts["other_insertions"] + counts["run_insertions"].sum(),
         "deletion_rate": counts["run_deletions"].sum(),
     }
     rates = {name: round(int(count) / bases, 6) if bases else None for name, count in events.items()}
     limit = int(_insert_limits(counts["inserts"][None])[0]) if counts["inserts"].any() else None
-    return {"bases_sampled": bases, **rates, "max_insert": limit}
+    return {"bases_sampled": bases, **rates, "max_insert": limit, "converted": bool(are_converted(counts))}
+
+
+def _true_mismatches(counts: Array) -> Array:
+    mismatches: Array = counts["mismatches"] - counts["conversions"] * np.expand_dims(are_converted(counts), -1)
+    return mismatches
 
 
 def _shrunk(events: Array, chances: Array, generic: Array | float) -> Array:

@@ -1,73 +1,95 @@
 """The window around each site, and the sequences that a read could show there.
 
 Homozygous neighbours are written into every sequence. Heterozygous ones multiply the sequences, so that a read is
-never scored against one variant while it carries another that explains the same bases.
+never scored against one variant while it carries another that explains the same bases. Where they are too
+many, the SNVs among them become ambiguous bases instead.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from haplotool.core.arrays import Array
-from haplotool.core.kernels.jit import leaf, lean_kernel
-from haplotool.evidence.reads.alleles.edits import growth, is_change, overlap
-from haplotool.formats.alignments.bam_records import ANY_BASE
+from haplotool.core.kernels.jit import as_int, leaf, lean_kernel, shared_leaf
+from haplotool.evidence.reads.alleles.edits import (
+    Neighbourhood,
+    are_rivals,
+    growth,
+    is_change,
+    neighbour,
+    overlap,
+    same_change,
+)
+from haplotool.evidence.reads.alleles.repeats import MAX_PERIOD, is_tract, longest_tract, mark_runs
 
 MAX_NEIGHBOURS = 16  # records looked at on each side
 MAX_FREE_NEIGHBOURS = 3  # heterozygous ones; each doubles the work
-MAX_WINDOW_BASES = 500
-MAX_RUN = 24  # longer homopolymers count as this long
+MAX_WINDOW_BASES = 500  # beyond which no neighbour widens it
 
-# How reads are compared with a site.
-SUBSTITUTION, REALIGNED, BY_LENGTH, UNUSABLE = range(4)
+# How reads are compared with a site. It is UNUSABLE if its REF is wrong, and UNSCORED if its alleles are unknown.
+SUBSTITUTION, REALIGNED, BY_LENGTH, UNUSABLE, UNSCORED = range(5)
 
 WINDOW = np.dtype(
     [
         *((name, np.int64) for name in ("start", "end")),  # on the reference
-        *((name, np.int64) for name in ("core_start", "core_end")),  # the site's own extent
         ("bases_at", np.int64),  # the window's reference, then its haplotypes, each `stride` bases on from the last
         ("stride", np.int32),
-        ("method", np.int32),
+        ("method", np.int16),
+        ("is_crowded", np.int16),  # it has more than MAX_FREE_NEIGHBOURS
         ("n_haplotypes", np.int32),
+        ("period", np.int32),  # of the repeat at the site, or 0
         ("haplotypes_at", np.int64),
+        ("locus", np.int64),  # its number, if the method is BY_LENGTH
         ("growth", np.int64, 2),  # of each allele
     ]
 )
-HAPLOTYPE = np.dtype([("allele", np.int16), ("size", np.int16), ("focus", np.int16)])  # focus: where the site is
-
-
-class Neighbourhood(NamedTuple):
-    """Consecutive variants with the reference around them."""
-
-    table: Array
-    edits: Array
-    extents: Array
-    codes: Array
-    reference: Array
-    origin: int  # the position of reference[0]
+HAPLOTYPE = np.dtype(
+    [(name, np.int16) for name in ("allele", "size", "focus", "tract_start", "tract_end")]  # focus: where the site is
+)
 
 
 @leaf
-def _is_free(variant: Any) -> bool:
-    return bool(variant.numbers[0] != variant.numbers[1])
+def _is_free(around: Neighbourhood, site: int, number: int) -> bool:
+    """Whether a haplotype may have either allele of a neighbour. One that overlaps the site cannot be homozygous."""
+    variant, edit = around.table[number], around.edits[number, 1]
+    return bool(
+        variant.numbers[0] != variant.numbers[1]
+        or overlap(edit, around.edits[site, 0])
+        or overlap(edit, around.edits[site, 1])
+    )
 
 
 @leaf
-def _neighbour(site: int, rank: int) -> int:
-    """The records around a site, nearest first."""
-    return site + (rank // 2 + 1) * (1 if rank & 1 else -1)
+def _is_blurred(around: Neighbourhood, site: int, number: int, window: Any) -> bool:
+    """Whether a neighbour within the window is written as one base that stands for both of its alleles."""
+    variant, edit = around.table[number], around.edits[number, 1]
+    if not window.is_crowded or not variant.lengths[0] == variant.lengths[1] == variant.lengths[2] == 1:
+        return False
+    apart = not (overlap(edit, around.edits[site, 0]) or overlap(edit, around.edits[site, 1]))
+    return bool(apart and variant.numbers[0] != variant.numbers[1])
 
 
 @leaf
-def _is_inside(around: Neighbourhood, number: int, window: Any) -> bool:
+def _is_inside(around: Neighbourhood, site: int, number: int, window: Any) -> bool:
     """Whether a variant can be written into the window's sequences."""
     if not 0 <= number < len(around.table) or around.extents[number].is_structural:
         return False
-    inside = not around.extents[number].contradicts
-    for allele in range(2):
-        edit = around.edits[number, allele]
+    inside = not (around.extents[number].contradicts or around.table[number].is_symbolic)
+    for edit in around.edits[number]:
         inside &= not is_change(edit) or (window.start <= edit.start and edit.end <= window.end)
-    return inside
+    return inside and not are_rivals(around, site, number)
+
+
+@shared_leaf
+def _count_neighbours(around: Neighbourhood, site: int, window: Any) -> tuple[int, int]:
+    """How many multiply the sequences, and the most bases that all of them can add."""
+    n_free = room = 0
+    for rank in range(2 * MAX_NEIGHBOURS):
+        number = neighbour(site, rank)
+        if _is_inside(around, site, number, window) and not _is_blurred(around, site, number, window):
+            n_free += _is_free(around, site, number)
+            room += max(0, growth(around.edits[number, 0]), growth(around.edits[number, 1]))
+    return n_free, room
 
 
 @lean_kernel
@@ -78,16 +100,17 @@ def frame_windows(around: Neighbourhood, sites: Array, flanks: tuple[int, int], 
     """
     for at, site in enumerate(sites):
         window, extent = windows[at], around.extents[site]
-        window.core_start, window.core_end = extent.start, extent.end
         flank = flanks[1] if extent.changes_length else flanks[0]
         start, end = extent.start - flank, extent.end + flank
         window.start, window.end, window.n_haplotypes, window.stride = start, end, 0, 0
         window.growth[0], window.growth[1] = growth(around.edits[site, 0]), growth(around.edits[site, 1])
-        window.method = UNUSABLE if extent.contradicts else BY_LENGTH if extent.is_structural else REALIGNED
+        window.method = UNUSABLE if extent.contradicts else BY_LENGTH if extent.by_length else REALIGNED
+        if around.table[site].is_symbolic:
+            window.method = UNSCORED
         if window.method != REALIGNED:
             continue
         for rank in range(2 * MAX_NEIGHBOURS):
-            number = _neighbour(site, rank)
+            number = neighbour(site, rank)
             if 0 <= number < len(around.table):
                 other = around.extents[number]
                 low, high = min(window.start, other.start - flank // 2), max(window.end, other.end + flank // 2)
@@ -98,14 +121,22 @@ def frame_windows(around: Neighbourhood, sites: Array, flanks: tuple[int, int], 
                     and high - low <= MAX_WINDOW_BASES
                 ):
                     window.start, window.end = (window.start, window.end) if other.is_structural else (low, high)
-        n_free, room = 0, max(0, window.growth[0], window.growth[1])
-        for rank in range(2 * MAX_NEIGHBOURS):
-            number = _neighbour(site, rank)
-            if _is_inside(around, number, window):
-                n_free += _is_free(around.table[number])
-                room += max(0, growth(around.edits[number, 0]), growth(around.edits[number, 1]))
+        n_free, room = _count_neighbours(around, site, window)
+        if n_free > MAX_FREE_NEIGHBOURS:
+            window.is_crowded = True
+            n_free, room = _count_neighbours(around, site, window)
         window.n_haplotypes = 2 << min(n_free, MAX_FREE_NEIGHBOURS)
-        window.stride = window.end - window.start + room
+        window.stride = window.end - window.start + max(0, window.growth[0], window.growth[1]) + room
+
+
+@leaf
+def _clash(around: Neighbourhood, one: int, other: int) -> bool:
+    """Whether two changes, each as 2 * variant + allele, cannot be on one haplotype."""
+    return bool(
+        overlap(around.edits[one >> 1, one & 1], around.edits[other >> 1, other & 1])
+        or around.table[one >> 1].record == around.table[other >> 1].record
+        or are_rivals(around, one >> 1, other >> 1)
+    )
 
 
 @leaf
@@ -120,25 +151,26 @@ def _choose_edits(around: Neighbourhood, site: int, window: Any, choice: int, ch
     if is_change(own):
         chosen[0], count = 2 * site + allele, 1
     for rank in range(2 * MAX_NEIGHBOURS):
-        number = _neighbour(site, rank)
-        if not _is_inside(around, number, window):
+        number = neighbour(site, rank)
+        if not _is_inside(around, site, number, window) or _is_blurred(around, site, number, window):
             continue
-        free = _is_free(around.table[number])
+        free = _is_free(around, site, number)
         n_free += free
         side = choice >> n_free & 1 if free else 0
-        edit = around.edits[number, side]
-        if not is_change(edit) or around.table[number].is_star[side]:
+        variant, edit = around.table[number], around.edits[number, side]
+        absent = free and not side and variant.numbers[0] == variant.numbers[1]
+        if absent or not is_change(edit) or variant.is_star[side]:
             continue
         if star[1 - allele] and overlap(edit, around.edits[site, 1 - allele]):
             return -1
-        if not free and (overlap(edit, around.edits[site, 0]) or overlap(edit, around.edits[site, 1])):
+        if same_change(around.codes, edit, around.edits[site, 1 - allele]):  # it would explain the site away
             continue
         if star[allele] and count and chosen[0] >> 1 == site and overlap(edit, own):
             chosen[0] = 2 * number + side
             continue
         clash = False
         for earlier in chosen[:count]:
-            clash |= overlap(edit, around.edits[earlier >> 1, earlier & 1])
+            clash |= _clash(around, 2 * number + side, earlier)
         if clash and free and side:
             return -1
         if not clash:
@@ -154,8 +186,19 @@ def _copy(source: Array, start: int, end: int, target: Array, at: int) -> int:
 
 
 @leaf
-def _spell(around: Neighbourhood, window: Any, chosen: Array, bases: Array) -> int:
-    """Write the window with the chosen changes, and return its length. `chosen` is used up."""
+def _write_background(around: Neighbourhood, site: int, window: Any, background: Array) -> None:
+    _copy(around.reference, window.start - around.origin, window.end - around.origin, background, 0)
+    for rank in range(2 * MAX_NEIGHBOURS if window.is_crowded else 0):
+        number = neighbour(site, rank)
+        if _is_inside(around, site, number, window) and _is_blurred(around, site, number, window):
+            for edit in around.edits[number]:
+                if is_change(edit):
+                    background[edit.start - window.start] |= around.codes[edit.text_at]
+
+
+@leaf
+def _spell(around: Neighbourhood, window: Any, background: Array, chosen: Array, bases: Array) -> int:
+    """Write the window's background with the chosen changes, and return its length. `chosen` is used up."""
     size, position = 0, window.start
     for _ in range(len(chosen)):
         best, best_key = 0, 1 << 62
@@ -166,33 +209,52 @@ def _spell(around: Neighbourhood, window: Any, chosen: Array, bases: Array) -> i
                     best, best_key = at, key
         edit = around.edits[chosen[best] >> 1, chosen[best] & 1]
         chosen[best] = -1
-        size = _copy(around.reference, position - around.origin, edit.start - around.origin, bases, size)
+        size = _copy(background, position - window.start, edit.start - window.start, bases, size)
         size = _copy(around.codes, edit.text_at, edit.text_at + edit.size, bases, size)
         position = max(position, edit.end)
-    return _copy(around.reference, position - around.origin, window.end - around.origin, bases, size)
+    return _copy(background, position - window.start, window.end - window.start, bases, size)
+
+
+@shared_leaf
+def _tract_at_site(extent: Any, window: Any, number: int, size: int, bases: Array, period: int) -> tuple[int, int]:
+    start = window.bases_at + (1 + number) * window.stride
+    low, high = extent.start - window.start, size - (window.end - extent.end)
+    return longest_tract(bases[start : start + size], low, high, period)
 
 
 @leaf
-def mark_runs(bases: Array, runs: Array) -> None:
-    """For each base, the length of its homopolymer."""
-    start = 0
-    for end in range(1, len(bases) + 1):
-        if end == len(bases) or bases[end] != bases[start] or bases[start] == ANY_BASE:
-            for at in range(start, end):
-                runs[at] = min(end - start, MAX_RUN)
-            start = end
+def _find_tracts(extent: Any, window: Any, haplotypes: Array, bases: Array) -> None:
+    """Choose the repeat in which reads slip: one whose units make the alleles' difference, else the longest."""
+    difference, best = window.growth[1] - window.growth[0], (False, 0)
+    for period in range(1, MAX_PERIOD + 1):
+        for number, haplotype in enumerate(haplotypes):
+            start, end = _tract_at_site(extent, window, number, haplotype.size, bases, period)
+            rank = (difference != 0 and difference % period == 0, end - start)
+            if is_tract(end - start, period) and rank > best:
+                window.period, best = period, rank
+    for number, haplotype in enumerate(haplotypes[: len(haplotypes) if window.period else 0]):
+        tract = _tract_at_site(extent, window, number, haplotype.size, bases, as_int(window.period))
+        haplotype.tract_start, haplotype.tract_end = tract
 
 
 @lean_kernel
 def spell_windows(
-    around: Neighbourhood, sites: Array, windows: Array, haplotypes: Array, bases: Array, runs: Array, chosen: Array
+    around: Neighbourhood,
+    sites: Array,
+    windows: Array,
+    haplotypes: Array,
+    bases: Array,
+    runs: Array,
+    scratch: tuple[Array, Array],
 ) -> None:
-    """Write each framed window's sequences, and settle its method. `chosen` is scratch."""
+    """Write each framed window's sequences, and settle its method. `scratch` is for the picks and a window."""
+    chosen, background = scratch
     for at, site in enumerate(sites):
         window = windows[at]
         if window.method != REALIGNED:
             continue
         _copy(around.reference, window.start - around.origin, window.end - around.origin, bases, window.bases_at)
+        _write_background(around, site, window, background)
         own = around.edits[site, 1]
         n_choices, window.n_haplotypes = window.n_haplotypes, 0
         simple = own.size == 1 and around.table[site].lengths[0] == around.table[site].lengths[1] == 1
@@ -201,7 +263,7 @@ def spell_windows(
             if count < 0:
                 continue
             start = window.bases_at + (1 + window.n_haplotypes) * window.stride
-            size = _spell(around, window, chosen[:count], bases[start:])
+            size = _spell(around, window, background, chosen[:count], bases[start:])
             mark_runs(bases[start : start + size], runs[start:])
             haplotype = haplotypes[window.haplotypes_at + window.n_haplotypes]
             haplotype.allele, haplotype.size, haplotype.focus = choice & 1, size, own.start - window.start
@@ -209,3 +271,6 @@ def spell_windows(
             simple &= size == window.end - window.start
         if simple and growth(own) == 0:
             window.method = SUBSTITUTION
+        extent = around.extents[site]
+        if is_tract(extent.end - extent.start + max(0, window.growth[0], window.growth[1]), 1):
+            _find_tracts(extent, window, haplotypes[window.haplotypes_at :][: window.n_haplotypes], bases)

@@ -5,20 +5,26 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from haplotool.core.arrays import Array
-from haplotool.core.kernels.jit import leaf, lean_kernel
+from haplotool.core.kernels.jit import as_int, leaf, lean_kernel
+from haplotool.core.variants import STRUCTURAL_BASES
+from haplotool.evidence.reads.alleles.conversion import blur, conversion_of
 from haplotool.evidence.reads.alleles.error_counts import quality_at
-from haplotool.evidence.reads.alleles.local_haplotypes import BY_LENGTH, SUBSTITUTION, UNUSABLE
-from haplotool.evidence.reads.alleles.pair_hmm import Segment, likelihood
-from haplotool.evidence.reads.alleles.placement import Placement, lay_out, offset_of, operation_over, without_skips
-from haplotool.evidence.reads.alleles.structural import BREAKPOINT_SLACK, score_by_length
+from haplotool.evidence.reads.alleles.local_haplotypes import BY_LENGTH, REALIGNED, SUBSTITUTION
+from haplotool.evidence.reads.alleles.loci import BREAKPOINT_SLACK, MAX_MEMBERS
+from haplotool.evidence.reads.alleles.pair_hmm import NO_JUNCTION, Haplotype, Segment, likelihood
+from haplotool.evidence.reads.alleles.placement import Placement, lay_out, offset_of, operation_over, without_breaks
+from haplotool.evidence.reads.alleles.slippage import slip_odds, weigh_lengths
+from haplotool.evidence.reads.alleles.structural import score_by_length
 from haplotool.evidence.reads.alleles.windows import Windows
 from haplotool.evidence.reads.read_filter import SKIP_REASONS, ReadFilter, first_at_least, group_of, hash_bytes, mix
 from haplotool.formats.alignments.bam_records import ANY_BASE, PAIRED, SAME_AS_REFERENCE, Batch, base_at
 
 MIN_SCORE = 1.0  # phred; anything weaker is ambiguous, and is left out
 MAX_SCORE = 50.0
-MAX_SEGMENT_BASES = 2048  # above any haplotype's length: a window, and 50 bases for each variant in it
+MAX_SEGMENT_BASES = 8192  # above any haplotype's length: a window, a long allele, and 50 bases for each neighbour
 MAX_EXCESS_BASES = 30  # a read that is this much longer than every haplotype carries something else
+SPARE_BASES = 2  # by which a repeat may be longer than the length of the whole segment suggests
+BASES_PER_DIAGONAL = 64  # a longer segment strays farther
 UNRELATED_READ = 1e-3  # chance that a read's bases in a window come from none of its haplotypes
 
 ALIGNMENT = np.dtype(
@@ -45,6 +51,9 @@ class _Scratch(NamedTuple):
     bases: Array
     qualities: Array
     rows: Array
+    haplotype: Array  # bases and runs
+    weights: Array
+    gains: Array
 
 
 def observe(batch: Batch, reads: ReadFilter, windows: Windows, models: Array) -> Observations:
@@ -57,7 +66,8 @@ def observe(batch: Batch, reads: ReadFilter, windows: Windows, models: Array) ->
         np.zeros(len(SKIP_REASONS), np.int64),
     )
     bases, qualities = np.empty((2, MAX_SEGMENT_BASES), np.uint8)
-    scratch = _Scratch(bases, qualities, np.empty((2, 2 * MAX_SEGMENT_BASES)))
+    rows, haplotype = np.empty((2, MAX_SEGMENT_BASES)), np.empty((2, MAX_SEGMENT_BASES), np.uint8)
+    scratch = _Scratch(bases, qualities, rows, haplotype, np.empty(MAX_SEGMENT_BASES), np.empty(MAX_MEMBERS, np.int64))
     layout = np.empty((2, n_operations + 1), np.int64)
     n_rows, n_entries = _observe(batch, ranges, reads, windows, models, layout, scratch, found)
     return Observations(found.alignments[:n_rows], found.columns[:n_entries], found.scores[:n_entries], found.skipped)
@@ -107,9 +117,10 @@ def _score_clean(segment: Segment, windows: Windows, window: Any, model: Any) ->
     for number in range(window.n_haplotypes):
         start, differences = window.bases_at + (1 + number) * window.stride, 0
         for at in range(len(segment.bases)):
-            differences |= segment.bases[at] ^ windows.bases[start + at]
+            differences += segment.bases[at] & windows.bases[start + at] == 0
         haplotype = windows.haplotypes[window.haplotypes_at + number]
-        if differences == 0 and segment.bases[haplotype.focus] != ANY_BASE:
+        shown = segment.bases[haplotype.focus]
+        if differences == 0 and shown == windows.bases[start + haplotype.focus] and shown != ANY_BASE:
             quality = segment.qualities[haplotype.focus]
             two_gaps = model.insertion * model.insertion_factor[quality] * model.deletion_factor[quality]
             odds = model.mismatch[quality] + 4 * two_gaps * model.deletion[1]
@@ -118,13 +129,41 @@ def _score_clean(segment: Segment, windows: Windows, window: Any, model: Any) ->
 
 
 @leaf
-def _score_by_realignment(read: Placement, windows: Windows, site: int, model: Any, scratch: _Scratch) -> float:
+def _haplotype(
+    windows: Windows, window: Any, number: int, segment: Segment, model: Any, scratch: _Scratch
+) -> Haplotype:
+    """One of a window's haplotypes, with room in its repeat for all that the segment can have gained."""
+    haplotype, period = windows.haplotypes[window.haplotypes_at + number], as_int(window.period)
+    first, start, end = window.bases_at + (1 + number) * window.stride, haplotype.tract_start, haplotype.tract_end
+    bases, runs = windows.bases[first : first + haplotype.size], windows.runs[first : first + haplotype.size]
+    if start == end or segment.open_start or segment.open_end:
+        return Haplotype(bases, runs, NO_JUNCTION, 0, period, scratch.weights[:0])
+    n_extra = max(len(segment.bases) - len(bases) + SPARE_BASES + period - 1, 0) // period
+    junction = end + n_extra * period + 1
+    size = junction + len(bases) - end
+    longer, longer_runs = scratch.haplotype[0, :size], scratch.haplotype[1, :size]
+    for at in range(len(bases)):
+        place = at if at < end else at + junction - end
+        longer[place] = bases[at]
+        longer_runs[place] = 1 if period == 1 and start <= at < end else runs[at]  # a slip must not count twice
+    for at in range(end, junction):
+        longer[at], longer_runs[at] = longer[at - period], longer_runs[at - period]
+    weights = scratch.weights[: n_extra + 1 + (end - start) // period]
+    weigh_lengths(as_int(end - start), period, n_extra, model, weights)
+    return Haplotype(longer, longer_runs, junction, junction - end, period, weights)
+
+
+@leaf
+def _score_by_realignment(
+    read: Placement, conversion: int, windows: Windows, site: int, model: Any, scratch: _Scratch
+) -> float:
     """Phred-scaled odds of allele 1."""
     window, position = windows.table[site], windows.positions[site]
     window_start, window_end = window.start, window.end
     start, end = max(window_start, read.record.start), min(window_end, read.record.end)
-    if read.has_skips and start < end:
-        start, end = without_skips(read, start, end, position)
+    if read.has_breaks and start < end:
+        min_gap = STRUCTURAL_BASES + max(abs(window.growth[0]), abs(window.growth[1]))
+        start, end = without_breaks(read, start, end, position, min_gap)
     open_start, open_end = start > window_start, end < window_end
     if start >= end or (open_start and open_end) or ((open_start or open_end) and not windows.has_reference):
         return 0.0
@@ -132,7 +171,10 @@ def _score_by_realignment(read: Placement, windows: Windows, site: int, model: A
     size = _copy_segment(read, start, end, reference, scratch)
     if size == 0 or size > window.stride + MAX_EXCESS_BASES:
         return 0.0
-    slack = abs(window.growth[1] - window.growth[0]) if open_start or open_end else 0
+    if conversion:
+        blur(scratch.bases[:size], conversion)
+    difference = abs(window.growth[1] - window.growth[0])
+    slack = size // BASES_PER_DIAGONAL + (difference if open_start or open_end else 0)
     segment = Segment(scratch.bases[:size], scratch.qualities[:size], open_start, open_end, slack)
     if window.method == SUBSTITUTION and size == window_end - window_start and not (open_start or open_end):
         score = _score_clean(segment, windows, window, model)
@@ -140,11 +182,13 @@ def _score_by_realignment(read: Placement, windows: Windows, site: int, model: A
             return score
     fit_0 = fit_1 = UNRELATED_READ * 0.25 ** min(size + 4, 400)
     for number in range(window.n_haplotypes):
-        haplotype = windows.haplotypes[window.haplotypes_at + number]
-        first = window.bases_at + (1 + number) * window.stride
-        last = first + haplotype.size
-        fit = likelihood(segment, windows.bases[first:last], windows.runs[first:last], model, scratch.rows)
-        fit_0, fit_1 = (fit_0, fit_1 + fit) if haplotype.allele else (fit_0 + fit, fit_1)
+        fit = likelihood(segment, _haplotype(windows, window, number, segment, model, scratch), model, scratch.rows)
+        is_one = windows.haplotypes[window.haplotypes_at + number].allele
+        fit_0, fit_1 = (fit_0, fit_1 + fit) if is_one else (fit_0 + fit, fit_1)
+    if window.period and (open_start or open_end):  # the alignments allowed for no slip
+        tract = windows.haplotypes[window.haplotypes_at]
+        slip = slip_odds(tract.tract_end - tract.tract_start, as_int(window.period), difference, model)
+        fit_0, fit_1 = fit_0 + slip * fit_1, fit_1 + slip * fit_0
     return float(10 * np.log10(fit_1 / fit_0))
 
 
@@ -179,12 +223,13 @@ def _observe(
             continue
         positions, offsets = layout[0, : record.n_operations + 1], layout[1, : record.n_operations + 1]
         read = Placement(batch.data, record, positions, offsets, lay_out(batch.data, record, positions, offsets))
+        conversion = conversion_of(batch.data, record) if models[group].is_converted else 0
         for site in range(ranges[number, 0], ranges[number, 1]):
-            score, method = 0.0, windows.table[site].method
-            if method == BY_LENGTH:
-                score = score_by_length(read, windows.table[site])
-            elif method != UNUSABLE and windows.positions[site] < record.end:
-                score = _score_by_realignment(read, windows, site, models[group], scratch)
+            score, window = 0.0, windows.table[site]
+            if window.method == BY_LENGTH:
+                score = score_by_length(read, windows.loci[window.locus], models[group], scratch.gains)
+            elif window.method in (SUBSTITUTION, REALIGNED) and windows.positions[site] < record.end:
+                score = _score_by_realignment(read, conversion, windows, site, models[group], scratch)
             if abs(score) >= MIN_SCORE:
                 found.columns[n_entries], found.scores[n_entries] = site, max(-MAX_SCORE, min(score, MAX_SCORE))
                 n_entries += 1

@@ -6,6 +6,7 @@ from haplotool.core.arrays import Array
 from haplotool.core.kernels.jit import leaf
 
 BAND = 3  # diagonals beyond those that the difference in length needs
+NO_JUNCTION = -1
 
 
 class Segment(NamedTuple):
@@ -18,16 +19,38 @@ class Segment(NamedTuple):
     slack: int  # further diagonals
 
 
+class Haplotype(NamedTuple):
+    """A local haplotype. If it has a repeat that slips, a path may leave that after any whole number of units."""
+
+    bases: Array
+    runs: Array  # each base's homopolymer length
+    junction: int  # the prefix that ends in a blank after the repeat, or NO_JUNCTION
+    n_added: int  # bases, for the blank and for units that the read may have gained
+    period: int
+    weights: Array  # of leaving the repeat at its end, a unit before that, and so on
+
+
 @leaf
-def likelihood(read: Segment, bases: Array, runs: Array, model: Any, rows: Array) -> float:
+def _leave_repeat(haplotype: Haplotype, total: Array, first: int) -> float:
+    leaving, column = 0.0, haplotype.junction - 1
+    for weight in haplotype.weights:
+        if column < first:
+            break
+        leaving, column = leaving + weight * total[column], column - haplotype.period
+    return leaving
+
+
+@leaf
+def likelihood(read: Segment, haplotype: Haplotype, model: Any, rows: Array) -> float:
     """The forward algorithm, with gap rates that depend on homopolymer length and base quality.
 
-    `rows` is scratch of shape (2, len(bases) + 2 or more). It holds, for the read so far against each prefix of
+    `rows` is scratch of shape (2, its length + 2 or more). It holds, for the read so far against each prefix of
     the haplotype, the total likelihood and the part of it that ends in an insertion.
     """
+    bases, runs = haplotype.bases, haplotype.runs
     n_read, n_bases = len(read.bases), len(bases)
     shift, width = n_bases - n_read, BAND + read.slack
-    low = (shift if read.open_start else 0 if read.open_end else min(shift, 0)) - width
+    low = (shift if read.open_start else 0 if read.open_end else min(shift - haplotype.n_added, 0)) - width
     high = (shift if read.open_start else 0 if read.open_end else max(shift, 0)) + width
     if n_read == 0 or high < 0 or n_read + low > n_bases:
         return 0.0
@@ -50,6 +73,10 @@ def likelihood(read: Segment, bases: Array, runs: Array, model: Any, rows: Array
             left = total[0] = inserted[0] = total[0] * insertion + inserted[0] * longer_insertion
         for column in range(first, min(row + high, n_bases) + 1):
             same, run, above = base & bases[column - 1], runs[column - 1], total[column]
+            if column == haplotype.junction:
+                left = total[column] = _leave_repeat(haplotype, total, first)
+                diagonal, deleted = above, 0.0
+                continue
             opening = insertion_factor * model.run_insertion[run] if same else insertion
             inserted[column] = above * opening + inserted[column] * longer_insertion
             deleted = left * (model.deletion[run] * deletion_factor) + deleted * model.longer_deletion

@@ -4,8 +4,9 @@ from typing import Any, NamedTuple
 
 from haplotool.core.arrays import Array
 from haplotool.core.kernels.jit import leaf
+from haplotool.core.variants import STRUCTURAL_BASES
 from haplotool.evidence.reads.read_filter import first_at_least
-from haplotool.formats.alignments.bam_records import ON_READ, ON_REFERENCE, SKIP, operation_at
+from haplotool.formats.alignments.bam_records import DELETION, INSERTION, ON_READ, ON_REFERENCE, SKIP, operation_at
 
 
 class Placement(NamedTuple):
@@ -15,21 +16,26 @@ class Placement(NamedTuple):
     record: Any
     positions: Array  # on the reference
     offsets: Array  # in the read
-    has_skips: bool
+    has_breaks: bool  # an N operation, or a gap of structural size
+
+
+@leaf
+def _is_break(kind: int, length: int, min_gap: int) -> bool:
+    return kind == SKIP or (length >= min_gap and kind in (INSERTION, DELETION))
 
 
 @leaf
 def lay_out(data: Array, record: Any, positions: Array, offsets: Array) -> bool:
-    """Fill in a Placement's arrays. Returns whether there is an N operation."""
-    position, offset, has_skips = record.start, 0, False
+    """Fill in a Placement's arrays. Returns whether it has breaks."""
+    position, offset, has_breaks = record.start, 0, False
     for number in range(record.n_operations):
         positions[number], offsets[number] = position, offset
         kind, length = operation_at(data, record, number)
         position += length * (ON_REFERENCE >> kind & 1)
         offset += length * (ON_READ >> kind & 1)
-        has_skips |= kind == SKIP
+        has_breaks |= _is_break(kind, length, STRUCTURAL_BASES)
     positions[record.n_operations], offsets[record.n_operations] = position, offset
-    return has_skips
+    return has_breaks
 
 
 @leaf
@@ -45,10 +51,11 @@ def offset_of(read: Placement, operation: int, position: int) -> int:
 
 
 @leaf
-def without_skips(read: Placement, start: int, end: int, site: int) -> tuple[int, int]:
-    """The part of start:end around `site` that no N operation interrupts; empty if one covers the site."""
+def without_breaks(read: Placement, start: int, end: int, site: int, min_gap: int) -> tuple[int, int]:
+    """The part of start:end around `site` that no N operation or long gap interrupts; empty if one covers the site."""
     for number in range(operation_over(read, start), operation_over(read, end - 1) + 1):
-        if operation_at(read.data, read.record, number)[0] == SKIP:
+        kind, length = operation_at(read.data, read.record, number)
+        if _is_break(kind, length, min_gap):
             if read.positions[number + 1] <= site:
                 start = read.positions[number + 1]
             elif read.positions[number] > site:

@@ -10,22 +10,24 @@ from haplotool.core.arrays import Array, gather_rows, join_records, offsets_of
 from haplotool.core.memory import release_freed
 from haplotool.core.variants import Variants
 from haplotool.core.workers import Workers
-from haplotool.evidence.reads.alleles.edits import EXTENT, find_edits, measure_extents
+from haplotool.evidence.reads.alleles.edits import EXTENT, Neighbourhood, find_edits, measure_extents
 from haplotool.evidence.reads.alleles.local_haplotypes import (
+    BY_LENGTH,
     HAPLOTYPE,
     MAX_NEIGHBOURS,
     WINDOW,
-    Neighbourhood,
     frame_windows,
     spell_windows,
 )
+from haplotool.evidence.reads.alleles.loci import LOCUS, gather_loci
+from haplotool.evidence.reads.alleles.repeats import N_WORD_SLOTS
 from haplotool.formats.alignments.bam_records import ANY_BASE
 
 FetchBases = Callable[[int, int], Array]  # the reference's codes from start to end
 
 FLANK_BASES = (8, 8)  # beyond a site's repeats: enough to anchor both ends of a noisy read's alignment
 BLIND_FLANK_BASES = (0, 4)  # with no reference: only the base that the CIGAR puts on a site, or the gaps near it
-MARGIN_BASES = 1000  # more than any window reaches from its site
+MARGIN_BASES = 4000  # more than any window reaches from its site; neighbours are sought this far
 STRETCH_BASES = 1 << 21
 MAX_GAP_BASES = 1 << 17  # fetching through a gap this long costs as much as starting another stretch
 
@@ -36,6 +38,7 @@ class Windows(NamedTuple):
     haplotypes: Array  # HAPLOTYPE
     bases: Array  # uint8 codes
     runs: Array  # uint8: each base's homopolymer length
+    loci: Array  # LOCUS
     has_reference: bool
 
 
@@ -45,13 +48,12 @@ def build_windows(variants: Variants, fetch: FetchBases | None, workers: Workers
     sites = np.flatnonzero(variants.table["is_site"])
 
     def build(own: Array) -> Windows:
-        near = np.searchsorted(starts, [starts[own[0]] - MARGIN_BASES, starts[own[-1]] + MARGIN_BASES])
-        first, last = max(near[0], own[0] - MAX_NEIGHBOURS), min(near[1], own[-1] + MAX_NEIGHBOURS + 1)
+        first, last = np.searchsorted(starts, [starts[own[0]] - MARGIN_BASES, starts[own[-1]] + MARGIN_BASES])
         table, offsets = variants.table[first:last], variants.text_offsets[3 * first : 3 * last + 1]
         origin, end = int(starts[first]) - MARGIN_BASES, int(starts[last - 1]) + MARGIN_BASES
         reference = fetch(origin, end) if fetch else _reference_from_alleles(table, offsets, codes, origin, end)
         around = Neighbourhood(table, edits[first:last], np.empty(len(table), EXTENT), codes, reference, origin)
-        measure_extents(table, offsets, codes, around.edits, reference, origin, around.extents)
+        measure_extents(around, offsets, np.empty((N_WORD_SLOTS, 2), np.int64))
         return _build_stretch(around, own - first, has_reference=fetch is not None)
 
     positions = starts[sites]
@@ -72,23 +74,29 @@ def _reference_from_alleles(table: Array, offsets: Array, codes: Array, origin: 
 
 
 def _build_stretch(around: Neighbourhood, sites: Array, has_reference: bool) -> Windows:
-    table = np.empty(len(sites), WINDOW)
+    table = np.zeros(len(sites), WINDOW)
     frame_windows(around, sites, FLANK_BASES if has_reference else BLIND_FLANK_BASES, table)
     haplotypes_at = offsets_of(table["n_haplotypes"])
     bases_at = offsets_of((1 + table["n_haplotypes"]) * table["stride"])
     table["haplotypes_at"], table["bases_at"] = haplotypes_at[:-1], bases_at[:-1]
     haplotypes = np.zeros(haplotypes_at[-1], HAPLOTYPE)
     bases, runs = np.zeros((2, bases_at[-1]), np.uint8)
-    spell_windows(around, sites, table, haplotypes, bases, runs, np.empty(2 * MAX_NEIGHBOURS + 1, np.int64))
-    return Windows(around.table["start"][sites], table, haplotypes, bases, runs, has_reference)
+    scratch = np.empty(2 * MAX_NEIGHBOURS + 1, np.int64), np.empty(table["stride"].max(), np.uint8)
+    spell_windows(around, sites, table, haplotypes, bases, runs, scratch)
+    by_length = table["method"] == BY_LENGTH
+    table["locus"], loci = np.cumsum(by_length) - 1, np.zeros(by_length.sum(), LOCUS)
+    gather_loci(around, sites[by_length], loci)
+    return Windows(around.table["start"][sites], table, haplotypes, bases, runs, loci, has_reference)
 
 
 def _concatenate(parts: list[Windows]) -> Windows:
-    n_haplotypes = n_bases = 0
+    n_haplotypes = n_bases = n_loci = 0
     for part in parts:
         part.table["haplotypes_at"] += n_haplotypes
         part.table["bases_at"] += n_bases
+        part.table["locus"] += n_loci
         n_haplotypes, n_bases = n_haplotypes + len(part.haplotypes), n_bases + len(part.bases)
+        n_loci += len(part.loci)
     arrays = zip(*(part[:-1] for part in parts), strict=True)
-    positions, table, haplotypes, bases, runs = (join_records(pieces, pieces[0].dtype) for pieces in arrays)
-    return Windows(positions, table, haplotypes, bases, runs, parts[0].has_reference)
+    positions, table, haplotypes, bases, runs, loci = (join_records(pieces, pieces[0].dtype) for pieces in arrays)
+    return Windows(positions, table, haplotypes, bases, runs, loci, parts[0].has_reference)

@@ -1,0 +1,61 @@
+"""Bisulfite and EM-seq reads, in which most C of the molecule's own strand have become T.
+
+On the reference that is C to T for one strand and G to A for the other. A read's own bases tell which, so no tag is
+needed, and it makes no difference which mate it is or whether the library is directional.
+"""
+
+from typing import Any
+
+from haplotool.core.arrays import Array
+from haplotool.core.kernels.jit import leaf, shared_leaf
+from haplotool.formats.alignments.bam_records import base_at
+
+A, C, G, T = 1, 2, 4, 8  # as BAM codes them
+C_TO_T, G_TO_A = C | T, G | A  # the bases that a conversion confuses
+EITHER = C_TO_T | G_TO_A
+
+MAX_COUNTED_BASES = 300
+LOPSIDED = 3  # times as many of one base as of the other, and as many more
+
+# Conversion changes a tenth to a third of all bases. The commonest errors of any platform stay below these limits.
+MIN_CONVERTED_SHARE, MIN_CONVERSIONS, MIN_EXCESS = 0.03, 20, 1.5  # the last is over all other mismatches
+# Without a reference. A skewed region, such as a telomere, makes only one kind of lopsided read.
+MIN_LOPSIDED_SHARE, MIN_STRAND_SHARE, MIN_READS = 0.7, 0.1, 20
+
+
+@shared_leaf
+def conversion_of(data: Array, record: Any) -> int:
+    """Which conversion a read can have had, by the base that it lacks outside CpG, where methylation protects it."""
+    n_c = n_g = before = 0
+    for offset in range(min(record.n_bases, MAX_COUNTED_BASES)):
+        base = base_at(data, record, offset)
+        n_c, n_g, before = n_c + (before == C and base != G), n_g + (base == G and before != C), base
+    return C_TO_T if n_g >= LOPSIDED * (n_c + 1) else G_TO_A if n_c >= LOPSIDED * (n_g + 1) else EITHER
+
+
+@leaf
+def is_conversion(reference_base: int, base: int) -> bool:
+    return (reference_base == C and base == T) or (reference_base == G and base == A)
+
+
+@leaf
+def blur(bases: Array, conversion: int) -> None:
+    """Let each base that the conversion confuses stand for both.
+
+    An unconverted C is blurred too: it shows only where its allele is methylated, and would favour that allele.
+    """
+    for at in range(len(bases)):
+        confused = bases[at] & conversion
+        bases[at] |= (C_TO_T if confused & C_TO_T else 0) | (G_TO_A if confused & G_TO_A else 0)
+
+
+def are_converted(counts: Array) -> Array:
+    """For each read group's COUNTS, whether its reads were converted."""
+    bases, changed, wrong = (counts[name].sum(-1) for name in ("bases", "conversions", "mismatches"))
+    by_reference = (changed >= MIN_CONVERSIONS) & (changed >= MIN_CONVERTED_SHARE * bases)
+    by_reference &= changed >= MIN_EXCESS * (wrong - changed)
+    top, bottom, reads = counts["lacking_c"], counts["lacking_g"], counts["reads_inspected"]
+    by_reads = (reads >= MIN_READS) & (top + bottom >= MIN_LOPSIDED_SHARE * reads)
+    by_reads &= (top >= MIN_STRAND_SHARE * reads) & (bottom >= MIN_STRAND_SHARE * reads)
+    converted: Array = by_reference | (by_reads & (bases == 0))
+    return converted

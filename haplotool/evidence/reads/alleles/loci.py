@@ -1,0 +1,97 @@
+"""The locus around each site that is judged by length: the records whose gaps a read's gaps there could be."""
+
+from typing import Any
+
+import numpy as np
+
+from haplotool.core.arrays import Array
+from haplotool.core.kernels.jit import leaf, lean_kernel
+from haplotool.evidence.reads.alleles.edits import Neighbourhood, are_rivals, growth, neighbour, same_change
+
+BREAKPOINT_SLACK = 100  # bases by which callers and aligners disagree
+MAX_DRIFT = 1000  # a gap can move by about its own length, if it is a duplication; up to this
+MIN_GAP = 10  # shorter gaps are sequencing errors, not pieces of a variant
+MIN_MARGIN = 20  # bases that a read must have beyond a variant
+CLIPPING_BASES = 500  # at a longer variant an aligner may give up
+MAX_MEMBERS = 8  # each doubles the work
+MAX_SCANNED = 1000  # records, on both sides together
+
+# The chance that an aligner shares a read's gain out among the members otherwise than the VCF does.
+MOVED_IN_REPEAT, MOVED_ELSEWHERE = 0.75, 0.02
+LIKENESS_BASES = 40  # members that differ this little in place and size are easily taken for each other
+
+MEMBER = np.dtype(
+    [
+        ("position", np.int64),  # of its gap, as called
+        ("growth", np.int64, 2),  # of each allele
+        *((name, np.int64) for name in ("start", "end")),  # its extent
+        *((name, np.int64) for name in ("reach_start", "reach_end")),  # where its gaps can lie
+        *((name, np.int64) for name in ("span_start", "span_end")),  # what a read must cover to show its length
+    ]
+)
+LOCUS = np.dtype(
+    [
+        ("members", MEMBER, MAX_MEMBERS),  # the first is the site
+        ("n_members", np.int64),
+        *((name, np.int64) for name in ("start", "end")),  # of all their reaches
+        ("moved", np.float64),
+    ]
+)
+
+
+@leaf
+def largest_growth(member: Any) -> int:
+    return int(member.growth[0] if abs(member.growth[0]) > abs(member.growth[1]) else member.growth[1])
+
+
+@leaf
+def _describe(around: Neighbourhood, number: int, member: Any) -> None:
+    extent, edits = around.extents[number], around.edits[number]
+    member.growth[0], member.growth[1] = growth(edits[0]), growth(edits[1])
+    member.position = edits[1].start if largest_growth(member) == member.growth[1] else edits[0].start
+    drift = BREAKPOINT_SLACK + min(abs(largest_growth(member)), MAX_DRIFT)
+    member.start, member.end = extent.start, extent.end
+    member.reach_start, member.reach_end = extent.start - drift, extent.end + drift
+    member.span_start, member.span_end = extent.start - drift // 2, extent.end + drift // 2
+
+
+@leaf
+def _can_join(around: Neighbourhood, site: int, number: int) -> bool:
+    variant, edits = around.table[number], around.edits[number]
+    if max(abs(growth(edits[0])), abs(growth(edits[1]))) < MIN_GAP or variant.is_star[0] or variant.is_star[1]:
+        return False
+    return not (are_rivals(around, site, number) or same_change(around.codes, edits[1], around.edits[site, 1]))
+
+
+@leaf
+def _join(locus: Any, in_repeat: bool) -> None:
+    """Take in the member after the last."""
+    own, other = locus.members[0], locus.members[locus.n_members]
+    locus.n_members += 1
+    locus.start, locus.end = min(locus.start, other.reach_start), max(locus.end, other.reach_end)
+    unlikeness = abs(own.position - other.position) + abs(largest_growth(own) - largest_growth(other))
+    if in_repeat and own.start <= other.end and other.start <= own.end:
+        unlikeness = 0
+    locus.moved = max(locus.moved, MOVED_IN_REPEAT * np.exp(-unlikeness / LIKENESS_BASES))
+    if abs(largest_growth(other)) >= CLIPPING_BASES:
+        if other.start >= own.end:
+            own.span_end = min(own.span_end, max(other.start - MIN_MARGIN, own.end + MIN_MARGIN))
+        elif other.end <= own.start:
+            own.span_start = max(own.span_start, min(other.end + MIN_MARGIN, own.start - MIN_MARGIN))
+
+
+@lean_kernel
+def gather_loci(around: Neighbourhood, sites: Array, loci: Array) -> None:
+    """Fill in a LOCUS per site, with the nearest records first."""
+    for at, site in enumerate(sites):
+        locus = loci[at]
+        _describe(around, site, locus.members[0])
+        locus.start, locus.end = locus.members[0].reach_start, locus.members[0].reach_end
+        locus.n_members, locus.moved = 1, MOVED_ELSEWHERE
+        for rank in range(MAX_SCANNED):
+            number = neighbour(site, rank)
+            if locus.n_members < MAX_MEMBERS and 0 <= number < len(around.table) and _can_join(around, site, number):
+                other = locus.members[locus.n_members]
+                _describe(around, number, other)
+                if other.reach_start < locus.end and locus.start < other.reach_end:
+                    _join(locus, around.extents[site].in_long_repeat or around.extents[number].in_long_repeat)

@@ -1,0 +1,113 @@
+"""Tandem repeats: short perfect ones, in which reads slip, and long worn ones, in which aligners move gaps."""
+
+import numpy as np
+
+from haplotool.core.arrays import Array
+from haplotool.core.kernels.jit import leaf, lean_kernel, shared_leaf
+from haplotool.formats.alignments.bam_records import ANY_BASE
+
+MAX_REPEAT_BASES = 120  # of a perfect repeat, followed to each side of a variant
+MAX_PERIOD = 6  # of the repeats in which reads slip
+MIN_TRACT_BASES, MIN_TRACT_UNITS = 7, 3  # in less, gaps are ordinary errors
+MAX_RUN = 24  # longer homopolymers count as this long
+
+# A long repeat goes on as long as its words have just occurred.
+WORD_BASES = 11
+MAX_UNIT_BASES = 400
+MAX_LAPSE_BASES = 60  # without such a word
+MIN_RECURRING_WORDS = 20  # fewer can be chance
+MAX_TANDEM_BASES = 2500  # followed to each side
+N_WORD_SLOTS = 2048
+
+TRACT = np.dtype([(name, np.int64) for name in ("start", "end", "period")])
+
+
+@leaf
+def mark_runs(bases: Array, runs: Array) -> None:
+    """For each base, the length of its homopolymer."""
+    start = 0
+    for end in range(1, len(bases) + 1):
+        if end == len(bases) or bases[end] != bases[start] or bases[start] == ANY_BASE:
+            for at in range(start, end):
+                runs[at] = min(end - start, MAX_RUN)
+            start = end
+
+
+@leaf
+def is_tract(size: int, period: int) -> bool:
+    return size >= max(MIN_TRACT_BASES, MIN_TRACT_UNITS * period)
+
+
+@leaf
+def _tract_end(bases: Array, start: int, period: int) -> int:
+    end = start + period
+    while end < len(bases) and bases[end] == bases[end - period] and bases[end] != ANY_BASE:
+        end += 1
+    return end
+
+
+@shared_leaf
+def longest_tract(bases: Array, low: int, high: int, period: int) -> tuple[int, int]:
+    """The longest perfect repeat with this period that touches low:high, or (0, 0). It may be a single unit."""
+    best, start = (0, 0), 0
+    while start <= min(high, len(bases) - period):
+        end = _tract_end(bases, start, period)
+        if end >= low and end - start > best[1] - best[0]:
+            best = (start, end)
+        start = end - period + 1
+    return best
+
+
+@lean_kernel
+def list_tracts(bases: Array, tracts: Array) -> int:
+    """Fill in TRACTs that do not overlap, in order, and return their number."""
+    count = start = 0
+    while start < len(bases):
+        step = 1
+        for period in range(1, MAX_PERIOD + 1):
+            end = _tract_end(bases, start, period)
+            if is_tract(end - start, period):
+                tracts[count].start, tracts[count].end, tracts[count].period = start, end, period
+                count, step = count + 1, end - start
+                break
+        start += step
+    return count
+
+
+@shared_leaf
+def repeat_reach(reference: Array, at: int, step: int) -> int:
+    """How many bases, from `at` on in the direction of `step`, belong to a short tandem repeat."""
+    reach = 0
+    for period in range(1, MAX_PERIOD + 1):
+        same = 0
+        while same + period < MAX_REPEAT_BASES:
+            base = reference[at + step * same]
+            if base == ANY_BASE or base != reference[at + step * (same + period)]:
+                break
+            same += 1
+        if same >= max(period, 2):
+            reach = max(reach, same + period)
+    return reach
+
+
+@shared_leaf
+def tandem_reach(reference: Array, at: int, step: int, gap: int, words: Array) -> int:
+    """As repeat_reach, for a repeat of any unit whose copies differ, around a gap of `gap` bases.
+
+    `words` is scratch of shape (N_WORD_SLOTS, 2), for each word seen and where.
+    """
+    for slot in range(N_WORD_SLOTS):
+        words[slot, 0] = -1
+    word = reach = n_recurring = 0
+    limit = MAX_LAPSE_BASES + min(gap, MAX_UNIT_BASES)  # the first unit repeats nothing yet
+    for distance in range(-MAX_UNIT_BASES, MAX_TANDEM_BASES):
+        position = at + step * distance
+        if distance >= max(limit, reach + MAX_LAPSE_BASES) or not 0 <= position < len(reference):
+            break
+        word = (word << 4 | int(reference[position])) & ((1 << 4 * WORD_BASES) - 1)
+        slot = word % (N_WORD_SLOTS - 9)  # a prime
+        recurs = words[slot, 0] == word and distance - words[slot, 1] <= MAX_UNIT_BASES
+        if recurs and distance >= 0 and reference[position] != ANY_BASE:
+            reach, n_recurring = distance + 1, n_recurring + 1
+        words[slot, 0], words[slot, 1] = word, distance
+    return reach if n_recurring >= MIN_RECURRING_WORDS else 0

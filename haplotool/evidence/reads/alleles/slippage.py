@@ -1,0 +1,128 @@
+"""Slippage: a read gains or loses whole units of a short tandem repeat, the more often the longer the repeat is.
+
+One slip of several units is a single event, and base qualities say little about it. So a haplotype's repeat is given
+a distribution of lengths, and the pair HMM sums over them.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from haplotool.core.arrays import Array
+from haplotool.core.kernels.jit import leaf
+from haplotool.evidence.reads.alleles.placement import Placement, operation_over
+from haplotool.formats.alignments.bam_records import DELETION, INSERTION, SKIP, base_at, operation_at
+
+N_UNIT_CLASSES = 3  # units of one base, of two, and of more
+MAX_TRACT_BASES = 128  # longer repeats count as this long
+ANCHOR_BASES = 8  # that a read must have on each side of a repeat to measure it
+
+SHORTER, LONGER = range(2)
+_BY_REPEAT = (N_UNIT_CLASSES, MAX_TRACT_BASES + 1)
+SLIP_COUNTS = [
+    ("tracts_exact", np.int64, _BY_REPEAT),
+    ("tracts_slipped", np.int64, (2, *_BY_REPEAT)),  # by direction
+    ("units_slipped", np.int64, (2, *_BY_REPEAT)),
+]
+SLIP_RATES = [
+    ("slip", np.float64, (2, *_BY_REPEAT)),  # the probability of slipping in each direction
+    ("further_slip", np.float64, (2, *_BY_REPEAT)),  # and then of each further unit
+]
+
+# A haplotype may have a length that the VCF does not list. A read that fits neither allele then says little.
+UNLISTED_LENGTH, UNLISTED_DECAY = 0.002, 0.85  # the probability of each, and its fall with each unit
+
+# Odds grow as a power of the repeat's length. The generic line holds where few repeats were seen.
+TYPICAL_TRACT_BASES = 12
+GENERIC_SLIP_FACTORS = np.array([2.0, 0.5, 0.25])  # by unit, over the odds of an ordinary gap in so many bases
+GENERIC_POWER, GENERIC_FURTHER_ODDS, GENERIC_FURTHER_POWER = 1.5, 0.2, 1.0
+PRIOR_WEIGHTS = np.array([0.5, 2.0])  # precisions of the line's height and slope
+MAX_READS_PER_LENGTH = 60  # so that neither the many short repeats nor one uncalled variant decide the line
+MAX_SLIP_ODDS, MAX_FURTHER_ODDS = 30.0, 12.0
+NEWTON_STEPS = 12
+
+_LOG_LENGTHS = np.log(np.arange(MAX_TRACT_BASES + 1).clip(1) / TYPICAL_TRACT_BASES)
+_POWERS = _LOG_LENGTHS[:, None] ** np.arange(3)
+
+
+@leaf
+def _repeat_class(size: int, period: int) -> tuple[int, int]:
+    return min(period, N_UNIT_CLASSES) - 1, min(size, MAX_TRACT_BASES)
+
+
+@leaf
+def count_slip(read: Placement, start: int, end: int, period: int, first_base: int, counts: Any) -> None:
+    """Count the units that a read gains over a repeat of the reference."""
+    if read.record.start > start - ANCHOR_BASES or read.record.end < end + ANCHOR_BASES:
+        return
+    gained = 0
+    for number in range(operation_over(read, start - 1), operation_over(read, end) + 1):
+        kind, length = operation_at(read.data, read.record, number)
+        if kind == SKIP:
+            return
+        if kind == DELETION and length % period == 0:
+            gained -= min(read.positions[number + 1], end) - max(read.positions[number], start)
+        elif kind == INSERTION and length % period == 0:
+            for offset in range(read.offsets[number], read.offsets[number + 1]):
+                gained += period > 1 or base_at(read.data, read.record, offset) == first_base
+    unit, size = _repeat_class(end - start, period)
+    if abs(gained) < period:
+        counts.tracts_exact[unit, size] += 1
+    elif gained <= end - start:  # more is a variant
+        direction = LONGER if gained > 0 else SHORTER
+        counts.tracts_slipped[direction, unit, size] += 1
+        counts.units_slipped[direction, unit, size] += abs(gained) // period
+
+
+def fit_slips(counts: Array, gap_rates: Array) -> tuple[Array, Array]:
+    """The SLIP_RATES of each read group, given its ordinary gaps per base in each direction."""
+    slipped, exact = counts["tracts_slipped"], counts["tracts_exact"][:, None]
+    generic = gap_rates[:, :, None] * TYPICAL_TRACT_BASES * GENERIC_SLIP_FACTORS
+    odds = _fit_power(slipped, exact, generic, GENERIC_POWER).clip(max=MAX_SLIP_ODDS)
+    further = _fit_power(counts["units_slipped"] - slipped, slipped, GENERIC_FURTHER_ODDS, GENERIC_FURTHER_POWER)
+    further = further.clip(max=MAX_FURTHER_ODDS)
+    return odds / (1 + odds.sum(1, keepdims=True)), further / (1 + further)
+
+
+def _fit_power(events: Array, others: Array, generic_odds: Array | float, generic_power: float) -> Array:
+    """The odds of an event by repeat length, the last axis: a logistic regression on the length's logarithm."""
+    trials = events + others
+    share = MAX_READS_PER_LENGTH / np.maximum(trials, MAX_READS_PER_LENGTH)
+    events, trials = events * share, trials * share
+    generic = np.empty((*events.shape[:-1], 2))
+    generic[..., 0], generic[..., 1] = np.log(generic_odds), generic_power
+    line = generic.copy()
+    for _ in range(NEWTON_STEPS):
+        chance = 1 / (1 + np.exp(-line @ _POWERS[:, :2].T))
+        gradient = (events - trials * chance) @ _POWERS[:, :2] - PRIOR_WEIGHTS * (line - generic)
+        curvature = ((trials * chance * (1 - chance)) @ _POWERS)[..., [[0, 1], [1, 2]]] + np.diag(PRIOR_WEIGHTS)
+        step = np.linalg.solve(curvature, gradient[..., None])[..., 0]
+        line += step / np.abs(step).max(-1, keepdims=True).clip(1)
+    odds: Array = np.exp(line[..., :1] + line[..., 1:].clip(0) * _LOG_LENGTHS)
+    return odds
+
+
+@leaf
+def weigh_lengths(size: int, period: int, n_extra: int, model: Any, weights: Array) -> None:
+    """The probability that a read shows a repeat of `size` bases with `n_extra` more units, one fewer, and so on."""
+    unit, size = _repeat_class(size, period)
+    weights[n_extra] = 1 - model.slip[SHORTER, unit, size] - model.slip[LONGER, unit, size]
+    for direction, step, last in ((SHORTER, 1, len(weights) - 1), (LONGER, -1, 0)):
+        further = model.further_slip[direction, unit, size]
+        slip, unlisted = model.slip[direction, unit, size] * (1 - further), UNLISTED_LENGTH
+        for at in range(n_extra + step, last + step, step):
+            weights[at], slip, unlisted = slip + unlisted, slip * further, unlisted * UNLISTED_DECAY
+
+
+@leaf
+def slip_odds(size: int, period: int, n_bases: int, model: Any) -> float:
+    """The odds, from 0 to 1, that a repeat slips by so many bases in the likelier direction."""
+    if n_bases == 0 or n_bases % period:
+        return 0.0
+    unit, size = _repeat_class(size, period)
+    likelier = 0.0
+    for direction in (SHORTER, LONGER):
+        further = model.further_slip[direction, unit, size]
+        likelier = max(likelier, model.slip[direction, unit, size] * (1 - further) * further ** (n_bases / period - 1))
+    exact = 1 - model.slip[SHORTER, unit, size] - model.slip[LONGER, unit, size]
+    return float(min(likelier / exact + UNLISTED_LENGTH, 1.0))
