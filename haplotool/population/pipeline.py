@@ -15,6 +15,7 @@ from haplotool.formats.inputs import FilePath
 from haplotool.formats.output import check_outputs, naming_write_errors
 from haplotool.formats.variants.calls import MISSING_ALLELE
 from haplotool.formats.variants.header import VcfHeader
+from haplotool.formats.variants.ordered_fields import ordered_fields
 from haplotool.formats.variants.reader import Chunk, VcfReader
 from haplotool.formats.variants.writer import write_vcf
 from haplotool.population.cohort import Cohort, heterozygous
@@ -48,7 +49,7 @@ def infer_vcf(
     _check_paths(vcf, output, haplotypes)
     with VcfReader(vcf) as reader:
         summary = InferSummary(_cohort_size(reader.header, vcf))
-        header = reader.header.with_fields(["PS"])
+        header, ordered = reader.header.with_fields(["PS"]), ordered_fields(reader.header)
         with (
             write_haplotype_table(haplotypes) as add_haplotypes,
             write_vcf(output, header.with_command(command) if command else header) as write,
@@ -60,7 +61,7 @@ def infer_vcf(
                     cohort = contig.cohort()
                     inference = infer_cohort(cohort, options or InferOptions(), progress, name)
                     chosen = _calls_to_phase(cohort, inference, summary)
-                    for line in phased_lines((line[:-1] for line in held), contig, inference.phased, chosen):
+                    for line in phased_lines((line[:-1] for line in held), contig, inference.phased, chosen, ordered):
                         write([line])
                 add_haplotypes(name, contig.sites, inference)
                 _tally(contig, inference, summary)

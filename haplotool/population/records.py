@@ -19,6 +19,7 @@ from haplotool.formats.variants.calls import (
     value_of,
 )
 from haplotool.formats.variants.header import ALT, FILTER, FIRST_SAMPLE, FORMAT, INFO, POS, REF
+from haplotool.formats.variants.ordered_fields import OrderedFields, follow_genotypes
 from haplotool.population.cohort import MAX_ALLELE, Cohort
 from haplotool.population.overlaps import Site, find_overlaps
 
@@ -78,7 +79,9 @@ class ContigSites:
         return None
 
 
-def phased_lines(lines: Iterable[bytes], contig: ContigSites, phased: Array, chosen: Array) -> Iterator[bytes]:
+def phased_lines(
+    lines: Iterable[bytes], contig: ContigSites, phased: Array, chosen: Array, ordered: OrderedFields
+) -> Iterator[bytes]:
     """The contig's records with any old phase cleared, and the `chosen` calls [site, sample] as in `phased`."""
     blocks: dict[int, bytes] = {}  # each sample's PS
     sites = iter(range(len(contig.sites)))
@@ -94,7 +97,7 @@ def phased_lines(lines: Iterable[bytes], contig: ContigSites, phased: Array, cho
                 set_call(
                     fields, sample, {b"GT": b"%d|%d" % (first, second), b"PS": blocks.setdefault(sample, position)}
                 )
-        yield b"\t".join(fields)
+        yield follow_genotypes(line, b"\t".join(fields), ordered)
 
 
 def _is_usable(allele: bytes, info: bytes) -> bool:
