@@ -55,7 +55,7 @@ def rephase(
                     ahead[waiting, side, template] = belief[side, template]
             waiting += 1
         for side in range(2):
-            _advance(belief[side], copied[site], MISSING_ALLELE if missing[site] else phased[site, left + side], model)
+            advance(belief[side], copied[site], MISSING_ALLELE if missing[site] else phased[site, left + side], model)
     belief.fill(1 / len(templates))
     for site in range(len(phased)):
         first, second = phased[site, left], phased[site, right]
@@ -69,12 +69,12 @@ def rephase(
             if swapped > draws[site] * (kept + swapped):
                 phased[site, left], phased[site, right] = second, first
         for side in range(2):
-            _advance(belief[side], copied[site], MISSING_ALLELE if missing[site] else phased[site, left + side], model)
+            advance(belief[side], copied[site], MISSING_ALLELE if missing[site] else phased[site, left + side], model)
 
 
 @leaf
-def _advance(belief: Array, alleles: Array, allele: int, model: Model) -> None:
-    """Take in one site, and step to the next. No template has a missing allele, so that one tells nothing."""
+def advance(belief: Array, alleles: Array, allele: int, model: Model) -> float:
+    """Take in one site, step to the next, and return the allele's likelihood. No template has a missing allele."""
     total, own = np.float32(0), np.int8(allele)
     for template in range(len(belief)):
         belief[template] *= np.float32(1) if alleles[template] == own else model.mismatch
@@ -82,6 +82,7 @@ def _advance(belief: Array, alleles: Array, allele: int, model: Model) -> None:
     scale, floor = np.float32((1 - model.jump) / total), np.float32(model.jump / len(belief))
     for template in range(len(belief)):
         belief[template] = belief[template] * scale + floor
+    return float(total)
 
 
 @leaf

@@ -1,0 +1,1 @@
+"""Joining blocks by methylation that differs between the two haplotypes."""

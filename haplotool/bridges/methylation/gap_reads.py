@@ -1,0 +1,81 @@
+"""The reads in one gap, with their methylation at each CpG of the reference."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from haplotool.core.arrays import Array, join_records
+from haplotool.core.kernels.jit import leaf, lean_kernel
+from haplotool.evidence.reads.extraction import file_salt
+from haplotool.evidence.reads.read_filter import ReadFilter, group_of, hash_bytes, mix
+from haplotool.evidence.reads.scanning import Source
+from haplotool.formats.alignments.bam_records import ON_READ, ON_REFERENCE, Batch, operation_at
+from haplotool.formats.alignments.modifications import UNFIT, UNKNOWN, CpGs, read_cpgs
+
+READ = np.dtype([(name, np.int64) for name in ("key", "start", "end", "flag", "n_calls")])
+
+
+class GapReads(NamedTuple):
+    reads: Array  # READ, with the key of its fragment; n_calls may be 0, or UNFIT
+    positions: Array  # of the C of each call, read after read
+    levels: Array  # the chance of methylation, in 256ths
+
+
+def read_gap(sources: Sequence[Source], start: int, end: int) -> GapReads:
+    parts = list(_parts(sources, start, end))
+    return GapReads(
+        join_records((part.reads for part in parts), READ),
+        np.concatenate([np.empty(0, np.int64), *(part.positions for part in parts)]),
+        np.concatenate([np.empty(0, np.uint8), *(part.levels for part in parts)]),
+    )
+
+
+def _parts(sources: Sequence[Source], start: int, end: int) -> Iterator[GapReads]:
+    for number, source in enumerate(sources):
+        for read_slice in source.file.slices(source.contig, np.array([start]), np.array([end])):
+            for data, records in read_slice():
+                inside = records.compress((records["start"] < end) & (records["end"] > start))
+                most = inside["n_bases"] // 2 + 1
+                found = GapReads(
+                    np.zeros(len(inside), READ), np.empty(most.sum(), np.int64), np.empty(most.sum(), np.uint8)
+                )
+                room = most.max(initial=0) + 1
+                cpgs = CpGs(*np.empty((2, room), np.int64), *np.empty((2, 2, room), np.int64))
+                count = _read_batch(Batch(data, inside), source.reads, (start, end), cpgs, found)
+                found.reads["key"] ^= file_salt(number)
+                yield GapReads(found.reads, found.positions[:count], found.levels[:count])
+
+
+@lean_kernel
+def _read_batch(batch: Batch, reads: ReadFilter, span: tuple[int, int], cpgs: CpGs, found: GapReads) -> int:
+    count = 0
+    for number in range(len(batch.records)):
+        record, read = batch.records[number], found.reads[number]
+        group = group_of(batch.data, record, reads)
+        if group >= 0:
+            read.key = mix(hash_bytes(batch.data, record.name_at, record.name_at + record.name_length), group)
+            read.start, read.end, read.flag = record.start, record.end, record.flag
+            read.n_calls = read_cpgs(batch.data, record, cpgs)
+            if read.n_calls != UNFIT:
+                read.n_calls = _place(batch.data, record, cpgs, read.n_calls, span, found, count) - count
+                count += read.n_calls
+    return count
+
+
+@leaf
+def _place(
+    data: Array, record: Any, cpgs: CpGs, n_cpgs: int, span: tuple[int, int], found: GapReads, count: int
+) -> int:
+    """Store the known CpGs whose C is aligned within the span, from `count` on. Returns the new count."""
+    position, offset, at = record.start, 0, 0
+    for number in range(record.n_operations):
+        kind, length = operation_at(data, record, number)
+        on_read, on_reference = length * (ON_READ >> kind & 1), length * (ON_REFERENCE >> kind & 1)
+        while at < n_cpgs and cpgs.offsets[at] < offset + on_read:
+            place = position + cpgs.offsets[at] - offset
+            if on_reference and cpgs.levels[at] != UNKNOWN and span[0] <= place < span[1]:
+                found.positions[count], found.levels[count], count = place, cpgs.levels[at], count + 1
+            at += 1
+        position, offset = position + on_reference, offset + on_read
+    return count

@@ -1,0 +1,1 @@
+"""Joining blocks by copying from the haplotypes of a reference panel."""

@@ -1,0 +1,74 @@
+"""Naming what an allele changes by one number, which is the same however its record is split or padded.
+
+An allele as long as REF is one edit for each base that differs. Any other is a single edit, without the bases that it
+shares with REF at either end. Keys sort by position.
+"""
+
+import numpy as np
+
+from haplotool.core.arrays import Array
+from haplotool.core.kernels.jit import as_int, leaf, lean_kernel, shared_leaf
+from haplotool.core.variants import Variants
+from haplotool.formats.text.scanning import Span
+
+MAX_EDITS = 64  # of one allele; further ones are ignored
+POSITION_SHIFT = 24  # the bits below hold the two bases of a substitution, or else _OTHER and a hash
+_OTHER = 1 << 23
+_LOWER_CASE = 32
+
+
+def edits_of(variants: Variants) -> tuple[Array, Array]:
+    """The key of each edit, and whose it is: twice the variant's number, plus 1 for its allele 1."""
+    texts = np.frombuffer(variants.texts, np.uint8).copy()
+    keys, owners = np.empty((2, len(texts) + MAX_EDITS), np.int64)
+    count = _list_edits(texts, variants.text_offsets, variants.table["start"].copy(), keys, owners)
+    return keys[:count].copy(), owners[:count].copy()
+
+
+@lean_kernel
+def _list_edits(texts: Array, offsets: Array, starts: Array, keys: Array, owners: Array) -> int:
+    count = 0
+    for owner in range(2 * len(starts)):
+        ref, allele = 3 * (owner >> 1), 3 * (owner >> 1) + 1 + (owner & 1)
+        spans = (offsets[ref], offsets[ref + 1]), (offsets[allele], offsets[allele + 1])
+        for _ in range(write_edits(texts, starts[owner >> 1], spans[0], spans[1], keys[count:])):
+            owners[count], count = owner, count + 1
+    return count
+
+
+@shared_leaf
+def write_edits(text: Array, start: int, ref: Span, allele: Span, keys: Array) -> int:
+    """Returns how many; none for an allele that is not spelled out. `start` is that of REF, from 0."""
+    (ref_at, ref_end), (at, end) = ref, allele
+    spelled = at < end
+    for place in range(at, end):
+        spelled &= ord("a") <= _letter(text, place) <= ord("z")
+    if not spelled:
+        return 0
+    if ref_end - ref_at == end - at:
+        count = 0
+        for offset in range(end - at):
+            old, new = _letter(text, ref_at + offset), _letter(text, at + offset)
+            if old != new and count < MAX_EDITS:
+                keys[count], count = start + offset << POSITION_SHIFT | old << 8 | new, count + 1
+        return count
+    while ref_at < ref_end and at < end and _letter(text, ref_end - 1) == _letter(text, end - 1):
+        ref_end, end = ref_end - 1, end - 1
+    while ref_at < ref_end and at < end and _letter(text, ref_at) == _letter(text, at):
+        ref_at, at, start = ref_at + 1, at + 1, start + 1
+    value = ref_end - ref_at
+    for place in range(at, end):
+        value = (value * 1_000_003 + _letter(text, place)) % (_OTHER - 15)  # a prime
+    keys[0] = start << POSITION_SHIFT | _OTHER | value % _OTHER
+    return 1
+
+
+@leaf
+def _letter(text: Array, at: int) -> int:
+    return as_int(text[at]) | _LOWER_CASE
+
+
+@leaf
+def contradict(one: int, other: int) -> bool:
+    """Whether two keys are substitutions at one position that disagree on the base of the reference."""
+    return (one | other) & _OTHER == 0 and one >> POSITION_SHIFT == other >> POSITION_SHIFT and one >> 8 != other >> 8
