@@ -1,7 +1,8 @@
 """From the odds of flips and switches to blocks and qualities.
 
-Trading two haplotypes changes nothing where they are identical. So the odds of a pair count only once the block
-tells its two haplotypes apart, and a block needs a cut only where they part for a second time with no read between.
+Trading two haplotypes changes nothing where they are identical. So each pair of haplotypes has links of its own,
+between the sites at which the two differ. No block may hold both ends of a weak link, but the cut can lie anywhere
+between them, and it goes where the blocks come out longest.
 """
 
 from typing import NamedTuple
@@ -9,19 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from haplotool.core.arrays import Array
-from haplotool.core.kernels.jit import leaf, lean_kernel
+from haplotool.core.kernels.jit import lean_kernel
 from haplotool.core.phasing import LOW_QUALITY, PHASED, UNPHASED, WEAK_LINK
 from haplotool.model.confidence import quality_of
 from haplotool.model.options import ModelOptions
 from haplotool.polyploid.sweep import Solution
 
-PAIR = np.dtype(
-    [
-        ("n_sites", np.int64),  # of the block so far, at which the two haplotypes differ
-        ("site", np.int64),  # the latest of those
-        ("odds", np.float64),  # of a switch since then
-    ]
-)
+# Haplotypes that are nearly identical differ at a few sites here and there, too far apart for reads to link. Such a
+# stray group is left unphased, where that saves a cut, if it is no larger than this and is a small part of the stretch.
+MAX_STRAY_SITES, MAX_STRAY_SHARE = 5, 0.02
 
 
 class Blocks(NamedTuple):
@@ -30,96 +27,108 @@ class Blocks(NamedTuple):
     link_qualities: Array
 
 
-class _Limits(NamedTuple):
-    """The greatest odds that pass."""
+class _Links(NamedTuple):
+    """Between successive sites at which a pair of haplotypes differ; pair after pair."""
 
-    flip: float
-    switch: float
+    pairs: Array
+    lefts: Array
+    rights: Array
+    odds: Array  # of a switch between the two
 
 
-def settle(solution: Solution, components: Array, reasons: Array, options: ModelOptions) -> Blocks:
+def settle(solution: Solution, positions: Array, components: Array, reasons: Array, options: ModelOptions) -> Blocks:
     """Drop sites and cut links until every quality passes. Each site that is left out gets its reason."""
     one, other = np.tril_indices(solution.haplotypes.shape[1], -1)
-    differs = np.ascontiguousarray(solution.haplotypes[:, one] != solution.haplotypes[:, other])
-    limits = _Limits(_greatest_odds(options.min_site_quality), _greatest_odds(options.min_link_quality))
+    differs = solution.haplotypes[:, one] != solution.haplotypes[:, other]
     own_odds = solution.states["dosage_odds"].astype(float) + solution.states["unrelated_odds"]
-    reasons[(reasons == PHASED) & (own_odds > limits.flip)] = LOW_QUALITY
-    firsts, link_odds = np.empty(len(reasons), np.int64), np.zeros(len(reasons))
+    reasons[(reasons == PHASED) & (quality_of(own_odds) < options.min_site_quality)] = LOW_QUALITY
+
+    def find_links(kept: Array, groups: Array) -> tuple[_Links, Array]:
+        links = _links(solution.switch_odds, differs & kept[:, None], groups)
+        return links, quality_of(links.odds) < options.min_link_quality
+
+    strays = _strays(*find_links(reasons == PHASED, components), len(reasons))
+    anchors = (reasons == PHASED) & ~strays
+    starts = _place_cuts(*find_links(anchors, components), anchors, positions, components)
     while True:
-        n_kept = np.count_nonzero(reasons == PHASED)
-        _cut(solution, differs, components, limits, np.zeros(len(one), PAIR), reasons, firsts, link_odds)
-        kept = np.flatnonzero(reasons == PHASED)
-        if len(kept) < n_kept:
-            continue
-        _, starts, blocks, sizes = np.unique(firsts[kept], True, True, True)
-        told_elsewhere = np.add.reduceat(differs[kept], starts, dtype=np.int32) > 1
-        site_odds = own_odds.copy()
-        site_odds[kept] += (solution.flip_odds[kept] * told_elsewhere[blocks]).sum(axis=1)
-        weak = kept[site_odds[kept] > limits.flip]
-        reasons[weak] = LOW_QUALITY
-        if not len(weak):
-            reasons[kept[sizes[blocks] == 1]] = WEAK_LINK
-            return Blocks(np.where(reasons == PHASED, firsts, UNPHASED), quality_of(site_odds), quality_of(link_odds))
+        kept = reasons == PHASED
+        links, weak = find_links(kept, np.cumsum(starts))
+        link_odds, site_odds = np.bincount(links.rights, links.odds, len(kept)), _site_odds(solution, links) + own_odds
+        ends = np.where(strays[links.rights], links.rights, links.lefts)[weak]
+        if strays[ends].any():
+            reasons[ends[strays[ends]]] = LOW_QUALITY
+        elif (cuts := quality_of(link_odds) < options.min_link_quality).any():  # links that are weak only together
+            starts |= cuts
+        elif (doubtful := kept & (quality_of(site_odds) < options.min_site_quality)).any():
+            reasons[doubtful] = LOW_QUALITY
+        else:
+            return Blocks(_first_sites(np.cumsum(starts), reasons), quality_of(site_odds), quality_of(link_odds))
 
 
-def _greatest_odds(min_quality: int) -> float:
-    return float(1 / (10 ** ((min_quality - 0.499) / 10) - 1)) if min_quality else np.inf
+def _links(switch_odds: Array, differs: Array, groups: Array) -> _Links:
+    """Those within one group. A site that is left out passes its odds on to the next."""
+    pairs, sites = np.nonzero(differs.T)
+    sums = np.cumsum(switch_odds, axis=0, dtype=float)[sites, pairs]
+    linked = np.flatnonzero((np.diff(pairs) == 0) & (np.diff(groups[sites]) == 0))
+    return _Links(pairs[linked], sites[linked], sites[linked + 1], np.diff(sums)[linked])
 
 
-@leaf
-def _stray_site(solution: Solution, differs: Array, site: int, limits: _Limits, pairs: Array) -> int:
-    """A site without which the weak link before `site` would pass, since it alone parts two haplotypes; or -1."""
-    weakest, worst = 0, 0.0
-    for pair in range(len(pairs)):
-        if differs[site, pair] and pairs[pair].n_sites and pairs[pair].odds > worst:
-            weakest, worst = pair, pairs[pair].odds
-    for stray in (site, pairs[weakest].site):
-        flips = switches = 0.0
-        for pair in range(len(pairs)):
-            if differs[site, pair] and pairs[pair].n_sites:
-                is_alone = stray == site or (pairs[pair].n_sites == 1 and pairs[pair].site == stray)
-                if is_alone and solution.flip_odds[stray, pair] > pairs[pair].odds / 4:
-                    flips += solution.flip_odds[stray, pair]
-                else:
-                    switches += pairs[pair].odds
-        if flips > limits.flip and switches <= limits.switch:
-            return stray
-    return -1
+def _site_odds(solution: Solution, links: _Links) -> Array:
+    """A flip is an error only if the block tells its two haplotypes apart elsewhere too."""
+    counts = np.zeros(solution.flip_odds.shape, np.bool_)
+    counts[links.lefts, links.pairs] = counts[links.rights, links.pairs] = True
+    return solution.flip_odds.sum(axis=1, dtype=float, where=counts)
+
+
+def _strays(links: _Links, weak: Array, n_sites: int) -> Array:
+    """The sites of the small groups that lie between two weak links of one pair."""
+    strays, cuts = np.zeros(n_sites, np.bool_), np.flatnonzero(weak)
+    runs = np.cumsum(np.r_[0, (links.lefts[1:] != links.rights[:-1]) | (np.diff(links.pairs) != 0)])
+    before, after = cuts[:-1], cuts[1:]
+    most = np.minimum(MAX_STRAY_SHARE * (links.rights[after] - links.lefts[before]), MAX_STRAY_SITES)
+    small = (runs[before] == runs[after]) & (after - before <= most)
+    for step in range(MAX_STRAY_SITES):
+        strays[links.rights[(before + step)[small & (before + step < after)]]] = True
+    return strays
+
+
+def _place_cuts(links: _Links, weak: Array, anchors: Array, positions: Array, components: Array) -> Array:
+    """Whether a block starts at each site. The squares of the lengths are summed, so a cut is best at a link's end."""
+    sites, starts = np.flatnonzero(anchors), np.diff(components, prepend=-1) != 0
+    apart = np.flatnonzero(np.diff(components[sites]))
+    lefts, rights = (
+        np.r_[sites.searchsorted(links.lefts[weak]), apart],
+        np.r_[sites.searchsorted(links.rights[weak]), apart + 1],
+    )
+    bounds = np.unique(np.r_[0, lefts + 1, rights, len(sites)])
+    earliest = np.zeros(len(bounds), np.int64)
+    np.maximum.at(earliest, bounds.searchsorted(rights) + 1, bounds.searchsorted(lefts + 1))
+    previous = np.zeros(len(bounds), np.int64)
+    _best_blocks(bounds, np.maximum.accumulate(earliest), positions[sites], np.zeros((len(bounds), 2)), previous)
+    bound = previous[-1]
+    while bound:
+        site, before = sites[bounds[bound]], sites[bounds[bound] - 1]
+        starts[site] |= components[site] == components[before]
+        bound = previous[bound]
+    return starts
 
 
 @lean_kernel
-def _cut(
-    solution: Solution,
-    differs: Array,
-    components: Array,
-    limits: _Limits,
-    pairs: Array,
-    reasons: Array,
-    firsts: Array,
-    link_odds: Array,
-) -> None:
-    """Make each block as long as it can be. If this drops a site, the qualities are stale, and it must run again."""
-    first = -1
-    for site in range(len(reasons)):
-        odds = 0.0
-        for pair in range(len(pairs)):
-            pairs[pair].odds += solution.switch_odds[site, pair]
-            odds += pairs[pair].odds if differs[site, pair] and pairs[pair].n_sites else 0.0
-        if reasons[site] != PHASED:
-            continue
-        is_first = first < 0 or components[site] != components[first]
-        if odds > limits.switch and not is_first:
-            stray = _stray_site(solution, differs, site, limits, pairs)
-            is_first = stray < 0
-            if stray >= 0:
-                reasons[stray] = LOW_QUALITY
-                if stray == site:
-                    continue
-                for pair in range(len(pairs)):
-                    pairs[pair].n_sites -= differs[stray, pair]
-        first = site if is_first else first
-        firsts[site], link_odds[site] = first, odds
-        for pair in range(len(pairs)):
-            pairs[pair].n_sites = (0 if is_first else pairs[pair].n_sites) + differs[site, pair]
-            if differs[site, pair]:
-                pairs[pair].site, pairs[pair].odds = site, 0.0
+def _best_blocks(bounds: Array, earliest: Array, positions: Array, scores: Array, previous: Array) -> None:
+    """For each bound, where the best block that ends there starts. Above all, few sites are left alone."""
+    for end in range(1, len(bounds)):
+        best = (-np.inf, 0.0)
+        for start in range(earliest[end], end):
+            length = float(positions[bounds[end] - 1] - positions[bounds[start]])
+            score = (scores[start, 0] - (bounds[end] - bounds[start] == 1), scores[start, 1] + length * length)
+            if score > best:
+                best, previous[end] = score, start
+        scores[end, 0], scores[end, 1] = best
+
+
+def _first_sites(blocks: Array, reasons: Array) -> Array:
+    kept, firsts = np.flatnonzero(reasons == PHASED), np.full(len(reasons), UNPHASED)
+    _, starts, inverse, sizes = np.unique(blocks[kept], return_index=True, return_inverse=True, return_counts=True)
+    firsts[kept] = np.where(sizes > 1, kept[starts], UNPHASED)[inverse]
+    reasons[kept[sizes[inverse] == 1]] = WEAK_LINK
+    return firsts

@@ -42,7 +42,7 @@ def phase_sites(evidence: Evidence, calls: PolyploidCalls, options: ModelOptions
         drop_overlaps(calls.variants, sites, solution, reasons)
         reasons[(reasons == PHASED) & (np.bincount(components)[components] == 1)] = NO_LINK
         firsts, result.site_qualities[order], result.link_qualities[order] = settle(
-            solution, components, reasons, options
+            solution, sites["start"], components, reasons, options
         )
         result.haplotypes[order, :ploidy], result.reasons[order] = solution.haplotypes, reasons
         result.blocks[order] = np.where(firsts == UNPHASED, UNPHASED, order[firsts])

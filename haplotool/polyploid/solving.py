@@ -59,7 +59,7 @@ class _Solver:
         near = self._layout.over(start, end)
         low = max(near.firsts.min(initial=start), start - PART_SITES)
         high = end if is_first else min(near.reaches.max(initial=end - 1) + 1, end + PART_SITES)
-        pileup = pile_up(self._fragments, near, self._sites, low, high)
+        pileup = pile_up(self._fragments, self._layout, self._sites, low, high)
         window = Solution(*(column[low:high] for column in self.solution))
         return sweep(pileup, self._priors, start - low, end - low, may_move, window)
 

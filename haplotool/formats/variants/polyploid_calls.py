@@ -84,8 +84,9 @@ class PolyploidCollector:
             return
         records, restated = self._diploid.polyploid_records()[self.n_calls :].tolist(), Chunk(chunk.contig, [], [])
         self.n_calls += len(records)
+        lines = list(chunk.lines)
         for record in records:
-            fields = chunk.lines[record - first].split(b"\t", FIRST_SAMPLE + self._diploid.sample + 1)
+            fields = lines[record - first].split(b"\t", FIRST_SAMPLE + self._diploid.sample + 1)
             position = chunk.positions[record - first]
             for column in self._add_call(record, position, fields):
                 restated.lines.append(b"\t".join([*fields[:FORMAT], column]))
