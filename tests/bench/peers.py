@@ -16,6 +16,7 @@ class Cost(NamedTuple):
     wall: float  # seconds
     cpu: float
     memory: float  # peak megabytes
+    read: float  # megabytes, on Linux
 
 
 # A child's peak memory starts at its parent's, so a small process of its own does the measuring.
@@ -23,7 +24,8 @@ _MEASURE = """
 import os, sys, time
 start = time.perf_counter()
 _, status, usage = os.wait4(os.spawnvp(os.P_NOWAIT, "sh", ["sh", "-c", f"({sys.argv[1]}) > /dev/null"]), 0)
-print(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
+read = int(open("/proc/self/io").read().split()[1]) if os.path.exists("/proc/self/io") else 0
+print(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, read / 2**20)
 sys.exit(status != 0)
 """
 
@@ -47,11 +49,11 @@ def phase_command(data, threads=2, reads="reads.bam", calls="calls.vcf.gz"):
     return f"{HAPLOTOOL} phase {data / calls} {data / reads} -r {data}/ref.fa -t {threads} -o out.vcf"
 
 
-def commands(data, threads=2):
+def commands(data, threads=2, reads="reads.bam"):
     """By tool, the command that writes out.vcf, on the settings that its manual gives for the read type."""
     profile = (data / "profile").read_text().strip()
-    calls, reads, genome = (data / name for name in ("calls.vcf.gz", "reads.bam", "ref.fa"))
-    found = {"haplotool": phase_command(data, threads)}
+    calls, reads, genome = (data / name for name in ("calls.vcf.gz", reads, "ref.fa"))
+    found = {"haplotool": phase_command(data, threads, reads)}
     pacbio = profile in ("hifi", "clr")
     if shutil.which("longphase") and profile != "illumina":
         platform = "--pb" if pacbio else "--ont"

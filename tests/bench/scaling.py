@@ -1,18 +1,16 @@
 """How the cost of `phase` grows, and its fixed costs.
 
 python -m tests.bench.scaling FOLDER          simulates its sets there, and keeps them for the next run
-python -m tests.bench.scaling FOLDER DATA     also times threads, regions, CRAM and HMCIH on that data folder
+python -m tests.bench.scaling FOLDER DATA     also times threads, regions and HMCIH on that data folder
 """
 
-import gzip
 import sys
 from dataclasses import replace
 from pathlib import Path
 
-import pysam
-
 from tests.bench.papers.page import table
 from tests.bench.peers import HAPLOTOOL, measure, phase_command, typical
+from tests.bench.settings import rewrite_calls
 from tests.simulation import Design, simulate
 
 USUAL = Design(bases=2_000_000, contigs=1, depth=30, spacing=1000, length=15_000, error=0.01)
@@ -22,36 +20,16 @@ TENFOLD = {
     "variant density": {"spacing": 90},
     "contigs": {"contigs": 10},
 }
-GVCF_RECORDS = 20_000_000
 
 
 def _simulated(folder, design):
     return folder if (folder / "profile").exists() else simulate(folder, design)
 
 
-def _rewrite_calls(data, name, change):
-    """Write a VCF of `change(lines)`, given the split lines of the calls."""
-    if not (data / name).exists():
-        with gzip.open(data / "calls.vcf.gz", "rt") as source, pysam.BGZFile(str(data / name), "wb") as target:
-            for text in change([line.rstrip("\n").split("\t") for line in source]):
-                target.write(text.encode())
-    return name
-
-
 def _ten_samples(lines):
     for fields in lines:
         more = [f"other{number}" for number in range(9)] if fields[0] == "#CHROM" else fields[9:] * 9
         yield "\t".join(fields + more) + "\n"
-
-
-def _with_reference_blocks(lines):
-    at = 1
-    for fields in lines:
-        if not fields[0].startswith("#"):
-            blocks = range(at, min(int(fields[1]), GVCF_RECORDS))
-            yield "".join(f"{fields[0]}\t{one}\t.\tN\t<NON_REF>\t.\t.\tEND={one}\tGT:GQ\t0/0:40\n" for one in blocks)
-            at = int(fields[1]) + 1
-        yield "\t".join(fields) + "\n"
 
 
 def _one_in_thousand(lines):
@@ -71,11 +49,9 @@ def growth(folder):
         runs[f"10 times the {name}"] = phase_command(
             _simulated(folder / name.replace(" ", "-"), replace(USUAL, **change))
         )
-    runs["10 samples, one with reads"] = phase_command(usual, calls=_rewrite_calls(usual, "ten.vcf.gz", _ten_samples))
+    ten = rewrite_calls(usual, usual / "ten.vcf.gz", _ten_samples)
+    runs["10 samples, one with reads"] = phase_command(usual, calls=ten)
     _show("input", runs, folder)
-    long = folder / "contig-length"
-    gvcf = phase_command(long, calls=_rewrite_calls(long, "g.vcf.gz", _with_reference_blocks))
-    _show("input", {f"10 times the length, as a gVCF of {GVCF_RECORDS:,} records": gvcf}, folder, 1)
 
 
 def start_up(folder):
@@ -83,17 +59,14 @@ def start_up(folder):
     imports = f"{sys.executable} -c 'import typer, rich.console'"
     _show("run", {"importing typer and rich": imports, "`--help`": f"{HAPLOTOOL} --help", "the demo": demo}, folder, 9)
     fresh = "export HAPLOTOOL_CACHE_DIR=$(mktemp -d); {} && rm -r $HAPLOTOOL_CACHE_DIR"
-    cold = {"the demo, compiling": fresh.format(demo), "`warmup`": fresh.format(f"{HAPLOTOOL} warmup")}
+    cold = {f"`{words}`": fresh.format(f"{HAPLOTOOL} {words}") for words in ("warmup --basic", "warmup")}
+    cold["the demo, compiling"] = fresh.format(demo)
     _show("run", cold, folder, 1)
 
 
 def variations(folder, data):
-    cram, whole = folder / f"{data.name}.cram", phase_command(data)
-    if not cram.exists():
-        measure(f"samtools view -@2 -C -T {data}/ref.fa --write-index -o {cram} {data}/reads.bam")
-    (folder / "calls.vcf.gz").unlink(missing_ok=True)
-    (folder / "calls.vcf.gz").symlink_to(data / "calls.vcf.gz")
-    sparse = folder / _rewrite_calls(folder, f"{data.name}.sparse.vcf.gz", _one_in_thousand)
+    whole = phase_command(data)
+    sparse = rewrite_calls(data, folder / f"{data.name}.sparse.vcf.gz", _one_in_thousand)
     runs = {
         "two threads": whole,
         "one thread": phase_command(data, threads=1),
@@ -102,8 +75,6 @@ def variations(folder, data):
         "`--region` of 10 Mb": f"{whole} --region chr1:1-10000000",
         "a VCF with 2 records in 1,000": phase_command(data, calls=sparse),
         "`samtools view -c -@2`": f"samtools view -c -@2 {data}/reads.bam",
-        "CRAM": phase_command(data, reads=cram),
-        "`samtools view -c -@2` of the CRAM": f"samtools view -c -@2 -T {data}/ref.fa {cram}",
     }
     _show(data.name, runs, folder)
 

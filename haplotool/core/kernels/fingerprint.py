@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 _SCALARS = {bool: np.dtype(bool), float: np.dtype(float), complex: np.dtype(complex)}
+_PLAIN = {str, int, float, bool, bytes, type(None)}
 _SIGNED, _UNSIGNED = np.dtype(np.int64), np.dtype(np.uint64)
 _LAYOUTS = "ACFC"  # by numpy's flags for being contiguous as in C (1) and as in Fortran (2)
 _WRITEABLE = 0x400
@@ -91,6 +92,8 @@ def _bytecode(code: CodeType) -> tuple[Any, ...]:
 
 def _describe(value: Any, callees: list[Any]) -> str:
     """Text that is the same in every process. Functions are only named, and added to `callees`."""
+    if type(value) in _PLAIN:
+        return repr(value)
     if isinstance(value, tuple | list | frozenset):
         members = [_describe(member, callees) for member in value]
         listed = ",".join(sorted(members) if isinstance(value, frozenset) else members)
