@@ -43,7 +43,6 @@ class Meiosis(NamedTuple):
 def find_meioses(sites: Array, morgans: Array, phasing: Phasing, passed: Mapping[str, Array]) -> dict[str, Meiosis]:
     """`passed` has, by child, the odds that it got allele 1 of each of the parent's sites."""
     phased = np.flatnonzero(phasing.blocks != UNPHASED)
-    phased = phased[phasing.blocks[phased] == np.maximum.accumulate(_outer_blocks(phasing.blocks[phased]))]
     blocks, positions = phasing.blocks[phased], sites["start"][phased] + 1
     second = weights_of(phasing.site_qualities[phased]) * (1 - 2 * phasing.first_alleles[phased])
     votes = _aligned(np.array([agreement(scores[phased], second) for scores in passed.values()]), blocks)
@@ -59,21 +58,14 @@ def find_meioses(sites: Array, morgans: Array, phasing: Phasing, passed: Mapping
                 if crossovers and before - crossovers[-1].after < MIN_APART_BASES:
                     crossovers.pop()
                 else:
-                    crossovers.append(Crossover(before, after, round(costs[at]), bool(np.ptp(blocks[around]))))
+                    is_cut = bool(np.ptp(blocks[around[0] : around[1] + 1]))
+                    crossovers.append(Crossover(before, after, round(costs[at]), is_cut))
             meioses[child] = Meiosis(int(haplotypes[0]), crossovers)
     return meioses
 
 
-def _outer_blocks(blocks: Array) -> Array:
-    """Each site's block, or UNPHASED for a block that begins inside another."""
-    labels, firsts = np.unique(blocks, return_index=True)
-    lasts = len(blocks) - 1 - np.unique(blocks[::-1], return_index=True)[1]
-    outer = np.r_[-1, np.maximum.accumulate(lasts)][:-1] < firsts
-    return np.where(np.isin(blocks, labels[outer]), blocks, UNPHASED)
-
-
 def _aligned(votes: Array, blocks: Array) -> Array:
-    """(children, sites), with each block turned so that the fewest children change haplotype at its start."""
+    """(children, sites), with each run of one block turned so that the fewest children change at its start."""
     latest = np.zeros(len(votes))
     for start, end in pairwise([*np.flatnonzero(np.diff(blocks, prepend=UNPHASED)).tolist(), len(blocks)]):
         block = votes[:, start:end]
