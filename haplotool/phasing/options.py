@@ -25,6 +25,7 @@ class PhaseOptions(ModelOptions):
     mapping_quality: int = DEFAULT_MAPPING_QUALITY
     libraries: Sequence[str] = ()  # each KIND or READ_GROUP=KIND
     supplementary_distance: int = MAX_SPLIT_GAP
+    methylation: bool = True
     include_homozygous: bool = False
     ploidy: int | None = None  # only checked, since each call's GT gives its own
     tag: str = "PS"

@@ -36,6 +36,8 @@ def phase(
     scaffold: FilePath | None = None,
     fragments: Sequence[FilePath] = (),
     extra_vcfs: Sequence[FilePath] = (),
+    panels: Sequence[FilePath] = (),
+    genetic_maps: Sequence[FilePath] = (),
     output: FilePath = "-",
     extra_outputs: Sequence[FilePath] = (),
     output_bams: Sequence[FilePath] = (),
@@ -61,6 +63,8 @@ def phase(
         scaffold=scaffold,
         fragments=fragments,
         extra_vcfs=extra_vcfs,
+        panels=panels,
+        genetic_maps=genetic_maps,
     )
     outputs = OutputFiles(
         vcf=output,

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from haplotool.bridges.bridge import Bridge
 from haplotool.bridges.contacts import Ligations
+from haplotool.bridges.methylation.bridge import Methylation
 from haplotool.core.errors import UsageError
 from haplotool.evidence.fragment_files import FragmentFiles
 from haplotool.evidence.pedigree.source import Pedigree
@@ -32,6 +33,8 @@ class SourceFiles:
     scaffold: FilePath | None = None
     fragments: Sequence[FilePath] = ()
     extra_vcfs: Sequence[FilePath] = ()
+    panels: Sequence[FilePath] = ()
+    genetic_maps: Sequence[FilePath] = ()
 
     @cached_property
     def read_files(self) -> list[FilePath]:
@@ -44,19 +47,21 @@ class SourceFiles:
         return given + [path for path in self.alignments if path not in self.read_files]
 
     def paths(self) -> list[FilePath | None]:
-        return [*self.alignments, self.reference, self.ped, self.scaffold, *self.fragments, *self.extra_vcfs]
+        lists = (*self.fragments, *self.extra_vcfs, *self.panels, *self.genetic_maps)
+        return [*self.alignments, self.reference, self.ped, self.scaffold, *lists]
 
     def diploid_options(self) -> list[str]:
         """Those given that say nothing about a polyploid call."""
-        given = {"--ped": self.ped, "--scaffold": self.scaffolds, "--fragments": self.fragments}
+        given = {"--ped": self.ped, "--scaffold": self.scaffolds, "--fragments": self.fragments, "--panel": self.panels}
         return [option for option, paths in given.items() if paths]
 
     def check(self, options: PhaseOptions) -> None:
-        if any(isinstance(paths, str | os.PathLike) for paths in (self.alignments, self.fragments, self.extra_vcfs)):
-            raise UsageError("alignments, fragments and extra_vcfs must each be a list of files, not one path.")
-        if not (self.alignments or self.fragments) and self.ped is None and self.scaffold is None:
+        for name in ("alignments", "fragments", "extra_vcfs", "panels", "genetic_maps"):
+            if isinstance(getattr(self, name), str | os.PathLike):
+                raise UsageError(f"{name} must be a list of files, not one path.")
+        if not (self.alignments or self.fragments or self.panels) and self.ped is None and self.scaffold is None:
             raise UsageError(
-                "Give one or more BAM, CRAM or SAM files after the VCF, or --ped, --scaffold or --fragments."
+                "Give one or more BAM, CRAM or SAM files after the VCF, or --ped, --scaffold, --fragments or --panel."
             )
         if self.fragments and options.regions:
             raise UsageError("--fragments counts the records of the whole VCF, which --region skips. Use --chromosome.")
@@ -110,6 +115,12 @@ def open_sources(vcf: VcfReader, files: SourceFiles, options: PhaseOptions, stac
 
     sources = [reads, *others]
     bridges: list[Bridge] = [Ligations()]
+    if options.methylation:
+        bridges.append(Methylation())
+    if files.panels:
+        from haplotool.bridges.panel.bridge import Panel
+
+        bridges.append(Panel(files.panels, files.genetic_maps, vcf, wanted, stack))
     samples = [name for name in wanted if any(name in each.samples for each in (*sources, *bridges))]
     if not samples:
         raise UsageError(f"Nothing given can phase {listing(options.samples)}. Add alignments, or choose another.")

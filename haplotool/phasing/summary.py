@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, is_dataclass
 from typing import Any
 
+from haplotool.bridges.counts import MethylationCounts, PanelCounts
 from haplotool.core.n50 import n50
 from haplotool.core.version import __version__
 from haplotool.evidence.counts import PedigreeCounts, ScaffoldCounts
@@ -34,6 +35,8 @@ class SampleSummary:
     long_range: dict[str, dict[str, Any]] = field(default_factory=dict, repr=False)  # by contig and library
     pedigree: PedigreeCounts | None = None  # each of these is None if the sample has no such evidence
     scaffold: ScaffoldCounts | None = None
+    methylation: MethylationCounts | None = None
+    panel: PanelCounts | None = None
     fragments_used: int | None = None
     joins: dict[str, dict[str, list[int]]] = field(default_factory=dict, repr=False)  # POS, by bridge and contig
     rows: int = 0  # of the fragment matrix
@@ -69,6 +72,8 @@ class SampleSummary:
             "long_range": self.long_range,
             **({"pedigree": asdict(self.pedigree)} if self.pedigree else {}),
             **({"scaffold": asdict(self.scaffold)} if self.scaffold else {}),
+            **({"methylation": asdict(self.methylation)} if self.methylation else {}),
+            **({"panel": asdict(self.panel)} if self.panel else {}),
             **({} if self.fragments_used is None else {"fragments": {"used": self.fragments_used}}),
         }
 

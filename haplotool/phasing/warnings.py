@@ -75,6 +75,13 @@ def _signs_of_trouble(total: SampleSummary) -> Iterator[tuple[str, str]]:
 
 
 def _of_other_sources(sample: str, total: SampleSummary) -> Iterator[str]:
+    if total.panel and not total.panel.sites:
+        yield f"The panel has no allele of the heterozygous calls of {sample}. Is it of the same build and region?"
+    if total.methylation and total.methylation.unfit_tags:
+        yield (
+            f"The MM and ML tags of {total.methylation.unfit_tags:,} alignments of {sample} do not fit the read, and "
+            "were skipped. Hard clipping does that; minimap2 avoids it with -Y."
+        )
     if total.fragments_used == 0:
         yield f"No fragment of --fragments covers a heterozygous call of {sample}."
     if total.scaffold and not total.scaffold.sites:

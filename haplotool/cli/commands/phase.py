@@ -1,5 +1,7 @@
 """`haplotool phase`."""
 
+import glob
+import os
 from typing import Annotated
 
 import typer
@@ -37,6 +39,18 @@ def phase(
     fragments: Annotated[
         list[str] | None, typer.Option(metavar="FILE", help="Also use this HapCUT2 fragment file. Repeatable.")
     ] = None,
+    panel: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="PHASED_VCF", help="Join blocks by this reference panel. Repeatable, or a quoted * pattern."
+        ),
+    ] = None,
+    genetic_map: Annotated[
+        list[str] | None, typer.Option(metavar="FILE", help="For --panel, and given likewise. Default: 1 cM per Mb.")
+    ] = None,
+    no_methylation: Annotated[
+        bool, typer.Option("--no-methylation", help="Do not join blocks by the reads' MM and ML tags.")
+    ] = False,
     algorithm: Annotated[
         str, typer.Option(metavar="|".join(Algorithm), help="The solver of each block.")
     ] = Algorithm.WMLF_GS.value,
@@ -101,7 +115,7 @@ def phase(
     indels: Annotated[bool, typer.Option("--indels", help="Phase indels too, as is the default.")] = False,
     use_supplementary: Annotated[bool, typer.Option(hidden=True)] = False,  # always so
 ) -> None:
-    """Phase the heterozygous calls of a VCF with reads, a pedigree, a scaffold or fragments.
+    """Phase the heterozygous calls of a VCF with reads, a pedigree, a scaffold, fragments or a panel.
 
     Example: haplotool phase calls.vcf.gz reads.bam -r ref.fa -o phased.vcf.gz
     """
@@ -124,6 +138,7 @@ def phase(
         mapping_quality=mapping_quality,
         libraries=tuple(library or ()),
         supplementary_distance=supplementary_distance,
+        methylation=not no_methylation,
         include_homozygous=include_homozygous,
         ploidy=ploidy,
         tag=tag,
@@ -142,6 +157,8 @@ def phase(
             ped=ped,
             scaffold=scaffold,
             fragments=fragments or (),
+            panels=_expanded(panel),
+            genetic_maps=_expanded(genetic_map),
             extra_vcfs=extra_vcf or (),
             output=output,
             extra_outputs=extra_output or (),
@@ -155,3 +172,12 @@ def phase(
             command=shared.command_line(),
         )
     show_summary(closing_rows(result))
+
+
+def _expanded(paths: list[str] | None) -> list[str]:
+    """A pattern stands for the files that match it, without their indexes. One that matches none is left to fail."""
+    found = []
+    for path in paths or ():
+        matches = [] if os.path.exists(path) else sorted(glob.glob(path))
+        found += [match for match in matches if not match.endswith((".tbi", ".csi"))] or [path]
+    return found
