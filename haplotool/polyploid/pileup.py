@@ -8,19 +8,21 @@ from typing import NamedTuple
 import numpy as np
 
 from haplotool.core.arrays import Array, offsets_of
-from haplotool.core.evidence import NEW_ALIGNMENT, Evidence
+from haplotool.core.evidence import NEW_ALIGNMENT, REVERSE_STRAND, Evidence
 from haplotool.core.kernels.jit import leaf, lean_kernel
+from haplotool.core.ploidy import MAX_PLOIDY
 from haplotool.model.pileup import SWITCH_PER_JOIN
 from haplotool.model.selection import select_fragments
 
 # More reads than this add no certainty about phase, and would make a small bias between alleles prove a wrong dosage.
 SLOTS_PER_HAPLOTYPE = 30
 NO_SLOT = -1
+NO_ENTRY = 2  # in place of a strand
 
 
 class Pileup(NamedTuple):
     allele_offsets: Array  # site j has the rows allele_offsets[j]:allele_offsets[j + 1] of `fits`
-    fits: Array  # (alleles, slots): the likelihood of an allele, over that of one drawn from the site's reads
+    fits: Array  # (alleles, slots): the likelihood of an allele, over that of one drawn from its strand's reads
     switches: Array  # (sites, slots): the chance that the haplotype is drawn anew just before the site
 
 
@@ -84,13 +86,14 @@ def pile_up(fragments: Fragments, layout: Layout, sites: Array, start: int, end:
     layout = layout.over(start, end)
     offsets, n_slots = offsets_of(sites["n_alleles"][start:end]), layout.slots.max(initial=0) + 1
     pileup = Pileup(offsets, np.ones((offsets[-1], n_slots), np.float32), np.ones((end - start, n_slots), np.float32))
-    _fill(fragments, layout, np.ascontiguousarray(sites["start"][start:end]), start, pileup)
-    _scale(pileup, np.empty((2, n_slots), np.float32))
+    strands = np.full(pileup.switches.shape, NO_ENTRY, np.uint8)
+    _fill(fragments, layout, np.ascontiguousarray(sites["start"][start:end]), start, pileup, strands)
+    _scale(pileup, strands, np.empty((NO_ENTRY + 1, MAX_PLOIDY + 1)))
     return pileup
 
 
 @lean_kernel
-def _fill(fragments: Fragments, layout: Layout, positions: Array, start: int, pileup: Pileup) -> None:
+def _fill(fragments: Fragments, layout: Layout, positions: Array, start: int, pileup: Pileup, strands: Array) -> None:
     evidence = fragments.evidence
     for number, row in enumerate(layout.rows):
         slot, kind, previous = layout.slots[number], evidence.rows[row], layout.firsts[number] - start
@@ -104,6 +107,7 @@ def _fill(fragments: Fragments, layout: Layout, positions: Array, start: int, pi
                 break
             if site >= 0:
                 pileup.fits[pileup.allele_offsets[site] + fragments.alleles[entry], slot] = fragments.odds[entry]
+                strands[site, slot] = evidence.marks[entry] & REVERSE_STRAND
             if site > max(previous, 0):
                 joined = SWITCH_PER_JOIN if evidence.marks[entry] & NEW_ALIGNMENT else 0.0
                 pileup.switches[site, slot] += kind.switch_per_entry + joined
@@ -111,28 +115,30 @@ def _fill(fragments: Fragments, layout: Layout, positions: Array, start: int, pi
 
 
 @leaf
-def _frequency(fits: Array, totals: Array, n_alleles: int) -> float:
-    """An allele's share of the slots that say something, with half a read more for each allele."""
-    carriers, speakers = 0.5, 0.5 * n_alleles
-    for slot in range(len(fits)):
-        if totals[slot] != n_alleles:
-            carriers, speakers = carriers + fits[slot] / totals[slot], speakers + 1
-    return carriers / speakers
+def _total(values: Array) -> float:
+    total = 0.0
+    for value in values:
+        total += value
+    return total
 
 
 @lean_kernel
-def _scale(pileup: Pileup, scratch: Array) -> None:
-    totals, drawn = scratch[0], scratch[1]
-    for site in range(len(pileup.switches)):
-        first, last = pileup.allele_offsets[site], pileup.allele_offsets[site + 1]
-        totals[:], drawn[:] = 0, 0
-        for allele in range(first, last):
-            for slot in range(len(totals)):
-                totals[slot] += pileup.fits[allele, slot]
-        for allele in range(first, last):
-            frequency = np.float32(_frequency(pileup.fits[allele], totals, last - first))
-            for slot in range(len(totals)):
-                drawn[slot] += frequency * pileup.fits[allele, slot]
-        for allele in range(first, last):
-            for slot in range(len(totals)):
-                pileup.fits[allele, slot] /= drawn[slot]
+def _scale(pileup: Pileup, strands: Array, frequencies: Array) -> None:
+    """Frequencies are by strand, or errors of one strand would tell two identical haplotypes apart."""
+    for site in range(len(strands)):
+        fits = pileup.fits[pileup.allele_offsets[site] : pileup.allele_offsets[site + 1]]
+        frequencies[:] = 0.5  # as if half a read more showed each allele
+        for slot, strand in enumerate(strands[site]):
+            share = 1 / _total(fits[:, slot])
+            for allele in range(len(fits)):
+                frequencies[strand, allele] += fits[allele, slot] * share
+        for strand in range(len(frequencies)):
+            total = _total(frequencies[strand, : len(fits)])
+            for allele in range(len(fits)):
+                frequencies[strand, allele] /= total
+        for slot, strand in enumerate(strands[site]):
+            drawn = 0.0
+            for allele in range(len(fits)):
+                drawn += frequencies[strand, allele] * fits[allele, slot]
+            for allele in range(len(fits)):
+                fits[allele, slot] /= drawn

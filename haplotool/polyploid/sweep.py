@@ -16,9 +16,9 @@ from haplotool.core.kernels.jit import as_int, leaf, lean_kernel, shared_leaf
 from haplotool.core.ploidy import MAX_PLOIDY
 from haplotool.polyploid.pileup import Pileup
 
-# A site's noise is the share of its entries that show a random read's allele, and not their haplotype's.
+# A site's noise is the share of its entries that show the allele of any read of their strand, not their haplotype's.
 CLEAN, NOISY, VERY_NOISY, UNRELATED = NOISES = (0.002, 0.04, 0.3, 1.0)
-FITTED_FREQUENCY = 0.1  # what an unrelated site pays for having its alleles' frequencies fitted to its reads
+FITTED_FREQUENCY = 0.03  # what an unrelated site pays for having each strand's allele frequencies fitted to its reads
 
 MIN_GAIN = 1.05  # a likelihood ratio; toss-ups are left as they are, so that sweeps come to rest
 MAX_MOVES = 2 * MAX_PLOIDY  # of each kind at one site
