@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from haplotool.core.arrays import Array
+from haplotool.core.arrays import Array, offsets_of
 from haplotool.core.kernels.jit import leaf, lean_kernel
 from haplotool.evidence.reads.libraries.tags import NO_TAG, barcode_of
-from haplotool.evidence.reads.read_filter import OTHER_SAMPLE, ReadFilter, group_of, hash_bytes, mix
+from haplotool.evidence.reads.read_filter import OTHER_SAMPLE, ReadFilter, first_at_least, group_of, hash_bytes, mix
 from haplotool.formats.alignments.bam_records import FIRST_MATE, PAIRED, REVERSE, SUPPLEMENTARY, Batch, find_tag
 
 MAX_MATE_GAP = 10_000  # bases between the starts of mates that are taken to lie in one place
@@ -46,6 +46,31 @@ def is_mate(flags: Array) -> Array:
     return np.equal(flags & (PAIRED | SUPPLEMENTARY), PAIRED)
 
 
+class HashIndex:
+    """Finds hashes among sorted ones. They are spread evenly, so their highest bits say where to look."""
+
+    def __init__(self, ordered: Array) -> None:
+        self._ordered, bits = ordered, max(len(ordered).bit_length(), 2)
+        self._shift = 64 - bits
+        self._bounds = offsets_of(np.bincount((ordered >> self._shift) + (1 << bits - 1), minlength=1 << bits))
+
+    def find(self, hashes: Array) -> Array:
+        """The place of each, or -1."""
+        places = hashes.copy()
+        _find_hashes(self._ordered, self._bounds, self._shift, places)
+        return places
+
+
+@lean_kernel
+def _find_hashes(ordered: Array, bounds: Array, shift: int, hashes: Array) -> None:
+    """Replaces each with its place."""
+    for number in range(len(hashes)):
+        value = hashes[number]
+        bucket = (value >> shift) + len(bounds) // 2
+        at = bounds[bucket] + first_at_least(ordered[bounds[bucket] : bounds[bucket + 1]], value)
+        hashes[number] = at if at < len(ordered) and ordered[at] == value else -1
+
+
 @leaf
 def _place(contig: int, position: int) -> int:
     return (contig << 32) + position
@@ -68,7 +93,8 @@ def _identify(batch: Batch, with_barcodes: bool, identities: Array) -> None:
             found.pair = mix(mix(found.name, min(place, mate)), max(place, mate))
         else:
             last = min(record.qualities_at, record.bases_at + _IDENTIFYING_BYTES)
-            found.own = found.pair = mix(found.own, hash_bytes(batch.data, record.bases_at, last))
+            clips = hash_bytes(batch.data, record.cigar_at, record.cigar_at + 4 * min(record.n_operations, 2))
+            found.own = found.pair = mix(mix(found.own, clips), hash_bytes(batch.data, record.bases_at, last))
         found.barcode = barcode_of(batch.data, record) if with_barcodes else NO_TAG
         found.contig, found.start, found.end = record.contig, record.start, min(record.end, _LAST_POSITION)
         found.mate_contig, found.mate_start, found.flag = record.mate_contig, record.mate_start, record.flag

@@ -12,14 +12,14 @@ from haplotool.evidence.reads.read_filter import ReadFilter
 from haplotool.formats.alignments.bam_records import PAIRED, REVERSE, SECONDARY, SUPPLEMENTARY, Batch
 from haplotool.formats.tables.haplotag_list import UNTAGGED
 from haplotool.tagging.grouping import best_of_each, number_groups
-from haplotool.tagging.identities import MAX_MATE_GAP, belong_to, identify, is_mate
+from haplotool.tagging.identities import MAX_MATE_GAP, HashIndex, belong_to, identify, is_mate
 from haplotool.tagging.options import MAX_CONFIDENCE, HaplotagOptions, Supplementary
 from haplotool.tagging.rewriting import Tags
 from haplotool.tagging.verdicts import BARCODED, PART, PIECE, READ, VERDICT, VerdictStore, stretch_of
 
 _NONE = -1  # in place of a row
-_INDEPENDENT = (Supplementary.INDEPENDENT_OR_SKIP, Supplementary.INDEPENDENT_OR_COPY_PRIMARY)
-_COPYING = (Supplementary.COPY_PRIMARY, Supplementary.INDEPENDENT_OR_COPY_PRIMARY)
+_DEPENDENT = (Supplementary.SKIP, Supplementary.COPY_PRIMARY)  # modes in which a part's own alleles do not count
+_NOT_COPYING = (Supplementary.SKIP, Supplementary.INDEPENDENT_OR_SKIP)
 
 
 def rounded(confidences: Array) -> Array:
@@ -62,7 +62,8 @@ class _Stretch:
     def __init__(self, verdicts: Array, options: HaplotagOptions) -> None:
         self._options = options
         self.has_barcodes, self._has_pieces = BARCODED in verdicts["kind"], PIECE in verdicts["kind"]
-        self._keys, self._own, places, counts = np.unique(verdicts["key"], True, True, True)
+        keys, self._own, places, counts = np.unique(verdicts["key"], True, True, True)
+        self._keys = HashIndex(keys)
         self._verdicts = join_records([verdicts, _reconciled(verdicts.compress(counts[places] > 1))], VERDICT)
         self._own[counts > 1] = np.arange(len(verdicts), len(self._verdicts))
         confidences = rounded(self._verdicts["confidence"])
@@ -75,11 +76,11 @@ class _Stretch:
         rows = self._by_key(records["pair"])
         if self._has_pieces:
             rows = np.where(rows == _NONE, self._by_key(records["own"]), rows)
-        rows[is_part & ~(self._is_sure[rows] & (mode in _INDEPENDENT))] = _NONE
-        may_borrow = ~is_part | (mode in _COPYING)
+        rows[is_part & ~(self._is_sure[rows] & (mode not in _DEPENDENT))] = _NONE
+        may_borrow = ~is_part | (mode not in _NOT_COPYING)
         for kind, borrowers in (
             (READ, is_part & may_borrow),
-            (PART, ~is_part | (mode == Supplementary.INDEPENDENT_OR_COPY_PRIMARY)),
+            (PART, mode == Supplementary.BY_PLACE),
             (BARCODED, may_borrow & (records["barcode"] != NO_TAG)),
         ):
             waiting = np.flatnonzero(borrowers & (rows == _NONE))
@@ -88,8 +89,8 @@ class _Stretch:
         return np.where(self._is_sure[rows] & (records["flag"] & SECONDARY == 0), rows, _NONE)
 
     def _by_key(self, keys: Array) -> Array:
-        places, found = _find(self._keys, keys)
-        return np.where(found, self._own[places], _NONE)
+        places = self._keys.find(keys)
+        return np.where(places < 0, _NONE, self._own[places])
 
     def _borrow(self, records: Array, kind: int, lenders: "_Lenders") -> Array:
         """The nearer of the lenders on each side, of those that are near enough and in no other block."""
@@ -101,7 +102,7 @@ class _Stretch:
         fit = (rows != _NONE) & (block["contig"] == records["contig"]) & (gaps <= limit)
         if kind != BARCODED and options.supplementary_strand_match:
             fit &= (lent["is_reverse"] == (records["flag"] & REVERSE != 0)) | (records["flag"] & PAIRED != 0)
-        if kind != READ or options.tag_supplementary != Supplementary.COPY_PRIMARY:
+        if kind != READ or options.tag_supplementary == Supplementary.BY_PLACE:
             fit &= (starts <= block["last"]) | (ends <= block["right"])
             fit &= (ends > block["first"]) | (starts > block["left"])
         later = fit[1] & ~(fit[0] & (gaps[0] <= gaps[1]))
@@ -118,21 +119,16 @@ class _Lenders:
             rows = rows[~np.isin(verdicts["name"][rows], names[1:][names[1:] == names[:-1]])]
         rows = rows[is_sure[rows]]
         self.rows = rows[np.lexsort((verdicts["start"][rows], verdicts["name"][rows]))]
-        self._names, self._ranks = np.unique(verdicts["name"][self.rows], return_inverse=True)
+        names, self._ranks = np.unique(verdicts["name"][self.rows], return_inverse=True)
+        self._names = HashIndex(names)
         self._places = (self._ranks << 32) + verdicts["start"][self.rows]
 
     def around(self, names: Array, positions: Array) -> Array:
         """(2, names): the row with that name that starts last before each position, and the next."""
-        ranks, found = _find(self._names, names)
+        ranks = self._names.find(names)
         after = np.searchsorted(self._places, (ranks << 32) + positions)
         sides = np.array([after - 1, after]).clip(0, len(self.rows) - 1)
-        return np.where(found & (self._ranks[sides] == ranks), self.rows[sides], _NONE)
-
-
-def _find(ordered: Array, values: Array) -> tuple[Array, Array]:
-    """Where each value is, and whether it is there."""
-    places = np.searchsorted(ordered, values).clip(max=len(ordered) - 1)
-    return places, ordered[places] == values
+        return np.where(self._ranks[sides] == ranks, self.rows[sides], _NONE)
 
 
 def _extents(records: Array) -> tuple[Array, Array]:

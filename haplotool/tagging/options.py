@@ -13,8 +13,9 @@ MAX_DISTANCE = (1 << 31) - 1  # no two positions of a BAM are farther apart
 
 
 class Supplementary(StrEnum):
-    """Where a supplementary alignment gets its tag. The names are WhatsHap's."""
+    """Where a supplementary alignment gets its tag. All but the first are WhatsHap's modes."""
 
+    BY_PLACE = "by-place"  # as the last, but it borrows from no other block, and has a say in its read's tag
     SKIP = "skip"
     COPY_PRIMARY = "copy-primary"
     INDEPENDENT_OR_SKIP = "independent-or-skip"
@@ -33,7 +34,7 @@ class HaplotagOptions:
     mapping_quality: int = DEFAULT_MAPPING_QUALITY
     threads: int | None = None
     libraries: Sequence[str] = ()
-    tag_supplementary: str = Supplementary.INDEPENDENT_OR_COPY_PRIMARY
+    tag_supplementary: str = Supplementary.BY_PLACE.value
     supplementary_distance: int = MAX_SPLIT_GAP
     supplementary_strand_match: bool = False
     ignore_linked_read: bool = False

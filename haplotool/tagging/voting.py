@@ -9,18 +9,20 @@ import numpy as np
 
 from haplotool.core.arrays import Array, join_records
 from haplotool.evidence.reads.libraries.kinds import BARCODES, CONCATEMERS, LIGATION_PAIRS
+from haplotool.evidence.reads.libraries.recognition import MIN_BARCODED_SHARE, MIN_READS
 from haplotool.evidence.reads.libraries.tags import NO_TAG
 from haplotool.evidence.reads.molecules import rows_of
 from haplotool.formats.alignments.bam_records import PAIRED, REVERSE, SUPPLEMENTARY
 from haplotool.formats.variants.phased_calls import NO_BLOCK
 from haplotool.tagging.grouping import best_of_each, chain, extremes, number_groups, sum_rows
 from haplotool.tagging.identities import MAX_MATE_GAP, is_mate
-from haplotool.tagging.options import MAX_DISTANCE, HaplotagOptions
+from haplotool.tagging.options import MAX_DISTANCE, HaplotagOptions, Supplementary
 from haplotool.tagging.phased_sites import PhasedSites
 from haplotool.tagging.scoring import Scored
 from haplotool.tagging.verdicts import BARCODED, PART, PIECE, READ, VERDICT, stretch_of, stretches_between
 
 STRAY_SHARE = 1e-3  # of the reads with a barcode, or parts of a read, that are from another molecule than those near
+MIXED_SHARE = 0.01  # of the molecules that are several: chimeras, or near each other and with one barcode by chance
 MAX_ALIGNMENT_BASES = 1 << 20  # a record is looked up by its start, which may be so far before the part that is near
 _NATURAL = np.log(10) / 10  # of one phred
 
@@ -52,8 +54,8 @@ def vote(
 
     `libraries` has a LIBRARY per read group, and `sample` is a number that keeps two samples' barcodes apart.
     """
-    alignments, kinds = scored.identities, libraries["kind"][scored.found.alignments["group"]]
-    alone = np.isin(kinds, (LIGATION_PAIRS, CONCATEMERS))  # a ligation may join the two homologs
+    alignments, groups = scored.identities, scored.found.alignments["group"]
+    alone = np.isin(libraries["kind"], (LIGATION_PAIRS, CONCATEMERS))[groups]  # a ligation may join the two homologs
     alone |= (alignments["flag"] & PAIRED != 0) & ~is_mate(alignments["flag"])  # mostly an artefact
     keys = np.where(alone, alignments["own"], alignments["pair"])
     leaders = _leaders(keys, alignments)
@@ -69,9 +71,12 @@ def vote(
     verdicts["is_reverse"], verdicts["block"] = voters["flag"] & REVERSE != 0, sites.blocks.take(ballots.blocks)
     verdicts["block"]["contig"] = voters["contig"]
 
-    has_barcode = (kinds[own] == BARCODES) & (voters["barcode"] != NO_TAG) & (verdicts["kind"] == READ)
+    may_have_barcodes = (libraries["kind"] == BARCODES) | (libraries["n_sampled"] < MIN_READS / MIN_BARCODED_SHARE)
+    has_barcode = may_have_barcodes[groups[own]] & (voters["barcode"] != NO_TAG) & (verdicts["kind"] == READ)
     barcoded = np.flatnonzero(has_barcode & (not options.ignore_linked_read))
-    fits = ballots.fits + _from_parts(verdicts, ballots, options.supplementary_distance)
+    fits = ballots.fits.copy()
+    if options.tag_supplementary == Supplementary.BY_PLACE:
+        fits += _from_parts(verdicts, ballots, options.supplementary_distance)
     molecules, support = _from_barcodes(
         verdicts.take(barcoded), voters["barcode"][barcoded] ^ sample, ballots, barcoded, options
     )
@@ -125,9 +130,9 @@ def _from_parts(verdicts: Array, ballots: _Ballots, max_gap: int) -> Array:
     parts, is_primary = verdicts.take(split), kinds[split] == READ
     reads = chain(parts["name"] ^ parts["is_reverse"], parts["start"], parts["end"], max_gap)
     pools, _ = number_groups(reads, ballots.blocks[split])
-    others = sum_rows(pools, ballots.fits[split])[pools] - ballots.fits[split]
+    shares = _shares(ballots.fits[split])
     heard = is_primary & (np.bincount(pools, is_primary)[pools] == 1)  # else several reads have that name
-    support[split[heard]] = _doubted(others[heard])
+    support[split[heard]] = _support(sum_rows(pools, shares)[pools] - shares)[heard]
     return support
 
 
@@ -137,17 +142,24 @@ def _from_barcodes(
     """A VERDICT for each molecule and block, and what its other reads add to each of the chosen ballots."""
     chains = chain(barcodes, verdicts["start"], verdicts["end"], options.linked_read_distance_cutoff)
     pools, firsts = number_groups(chains, ballots.blocks[chosen])
-    molecules, totals = verdicts.take(firsts), sum_rows(pools, ballots.fits[chosen])
+    shares = _shares(ballots.fits[chosen])
+    molecules, totals = verdicts.take(firsts), sum_rows(pools, shares)
     molecules["key"], molecules["name"], molecules["kind"] = ~molecules["key"], barcodes[firsts], BARCODED
     molecules["start"], molecules["end"] = extremes(pools, verdicts["start"], verdicts["end"])
-    molecules["haplotype"], molecules["confidence"] = _judge(_doubted(totals))
-    return molecules, _doubted(totals[pools] - ballots.fits[chosen])
+    molecules["haplotype"], molecules["confidence"] = _judge(_support(totals))
+    return molecules, _support(totals[pools] - shares)
 
 
-def _doubted(fits: Array) -> Array:
-    """What the fits of a molecule say about a read that may have strayed into it."""
+def _shares(fits: Array) -> Array:
+    """The natural logarithm of what each ballot says about its molecule's haplotype, against any haplotype."""
     likelihoods = np.exp(_NATURAL * (fits - fits.max(axis=1, keepdims=True)))
-    return np.log((1 - STRAY_SHARE) * likelihoods + STRAY_SHARE) / _NATURAL
+    return np.log((1 - STRAY_SHARE) * likelihoods / likelihoods.mean(axis=1, keepdims=True) + STRAY_SHARE)
+
+
+def _support(sums: Array) -> Array:
+    """The fits that a molecule gives one more read, from the sum of its shares. One that is of two minds gives none."""
+    beliefs = np.logaddexp(sums + np.log1p(-MIXED_SHARE), np.log(MIXED_SHARE))
+    return np.log(np.exp(beliefs - beliefs.max(axis=1, keepdims=True)) + STRAY_SHARE) / _NATURAL
 
 
 def _judge(fits: Array) -> tuple[Array, Array]:

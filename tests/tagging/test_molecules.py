@@ -8,6 +8,7 @@ import pytest
 
 from haplotool.tagging import scoring, verdicts
 from haplotool.tagging.grouping import chain
+from haplotool.tagging.identities import HashIndex
 from tests.builders import Read, mates, read, sam_text, snv, vcf_text
 from tests.tagging.builders import phased, tags_of
 
@@ -70,6 +71,7 @@ def test_an_unmapped_mate_follows_its_pair(tag):
 )
 def test_a_part_gets_the_haplotype_of_where_it_lies(tag, other, by_default, copied, independent):
     modes = {"": by_default, "=copy-primary": copied, "=independent-or-skip": independent, "=skip": None}
+    modes["=independent-or-copy-primary"] = independent or copied
     for mode, expected in modes.items():
         assert tags_of(tag(CALLS, [PRIMARY, other], f"--tag-supplementary{mode}")) == [(2, 100), expected]
 
@@ -89,6 +91,16 @@ def test_a_part_decides_for_a_primary_alignment_near_it(tag, contig, expected):
 def test_a_part_settles_a_primary_alignment_that_contradicts_itself(tag):
     late = phased(3050)
     assert tags_of(tag([A, B, late], [read([A, B], name="split"), part([late], 3000)])) == [(1, 100)] * 2
+
+
+def test_two_parts_over_a_tandem_duplication_are_told_apart(tag):
+    one, other = read([C], 250, 350), read([], 250, 350)
+    parts = [
+        replace(one, cigar=cigar, bases="A" * 1100 + one.bases + other.bases)
+        for cigar in ("1100S101M101S", "1201S101M")
+    ]
+    found = tag(CALLS, [PRIMARY, *(replace(each, name="split", flag=SUPPLEMENTARY) for each in parts)])
+    assert tags_of(found) == [(2, 100), (1, 100), (2, 100)]
 
 
 def test_no_part_follows_a_name_that_two_reads_have(tag):
@@ -122,15 +134,20 @@ def test_reads_follow_their_barcoded_molecule(tag):
         barcoded([], 1200, "ACGT-1", "VX:i:0"),
     ]
     reads += [barcoded([], 4000), barcoded([], 5600), barcoded([], 1000, contig="chr2")]
-    one, flags = (1, 100), ("--library", "barcodes")
-    assert tags_of(tag(CALLS, reads, *flags)) == [one, one, None, None, one, None, None]
-    assert tags_of(tag(CALLS, reads, *flags, "-d", 2000)) == [one, one, *[None] * 5]
-    assert tags_of(tag(CALLS, reads, *flags, "--ignore-linked-read")) == [one, *[None] * 6]
+    one = (1, 100)
+    assert tags_of(tag(CALLS, reads)) == [one, one, None, None, one, None, None]
+    assert tags_of(tag(CALLS, reads, "-d", 2000)) == [one, one, *[None] * 5]
+    assert tags_of(tag(CALLS, reads, "--ignore-linked-read")) == [one, *[None] * 6]
 
 
 def test_a_molecule_outvotes_one_weak_base(tag):
     weak = replace(barcoded([], 270), qualities="+" * 61)
     assert tags_of(tag(CALLS, [barcoded([A], 70), barcoded([], 170), weak], "--library", "barcodes")) == [(1, 100)] * 3
+
+
+def test_a_barcode_that_both_haplotypes_have_decides_nothing(tag):
+    reads = [barcoded([A], 70), barcoded([A], 71), barcoded([], 72)] * 12 + [barcoded([], 1000)]
+    assert tags_of(tag(CALLS, reads)) == [(1, 100)] * 24 + [(2, 100)] * 12 + [None]
 
 
 def test_a_barcode_holds_across_read_groups_but_not_samples(tag):
@@ -169,3 +186,12 @@ def test_chains_are_the_components_of_near_intervals(seed):
     near = (labels == labels[:, None]) & (np.maximum(starts - ends[:, None], starts[:, None] - ends) <= 15)
     numbers = chain(labels, starts, ends, 15)
     assert ((numbers == numbers[:, None]) == (np.linalg.matrix_power(near, 30))).all()
+
+
+@pytest.mark.parametrize("size", [0, 1, 3, 500])
+def test_hashes_are_found_where_a_list_has_them(size):
+    edges = [-(1 << 63), -1, 0, (1 << 63) - 1]
+    asked = np.r_[edges, np.random.default_rng(size).integers(edges[0], edges[-1], 1000)]
+    held = sorted(asked[:size].tolist())
+    expected = [held.index(value) if value in held else -1 for value in asked.tolist()]
+    assert HashIndex(np.array(held, np.int64)).find(asked).tolist() == expected
