@@ -1,7 +1,8 @@
-"""PED files: who is whose child. The columns are family, person, father, mother and, optionally, sex."""
+"""PED, FAM and PSAM files: who is whose child."""
 
 import csv
 import graphlib
+import io
 import logging
 import re
 from collections.abc import Collection, Iterator, Sequence
@@ -14,11 +15,21 @@ from haplotool.formats.variants.header import listing
 
 log = logging.getLogger(__name__)
 
-_NEEDED_COLUMNS, _USUAL_COLUMNS = 4, 6
+_USUAL_COLUMNS = 6
+_READ_BYTES = 100_000  # of a line; genotypes may follow
 _NOBODY = ("0", "", ".", "-", "-9", "na", "n/a", "none", "unknown")
 _MALE, _FEMALE = ("1", "m", "male"), ("2", "f", "female")
-_FATHER_TITLE = re.compile(r"(father|paternal|pat|dad|sire)[ _.-]?(id)?", re.IGNORECASE)
-_MOTHER_TITLE = re.compile(r"(mother|maternal|mat|mom|mum|dam)[ _.-]?(id)?", re.IGNORECASE)
+_SEXES = (*_MALE, *_FEMALE)
+_TITLES = {
+    column: re.compile(rf"({words})[ _.-]?(id)?", re.IGNORECASE)
+    for column, words in {
+        "family": "fid|fam|family|kindred",
+        "person": "i?id|individual|ind|sample|person|subject|child|proband",
+        "father": "father|paternal|pat|dad|sire",
+        "mother": "mother|maternal|mat|mom|mum|dam",
+        "sex": "sex|gender",
+    }.items()
+}
 _LAYOUT = "Give family, person, father and mother on each line, with 0 for an unknown parent."
 
 
@@ -32,6 +43,33 @@ class _Person(NamedTuple):
     parents: Parents
     sex: str
     line: int
+
+
+class _Columns(NamedTuple):
+    family: int | None = 0
+    person: int = 1
+    father: int = 2
+    mother: int = 3
+    sex: int | None = 4
+    width: int | None = None  # if a header gives it
+
+    @property
+    def needed(self) -> int:
+        return max(self.person, self.father, self.mother) + 1
+
+
+class _Row(NamedTuple):
+    line: int
+    text: str
+    columns: _Columns
+    cells: list[str]
+    is_tabbed: bool
+
+    def cell(self, column: int | None) -> str:
+        return self.cells[column] if column is not None and column < len(self.cells) else ""
+
+    def names(self) -> tuple[str, ...]:
+        return tuple(map(self.cell, (self.columns.person, self.columns.father, self.columns.mother)))
 
 
 def read_ped(path: FilePath, samples: Collection[str]) -> dict[str, Parents]:
@@ -57,52 +95,122 @@ def read_ped(path: FilePath, samples: Collection[str]) -> dict[str, Parents]:
 
 
 def _people(path: FilePath, samples: Collection[str]) -> Iterator[_Person]:
-    mother_first = False
-    for number, line in enumerate(read_saved_text(path).split(b"\n"), 1):
-        cells = _cells(decode(line), samples)
-        if not any(cells):
+    rows = list(_rows(path, samples))
+    known = {*samples, *(row.cell(row.columns.person) for row in rows)}
+    widths = {len(row.cells) for row in rows if all(row.cells)}
+    for row in rows:
+        width = row.columns.width or (min(widths) if len(widths) == 1 else None)
+        yield _person(path, _reading(path, row, width, known, samples), samples)
+
+
+def _rows(path: FilePath, samples: Collection[str]) -> Iterator[_Row]:
+    columns = _Columns()
+    for number, line in enumerate(io.BytesIO(read_saved_text(path)), 1):
+        row = _split(number, decode(line[:_READ_BYTES]).rstrip("\n"), columns, samples)
+        if not any(row.cells):
             continue
-        titles = [_title(cell) for cell in cells if cell != "#"][2:4]
-        if set(titles) == {"father", "mother"} and not _is_family(cells, samples):
-            mother_first = titles[0] == "mother"
-        elif not cells[0].startswith("#"):
-            yield _person(path, cells, number, mother_first, samples)
+        if titled := _header(row, samples):
+            columns = titled
+        elif row.text.startswith(("#FID", "#IID")) and not _is_comment_on_ped(row):
+            remedy = "Add them, with 0 for an unknown parent."
+            raise InputError(path, "the header has no PAT and MAT columns", remedy, number)
+        elif not row.cells[0].startswith("#"):
+            yield row
+
+
+def _is_comment_on_ped(row: _Row) -> bool:
+    """Such as `#FID IID PID MID`: any two unknown titles may stand for the parents, but not PLINK 2's own."""
+    return row.text.startswith("#FID") and len(row.cells) > 3 and not {"SEX", "SID"} & set(row.cells[2:4])
+
+
+def _split(number: int, text: str, columns: _Columns, samples: Collection[str]) -> _Row:
+    """Tabs, commas or semicolons part a table's cells, which may be empty or hold spaces. Else any white space does."""
+    for separator in "\t,;":
+        if text.count(separator) >= columns.needed - 1:
+            cells = [cell.strip() for cell in next(csv.reader([text], delimiter=separator))]
+            row = _Row(number, text, columns, cells, separator == "\t")
+            whole = (" " not in cell or cell in samples or _title(cell) for cell in row.names()[1:])
+            if not row.is_tabbed or sum(map(bool, cells)) >= _USUAL_COLUMNS or all(whole):
+                return row
+    return _Row(number, text, columns, text.split(), False)
 
 
 def _title(cell: str) -> str | None:
-    return "father" if _FATHER_TITLE.fullmatch(cell) else "mother" if _MOTHER_TITLE.fullmatch(cell) else None
+    return next((column for column, title in _TITLES.items() if title.fullmatch(cell.lstrip("# "))), None)
 
 
-def _is_family(cells: Sequence[str], samples: Collection[str]) -> bool:
+def _header(row: _Row, samples: Collection[str]) -> _Columns | None:
     """People may well be named `father` and `mother`. A header names no sample, and has no code for a sex."""
-    if cells[1] in samples or (cells[2] in samples and not cells[1].lower().endswith("id")):
-        return True
-    return len(cells) > _NEEDED_COLUMNS and cells[_NEEDED_COLUMNS].lower() in (*_MALE, *_FEMALE, *_NOBODY)
+    cells = [cell for cell in row.cells if cell != "#" and (cell or not row.is_tabbed)]
+    titles = list(map(_title, cells))
+    if "father" not in titles or "mother" not in titles:
+        return None
+    if cells[titles.index("father") + 1 :][:1] == ["ID"]:  # titles of two words, where spaces part the cells
+        titles = [title for title, cell in zip(titles, cells, strict=True) if cell != "ID"]
+    father, mother = titles.index("father"), titles.index("mother")
+    is_usual = {father, mother} == {2, 3}
+    if not row.cells[0].startswith("#") and is_usual:
+        is_named = cells[1] in samples or (cells[2] in samples and not cells[1].lower().endswith("id"))
+        if is_named or (len(cells) > 4 and cells[4].lower() in (*_SEXES, *_NOBODY)):
+            return None
+    if not is_usual and ("person" not in titles or (row.text.startswith("# ") and None in titles[:2])):
+        return None
+    family, person, sex = (titles.index(column) if column in titles else None for column in ("family", "person", "sex"))
+    if is_usual and not row.text.startswith("#IID") and (person != 0 or titles[1] in (None, "person")):
+        family, person = 0, 1
+    return _Columns(family, person or 0, father, mother, sex, len(titles))
 
 
-def _cells(line: str, samples: Collection[str]) -> list[str]:
-    """Tabs, commas or semicolons part a table's cells, which may be empty or hold spaces. Else any white space does."""
-    for separator in "\t,;":
-        if line.count(separator) >= _NEEDED_COLUMNS - 1 and len(line) < csv.field_size_limit():
-            cells = [cell.strip() for cell in next(csv.reader([line], delimiter=separator))]
-            filled = [cell for cell in cells if cell]
-            if len(filled) >= _USUAL_COLUMNS:  # further tabs only line the columns up
-                return filled if separator == "\t" and len(filled) == _USUAL_COLUMNS else cells
-            if separator != "\t" or all(" " not in cell or cell in samples or _title(cell) for cell in cells[2:4]):
-                return cells
-    return line.split()
+def _reading(path: FilePath, row: _Row, width: int | None, known: Collection[str], samples: Collection[str]) -> _Row:
+    """Two tabs may enclose an empty cell or only line the columns up; spaces cannot show an empty cell at all."""
+    closed = row._replace(cells=list(filter(None, row.cells)))
+    readings = [row, closed] if row.is_tabbed and closed.names() != row.names() else [row]
+    if not any(each.names()[0] in samples for each in readings):
+        return row if _is_plausible(row, known) else readings[-1]
+    if len(readings) == 1:
+        name, father, mother = row.names()
+        short = width and len(row.cells) < width and mother in _NOBODY and f"{name}  " in row.text
+        if not _is_sex_as_parent(row, known) and not (short and father not in _NOBODY):
+            return row
+    else:
+        readings = [each for each in readings if _is_plausible(each, known)]
+        if len(readings) == 2:
+            readings = [each for each in readings if len(each.cells) == (width or _USUAL_COLUMNS)]
+            readings = readings if width or readings == [row] else []
+        if len(readings) == 1:
+            return readings[0]
+    cause = "a cell seems to be left empty, so it is unclear who is the father and who the mother"
+    raise InputError(path, cause, "Write 0 for an unknown parent, and one separator between cells.", row.line)
 
 
-def _person(path: FilePath, cells: Sequence[str], line: int, mother_first: bool, samples: Collection[str]) -> _Person:
-    if len(cells) < _NEEDED_COLUMNS:
-        raise InputError(path, f"too few columns ({len(cells)})", _LAYOUT, line)
-    name, *parents = (None if cell.lower() in _NOBODY and cell not in samples else cell for cell in cells[1:4])
+def _is_plausible(row: _Row, known: Collection[str]) -> bool:
+    sex = row.cell(row.columns.sex)
+    is_whole = len(row.cells) >= row.columns.needed and bool(row.names()[0])
+    return is_whole and (sex.lower() in (*_SEXES, *_NOBODY) or sex not in known) and not _is_sex_as_parent(row, known)
+
+
+def _is_sex_as_parent(row: _Row, known: Collection[str]) -> bool:
+    """Where people are numbered, 1 or 2 may well be a parent."""
+    name, father, mother = row.names()
+    return mother.lower() in _SEXES and mother not in known and father.lower() not in _SEXES and not name.isdigit()
+
+
+def _person(path: FilePath, row: _Row, samples: Collection[str]) -> _Person:
+    if len(row.cells) < row.columns.needed:
+        raise InputError(path, f"too few columns ({len(row.cells)})", _LAYOUT, row.line)
+    name, father, mother = (_name(cell, row.cell(row.columns.family), samples) for cell in row.names())
     if name is None:
-        raise InputError(path, "the second column names no person", _LAYOUT, line)
-    if parents[0] is not None and parents[0] == parents[1]:
-        raise InputError(path, f"{parents[0]} is both father and mother of {name}", "Correct one of the two.", line)
-    sex = "".join(cells[_NEEDED_COLUMNS : _NEEDED_COLUMNS + 1]).lower()
-    return _Person(name, Parents(*(parents[::-1] if mother_first else parents)), sex, line)
+        raise InputError(path, "the line names no person", _LAYOUT, row.line)
+    if father is not None and father == mother:
+        raise InputError(path, f"{father} is both father and mother of {name}", "Correct one of the two.", row.line)
+    return _Person(name, Parents(father, mother), row.cell(row.columns.sex).lower(), row.line)
+
+
+def _name(cell: str, family: str, samples: Collection[str]) -> str | None:
+    """In a VCF that PLINK wrote, a sample is named FID_IID."""
+    if cell in samples:
+        return cell
+    return None if cell.lower() in _NOBODY else f"{family}_{cell}" if f"{family}_{cell}" in samples else cell
 
 
 def _refuse_loops(path: FilePath, people: dict[str, _Person]) -> None:
