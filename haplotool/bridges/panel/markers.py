@@ -13,6 +13,7 @@ from haplotool.formats.panel.rows import ABSENT, COMMON, NEARLY_FIXED, PanelRows
 
 HOMOZYGOUS = -1  # in place of a site or a unit
 MISMATCH = 3e-3  # the likelihood of an allele that differs from the template's: mutation, and errors on both sides
+INDEL_MISMATCH = 0.02  # most are in repeats, where they recur and are often miscalled
 LEAST_MISSED = 0.03  # the same, where the template has an allele and the sample has no call
 
 # A sample is the panel's sample if that is heterozygous at this share of its sites. A parent is at about 0.6.
@@ -91,7 +92,11 @@ def _calls(variants: Variants, phasing: Phasing, panel: PanelRows) -> tuple[Arra
     calls["row"], calls["start"] = np.arange(len(calls)), panel.table["start"]
     calls["site"] = calls["unit"] = HOMOZYGOUS
     calls["allele"][rows] = is_homozygous | (np.append(phasing.first_alleles, 0)[sites] == alleles)
-    calls["mismatch"][rows[is_homozygous | is_heterozygous]] = MISMATCH
+    is_known, is_indel = (
+        is_homozygous | is_heterozygous,
+        table["lengths"][numbers, 0] != table["lengths"][numbers, 1 + alleles],
+    )
+    calls["mismatch"][rows[is_known]] = np.where(is_indel, INDEL_MISMATCH, MISMATCH)[is_known]
     calls["site"][rows[is_heterozygous]], calls["unit"][rows[is_heterozygous]] = (
         sites[is_heterozygous],
         units[is_heterozygous],

@@ -22,7 +22,8 @@ ROUGH_TEMPLATES, ROUGH_PATHS = 128, 8  # for a first phase, by which the templat
 JUMP_RATES = 3.0 ** np.arange(5)
 TRIED_WINDOWS = 4
 LEAST_CM = 1e-5  # between two markers: a map is flat where it has no data, and gene conversion is not on it
-LEAST_DOUBT = 5e-4  # of any link: the panel's own phase has errors, which the model knows nothing of
+# The doubt of any link. The model knows nothing of errors in the panel's own phase, which grow with distance.
+LEAST_DOUBT, DOUBT_PER_CM = 1e-3, 0.5
 
 
 class _Window(NamedTuple):
@@ -30,6 +31,13 @@ class _Window(NamedTuple):
     steps: Array  # STEP, without their jumps
     lasts: Array  # for each unit that it meets: its last marker, which may lie beyond
     own: Array  # the units that it answers for
+
+    def nearest(self, units: Array, partners: Array) -> Array:
+        """Of each partner, the first marker after its unit's last, or else its own last in the window."""
+        keys = np.sort(self.steps["unit"].astype(np.int64) * len(self.steps) + np.arange(len(self.steps)))
+        after = partners * len(self.steps) + self.lasts[units] - self.span.start
+        at = np.minimum(keys.searchsorted(after), keys.searchsorted((partners + 1) * len(self.steps)) - 1)
+        return self.span.start + keys[at] % len(self.steps)
 
 
 class _Copier(NamedTuple):
@@ -71,10 +79,13 @@ def link_units(markers: Markers, centimorgans: Array, candidates: Array, workers
     def link(window: _Window) -> tuple[Array, Array]:
         votes = copier.vote(window, copier.choose(window), jump_rate)
         units = window.own[votes.partners[window.own] > window.own]
-        return window.lasts[np.column_stack([units, votes.partners[units]])], votes.against[units]
+        return np.column_stack([window.lasts[units], window.nearest(units, votes.partners[units])]), votes.against[
+            units
+        ]
 
     pairs, against = map(np.concatenate, zip(*workers.map(link, windows), strict=True))
-    return markers.table["site"][pairs], 10 * np.log10((1 - against + LEAST_DOUBT) / (against + LEAST_DOUBT))
+    doubts = LEAST_DOUBT + DOUBT_PER_CM * np.abs(np.diff(centimorgans[pairs])[:, 0])
+    return markers.table["site"][pairs], 10 * np.log10((1 - against + doubts) / (against + doubts))
 
 
 def _windows(table: Array) -> Iterator[_Window]:
