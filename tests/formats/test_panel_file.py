@@ -23,7 +23,7 @@ def carriers(tmp_path, panel, calls, contig="chr1"):
     file = PanelFile(panel, str(tmp_path / "scratch"))
     rows = file.read(contig, np.unique(edits_of(collector.variants())[0]))
     bits = np.unpackbits(rows.bits, axis=1, bitorder="little")[:, : 2 * len(file.header.samples)]
-    return [None if row == ABSENT else "".join(map(str, bits[row])) for row in rows.row_of]
+    return [None if row == ABSENT else (bits[row] + ord("0")).tobytes().decode() for row in rows.row_of]
 
 
 @pytest.mark.parametrize(
@@ -65,11 +65,12 @@ def test_alleles_match_however_they_are_split_or_padded(tmp_path, in_panel, call
 
 @pytest.mark.parametrize("name", ["p.vcf.gz", "p.bcf"])
 def test_records_that_cross_batches_are_whole(tmp_path, name):
-    alleles = np.random.default_rng(0).integers(0, 2, (700, 1001, 2)).astype(str)
-    records = [Record(at + 1, "A", "C", "\t".join(map("|".join, row))) for at, row in enumerate(alleles.tolist())]
+    kinds = np.random.default_rng(0).integers(0, 2, (7, 1001, 2)).astype(str).tolist()
+    calls = ["\t".join(map("|".join, row)) for row in kinds]
+    records = [Record(at + 1, "A", "C", calls[at % 7]) for at in range(700)]
     panel = write_vcf(tmp_path / name, vcf_text(records, [f"s{number}" for number in range(1001)]), "csi")
     found = carriers(tmp_path, panel, [Record(at + 1, "A", "C") for at in range(700)])
-    assert found == ["".join(row.ravel()) for row in alleles]
+    assert found == [row.replace("|", "").replace("\t", "") for row in calls] * 100
 
 
 @pytest.mark.parametrize("name", ["p.vcf", "p.vcf.gz"])
