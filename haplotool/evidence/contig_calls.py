@@ -70,9 +70,10 @@ def read_contigs(
         0,
     )
     columns = {name: number for number, name in enumerate(vcf.header.samples)}
+    filters = {sample: site_filter._replace(include_symbolic=sample in relatives) for sample in samples}
     for name, chunks in groupby(vcf.chunks(options.regions), lambda chunk: chunk.contig):
         copied = (options.chromosomes and name not in options.chromosomes) or name in options.excluded_chromosomes
-        collectors = {} if copied else {sample: SampleCalls(columns[sample], site_filter) for sample in samples}
+        collectors = {} if copied else {sample: SampleCalls(columns[sample], filters[sample]) for sample in samples}
         others = {sample: PolyploidCollector(collector, site_filter) for sample, collector in collectors.items()}
         records, n_records, parts = ContigRecords(), 0, []
         with clock.stage("read_vcf"):

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from haplotool.core.errors import UsageError
 from haplotool.core.ploidy import MAX_PLOIDY
 from haplotool.evidence.options import DEFAULT_MAPPING_QUALITY, check_selection
+from haplotool.evidence.pedigree.options import PedigreeOptions
 from haplotool.evidence.reads.libraries.kinds import MAX_SPLIT_GAP
-from haplotool.model.options import ModelOptions
 
 
 @dataclass(frozen=True, kw_only=True)
-class PhaseOptions(ModelOptions):
+class PhaseOptions(PedigreeOptions):
     """How to phase. Each field is the command-line option of that name."""
 
     samples: Sequence[str] = ()

@@ -15,6 +15,7 @@ from haplotool.formats.inputs import FilePath
 from haplotool.formats.output import open_output
 from haplotool.formats.tables.tsv import row_text
 from haplotool.formats.variants.merging import MAIN_FILE, MergedVcfs
+from haplotool.formats.variants.ordered_fields import ordered_fields
 from haplotool.formats.variants.writer import write_vcf
 from haplotool.phasing.call_tables import CHANGED_HEADING, UNPHASED_HEADING, changed_rows, unphased_rows
 from haplotool.phasing.options import PhaseOptions
@@ -35,6 +36,7 @@ class OutputFiles:
     summary: FilePath | None = None
     unphased: FilePath | None = None
     changed_genotypes: FilePath | None = None
+    recombination_list: FilePath | None = None
 
     def paths(self) -> list[FilePath | None]:
         return [
@@ -45,11 +47,14 @@ class OutputFiles:
             self.summary,
             self.unphased,
             self.changed_genotypes,
+            self.recombination_list,
         ]
 
     def check(self, inputs: SourceFiles) -> None:
         if len(self.extra_vcfs) != len(inputs.extra_vcfs):
             raise UsageError("Give one --extra-output for each --extra-vcf, in the same order.")
+        if self.recombination_list and inputs.ped is None:
+            raise UsageError("--recombination-list needs --ped.")
         if self.bams and (not isinstance(self.bams, list | tuple) or len(self.bams) != len(inputs.read_files)):
             raise UsageError("Give one --output-bam for each file of reads, in the same order.")
 
@@ -100,8 +105,9 @@ class Outputs:
                 self._tables.append((stack.enter_context(open_output(path)), rows))
                 self._tables[-1][0].write(heading)
         headers = [each.header.with_fields(fields).with_command(command) for each in (vcfs, *vcfs.extras)]
+        self._ordered = ordered_fields(*headers)
         self._write, *self._write_extras = (
-            stack.enter_context(write_vcf(path, header, options.index))
+            stack.enter_context(write_vcf(path, header, options.index, vcfs.workers))
             for path, header in zip([files.vcf, *files.extra_vcfs], headers, strict=True)
         )
 
@@ -109,7 +115,7 @@ class Outputs:
         extra_lines: list[list[bytes]] = [[] for _ in self._extras]
         for first, lines in contig.records.drain():
             for outcome in outcomes:
-                outcome.editor.edit(first, lines)
+                outcome.editor.edit(first, lines, self._ordered)
             for table, rows in self._tables:
                 table.writelines(map(row_text, rows(outcomes, first, lines)))
             if self._reads:

@@ -12,7 +12,7 @@ from haplotool.core.workers import Workers
 from haplotool.evidence.contig_calls import ContigCalls, read_contigs
 from haplotool.evidence.source import Task
 from haplotool.formats.inputs import FilePath, check_inputs
-from haplotool.formats.output import all_or_none, check_outputs
+from haplotool.formats.output import all_or_none, check_outputs, open_output
 from haplotool.formats.variants.merging import MergedVcfs
 from haplotool.formats.variants.reader import VcfReader
 from haplotool.phasing.options import PhaseOptions
@@ -46,6 +46,7 @@ def phase(
     unphased: FilePath | None = None,
     changed_genotypes: FilePath | None = None,
     read_list: FilePath | None = None,
+    recombination_list: FilePath | None = None,
     progress: Progress = no_progress,
     command: str = "haplotool.phase()",
 ) -> PhaseSummary:
@@ -71,6 +72,7 @@ def phase(
         extra_vcfs=extra_outputs,
         bams=output_bams,
         read_list=read_list,
+        recombination_list=recombination_list,
         summary=summary,
         unphased=unphased,
         changed_genotypes=changed_genotypes,
@@ -89,10 +91,13 @@ def _phase_files(
     with all_or_none(), contextlib.ExitStack() as stack:
         workers = stack.enter_context(Workers(options.threads))
         calls = stack.enter_context(MergedVcfs(vcf, inputs.extra_vcfs, options.samples))
-        sources = open_sources(calls, inputs, options, stack)
+        calls.workers = workers
+        sources = open_sources(calls, inputs, options, stack, files.recombination_list is not None)
         tagged = read_outputs(files, calls, sources.reads, options, command, workers, stack)
         outputs = Outputs(files, calls, _fields(inputs, options), tagged, options, command, stack)
         totals = _Run(vcf, inputs, options, sources, workers, progress, clock).phase_all(calls, outputs)
+        if files.recombination_list:
+            stack.enter_context(open_output(files.recombination_list)).writelines(sources.pedigree.crossover_list())
         result = PhaseSummary(options, totals, clock.seconds(), peak_memory_mb())
         outputs.add_summary(result)
     return result

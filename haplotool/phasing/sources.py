@@ -20,6 +20,7 @@ from haplotool.evidence.scaffold import Scaffold
 from haplotool.evidence.source import Source
 from haplotool.formats.compression import bgzf
 from haplotool.formats.inputs import FilePath, is_regular, open_input
+from haplotool.formats.tables.genetic_map import GeneticMap
 from haplotool.formats.variants.header import listing
 from haplotool.formats.variants.reader import VcfReader
 from haplotool.phasing.options import PhaseOptions
@@ -88,10 +89,17 @@ class Sources(NamedTuple):
     samples: list[str]  # to phase, in the order of the VCF
 
 
-def open_sources(vcf: VcfReader, files: SourceFiles, options: PhaseOptions, stack: contextlib.ExitStack) -> Sources:
+def open_sources(
+    vcf: VcfReader,
+    files: SourceFiles,
+    options: PhaseOptions,
+    stack: contextlib.ExitStack,
+    list_crossovers: bool = False,
+) -> Sources:
     names = vcf.header.samples
     wanted = [names[number] for number in vcf.header.sample_numbers(options.samples, vcf.path)]
-    pedigree = Pedigree(files.ped, names, options.samples, options)
+    genetic_map = GeneticMap(files.genetic_maps) if files.genetic_maps else None
+    pedigree = Pedigree(files.ped, names, options.samples, options, genetic_map, list_crossovers)
     if options.use_ped_samples:
         members = pedigree.relatives(wanted)
         wanted = [name for name in wanted if name in members]
@@ -120,7 +128,7 @@ def open_sources(vcf: VcfReader, files: SourceFiles, options: PhaseOptions, stac
     if files.panels:
         from haplotool.bridges.panel.bridge import Panel
 
-        bridges.append(Panel(files.panels, files.genetic_maps, vcf, wanted, stack))
+        bridges.append(Panel(files.panels, genetic_map or GeneticMap(), vcf, wanted, stack))
     samples = [name for name in wanted if any(name in each.samples for each in (*sources, *bridges))]
     if not samples:
         raise UsageError(f"Nothing given can phase {listing(options.samples)}. Add alignments, or choose another.")

@@ -94,6 +94,14 @@ def _of_other_sources(sample: str, total: SampleSummary) -> Iterator[str]:
 
 
 def _of_swaps(child: str, counts: PedigreeCounts) -> Iterator[str]:
+    for parent in dict.fromkeys(each.absent_parent for each in counts.uniparental):
+        own = [each for each in counts.uniparental if each.absent_parent == parent]
+        largest = max(own, key=lambda each: each.end - each.start)
+        more = f" and in {len(own) - 1} shorter stretches, which --summary lists" if own[1:] else ""
+        yield (
+            f"{child} has no copy from {parent} at {largest.contig}:{largest.start}-{largest.end}{more}: uniparental "
+            "disomy, or a deletion. The pedigree was not used there."
+        )
     if _is_high(counts.conflicts, counts.checked, MAX_CONFLICT_RATE):
         yield (
             f"{child} has Mendelian conflicts at {counts.conflicts} of {counts.checked} records. "

@@ -37,13 +37,13 @@ class Panel(Bridge):
     def __init__(
         self,
         paths: Sequence[FilePath],
-        genetic_maps: Sequence[FilePath],
+        genetic_map: GeneticMap,
         vcf: VcfReader,
         samples: Sequence[str],
         stack: contextlib.ExitStack,
     ) -> None:
         self.samples, self._vcf = samples, vcf
-        self._map = GeneticMap(genetic_maps)
+        self._map = genetic_map
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="haplotool-", ignore_cleanup_errors=True))
         self._files: dict[str, PanelFile] = {}  # by contig
         for number, path in enumerate(paths):

@@ -46,7 +46,8 @@ def phase(
         ),
     ] = None,
     genetic_map: Annotated[
-        list[str] | None, typer.Option(metavar="FILE", help="For --panel, and given likewise. Default: 1 cM per Mb.")
+        list[str] | None,
+        typer.Option("--genetic-map", "--genmap", metavar="FILE", help="For --ped and --panel. Repeatable."),
     ] = None,
     no_methylation: Annotated[
         bool, typer.Option("--no-methylation", help="Do not join blocks by the reads' MM and ML tags.")
@@ -91,6 +92,18 @@ def phase(
     use_ped_samples: Annotated[
         bool, typer.Option("--use-ped-samples", help="Phase only the families of --ped.")
     ] = False,
+    phase_parents: Annotated[
+        bool, typer.Option("--phase-parents", help="Also phase parents that have no reads, by their children.")
+    ] = False,
+    no_genetic_haplotyping: Annotated[
+        bool, typer.Option("--no-genetic-haplotyping", help="Let --ped orient blocks, but not join them.")
+    ] = False,
+    recombrate: Annotated[
+        float, typer.Option(metavar="CM_PER_MB", help="The parents' rate of crossovers, if there is no map.")
+    ] = DEFAULT.recombination_rate,
+    recombination_list: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Write the parents' crossovers. Implies --phase-parents.")
+    ] = None,
     ploidy: Annotated[
         int | None, typer.Option(metavar="N", help="Stop if the calls have another ploidy. Default: as each GT says.")
     ] = None,
@@ -133,6 +146,9 @@ def phase(
         regions=tuple(region or ()),
         ignore_read_groups=ignore_read_groups,
         use_ped_samples=use_ped_samples,
+        phase_parents=phase_parents,
+        genetic_haplotyping=not no_genetic_haplotyping,
+        recombination_rate=recombrate,
         only_snvs=only_snvs,
         include_filtered=include_filtered,
         mapping_quality=mapping_quality,
@@ -155,6 +171,7 @@ def phase(
             alignments or (),
             reference=reference,
             ped=ped,
+            recombination_list=recombination_list,
             scaffold=scaffold,
             fragments=fragments or (),
             panels=_expanded(panel),

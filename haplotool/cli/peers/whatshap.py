@@ -111,7 +111,7 @@ _SPLIT = (
     *map(flag, ("--add-untagged", "--only-largest-block", "--discard-unknown-reads")),
 )
 
-_AS_PHASE = _as("phase", "--no-index", "--include-filtered")  # WhatsHap does not look at FILTER
+_AS_PHASE = _as("phase", "--no-index", "--include-filtered", "--phase-parents")  # WhatsHap does not look at FILTER
 COMMANDS = {
     "phase": Command(_PHASE, "VCF [ALIGNMENTS or PHASED_VCFS...]", _AS_PHASE),
     "polyphase": Command(_POLYPHASE, "VCF ALIGNMENTS...", _AS_PHASE),
