@@ -1,12 +1,36 @@
-"""One event that two VCFs both report must count once, and get one phase."""
+"""One event that two VCFs both report must count once, and get one phase.
 
-from itertools import pairwise
-from typing import NamedTuple
+Two alleles are one event if they make the same haplotype, however they are padded or shifted; or, for long gaps, if
+they agree as well as two callers can be expected to. In doubt records stay apart: each is then still phased by its own
+reads, whereas a wrong match would give one of them another variant's phase.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array, gather_rows
+from haplotool.core.arrays import Array, gather_rows, join_records
+from haplotool.core.kernels.jit import leaf, lean_kernel
 from haplotool.core.variants import Variants
+from haplotool.evidence.reads.alleles.edits import UNSPELLED, Neighbourhood, growth, is_change
+from haplotool.evidence.reads.alleles.loci import ALIKE_SIZES, BREAKPOINT_SLACK
+from haplotool.evidence.reads.alleles.stretches import MARGIN_BASES, FetchBases, Stretches
+from haplotool.evidence.reads.read_filter import mix
+from haplotool.formats.alignments.bam_records import ANY_BASE
+
+MIN_IMPRECISE_BASES = 30  # shorter gaps match only exactly
+WORD_BASES, MIN_SHARED_WORDS = 9, 0.25  # two noisy spellings of one insertion share at least so many of their words
+
+ALLELE = np.dtype(
+    [
+        *((name, np.int64) for name in ("row", "side", "file", "is_site", "growth", "text_at")),
+        ("rank", np.int64),  # the lower stands for the higher
+        ("key", np.int64),  # equal for alleles that make the same haplotype
+        *((name, np.int64) for name in ("start", "end")),  # with the repeats in which it can move
+    ]
+)
 
 
 class Repeats(NamedTuple):
@@ -17,12 +41,13 @@ class Repeats(NamedTuple):
     swapped: Array  # its allele 0 is that site's allele 1
 
 
-def count_once(variants: Variants, files: Array | None) -> tuple[Variants, Repeats]:
-    """`files` has the number of each record's file, if there are several."""
+def count_once(variants: Variants, files: Array | None, fetch: FetchBases | None = None) -> tuple[Variants, Repeats]:
+    """`files` has the number of each record's file, if there are several. Without `fetch`, few shifts are seen."""
     table = variants.table
     if files is None:
         return variants, Repeats(table[:0], np.empty(0, np.int64), np.empty(0, np.int8))
-    stand_ins, swapped = find_same_events(variants, files[table["record"]])
+    table["file"] = files[table["record"]]
+    stand_ins, swapped = find_same_events(variants, fetch)
     kept = stand_ins == np.arange(len(table))
     offsets, letters = gather_rows(variants.text_offsets, np.flatnonzero(np.repeat(kept, 3)))
     rest = Variants(table[kept], offsets, np.frombuffer(variants.texts, np.uint8)[letters].tobytes())
@@ -31,15 +56,111 @@ def count_once(variants: Variants, files: Array | None) -> tuple[Variants, Repea
     return rest, Repeats(table[repeated], columns[stand_ins[repeated]], swapped[repeated])
 
 
-def find_same_events(variants: Variants, files: Array) -> tuple[Array, Array]:
-    """For each variant, the one that stands for it, which is mostly itself; and whether their alleles are swapped."""
-    starts = variants.table["start"]
-    stand_ins, swapped = np.arange(len(starts)), np.zeros(len(starts), np.int8)
-    first: dict[object, int] = {}
-    shared = np.diff(starts) == 0
-    for row in np.flatnonzero(np.r_[shared, False] | np.r_[False, shared])[: len(starts)].tolist():
-        texts = [variants.texts[start:end].upper() for start, end in pairwise(variants.text_offsets[3 * row :][:4])]
-        other = first.setdefault((starts[row], *texts, *variants.table["lengths"][row]), row)
-        if files[other] != files[row] and variants.table["is_site"][other] == variants.table["is_site"][row]:
-            stand_ins[row] = other
+def find_same_events(variants: Variants, fetch: FetchBases | None) -> tuple[Array, Array]:
+    """For each variant, the one that stands for it, which is mostly itself; and whether their alleles are swapped.
+
+    Two heterozygous calls need only one ALT in common. A call of two ALTs, which says more, stands for a call of one;
+    else the earlier file does.
+    """
+    stretches = Stretches(variants, fetch)
+    alleles = join_records((_alleles_of(stretches, rows) for rows in stretches.split(_near_others(variants))), ALLELE)
+    exact = list(_exact_pairs(alleles))
+    pairs = exact + _imprecise_pairs(alleles, stretches.codes, exact)
+    stand_ins, swapped = np.arange(len(variants.table)), np.zeros(len(variants.table), np.int8)
+    rows, sides, ranks = (alleles[name].tolist() for name in ("row", "side", "rank"))
+    for earlier, later in sorted(pairs, key=lambda pair: ranks[pair[1]]):
+        row, model = rows[later], rows[earlier]
+        if stand_ins[row] == row:
+            stand_ins[row], swapped[row] = stand_ins[model], swapped[model] ^ sides[earlier] ^ sides[later]
     return stand_ins, swapped
+
+
+def _near_others(variants: Variants) -> Array:
+    """The calls that have one of another file near enough to be the same event."""
+    table = variants.table
+    starts, ends = table["start"], table["start"] + table["lengths"][:, 0]
+    changes = np.flatnonzero(np.diff(table["file"]))  # a row of one file, with the next of another
+    before, after = np.full(len(table), -np.inf), np.full(len(table), np.inf)
+    before[changes + 1], after[changes] = np.maximum.accumulate(ends)[changes], starts[changes + 1]
+    distances = np.minimum(starts - np.maximum.accumulate(before), np.minimum.accumulate(after[::-1])[::-1] - ends)
+    as_called = np.where(table["is_site"], table["homozygous_for"] < 0, np.ptp(table["numbers"], 1) == 0)
+    return np.flatnonzero((distances < MARGIN_BASES) & as_called)
+
+
+def _alleles_of(stretches: Stretches, rows: Array) -> Array:
+    around, first = stretches.around(rows)
+    alleles = np.empty(2 * len(rows), ALLELE)
+    alleles = alleles[: _list_alleles(around, rows - first, alleles)]
+    alleles["row"] += first
+    return alleles
+
+
+@leaf
+def _key_of(around: Neighbourhood, edit: Any) -> int:
+    """A hash of an edit, moved as far to the left as it can go."""
+    before, gap, shift = edit.start - around.origin - 1, abs(growth(edit)), 0
+    text = around.codes[edit.text_at :][: edit.size if edit.text_at != UNSPELLED else 0]
+    moved = text if edit.size else around.reference[before + 1 :][:gap]
+    if len(moved) == gap == max(edit.size, edit.end - edit.start):  # a plain gap, whose bases are known
+        while shift < before and ANY_BASE != around.reference[before - shift] == moved[gap - 1 - shift % gap]:
+            shift += 1
+    key = mix(mix(mix(1, edit.start - shift), edit.end - edit.start), edit.size)
+    for at in range(len(text)):
+        key = mix(key, int(text[(at - shift) % len(text)]))
+    return key
+
+
+@lean_kernel
+def _list_alleles(around: Neighbourhood, rows: Array, alleles: Array) -> int:
+    count = 0
+    for row in rows:
+        variant, extent = around.table[row], around.extents[row]
+        for side in range(0 if variant.is_site else 1, 2):
+            edit, allele = around.edits[row, side], alleles[count]
+            if is_change(edit) and not variant.is_star[side]:
+                allele.row, allele.side, allele.file, allele.is_site = row, side, variant.file, variant.is_site
+                allele.start, allele.end, allele.growth = extent.start, extent.end, growth(edit)
+                allele.text_at, allele.key = edit.text_at, mix(_key_of(around, edit), int(variant.is_site))
+                allele.rank = variant.file + (0 if variant.numbers[0] else 1 << 16)
+                count += 1
+    return count
+
+
+def _exact_pairs(alleles: Array) -> Iterator[tuple[int, int]]:
+    """Each allele that one of lower rank in another file equals, after the first of those."""
+    order = np.lexsort((alleles["rank"], alleles["key"]))
+    _, firsts, groups = np.unique(alleles["key"][order], return_index=True, return_inverse=True)
+    leaders = order[firsts][groups]
+    repeated = alleles["file"][order] != alleles["file"][leaders]
+    return zip(leaders[repeated].tolist(), order[repeated].tolist(), strict=True)
+
+
+def _imprecise_pairs(alleles: Array, codes: Array, exact: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    """Long gaps of two files that are like each other, and like nothing else in those files."""
+    gaps = np.flatnonzero(np.abs(alleles["growth"]) >= MIN_IMPRECISE_BASES)
+    gaps = gaps[np.argsort(alleles["start"][gaps], kind="stable")]
+    lasts = np.searchsorted(alleles["start"][gaps], alleles["end"][gaps] + BREAKPOINT_SLACK, "right")
+    files, ranks, pairs = alleles["file"].tolist(), alleles["rank"], []
+    for at, one in enumerate(gaps.tolist()):
+        for other in gaps[at + 1 : lasts[at]].tolist():
+            if files[one] != files[other] and _are_alike(alleles[one], alleles[other], codes):
+                pairs.append((one, other) if ranks[one] < ranks[other] else (other, one))
+    partners = Counter((one, files[other]) for pair in {*pairs, *exact} for one, other in (pair, pair[::-1]))
+    return [(one, other) for one, other in pairs if partners[one, files[other]] == partners[other, files[one]] == 1]
+
+
+def _are_alike(one: Any, other: Any, codes: Array) -> bool:
+    smaller, larger = sorted((int(one["growth"]), int(other["growth"])), key=abs)
+    if one["is_site"] != other["is_site"] or abs(larger - smaller) > ALIKE_SIZES * abs(larger):
+        return False
+    if larger < 0:
+        return bool(min(one["end"], other["end"]) - max(one["start"], other["start"]) >= -smaller / 2)
+    if UNSPELLED in (one["text_at"], other["text_at"]):
+        return True
+    texts = (codes[each["text_at"] :][: each["growth"]].tobytes() for each in (one, other))
+    fewer, more = sorted(map(_words, texts), key=len)
+    return len(fewer & more) >= MIN_SHARED_WORDS * len(fewer)
+
+
+def _words(text: bytes) -> set[bytes]:
+    return {text[at : at + WORD_BASES] for at in range(len(text) - WORD_BASES + 1)}

@@ -13,6 +13,7 @@ MAX_DRIFT = 1000  # a gap can move by about its own length, if it is a duplicati
 MIN_GAP = 10  # shorter gaps are sequencing errors, not pieces of a variant
 MIN_MARGIN = 20  # bases that a read must have beyond a variant
 CLIPPING_BASES = 500  # at a longer variant an aligner may give up
+ALIKE_SIZES = 0.2  # the share by which two callers disagree about a size
 MAX_MEMBERS = 8  # each doubles the work
 MAX_SCANNED = 1000  # records, on both sides together
 
@@ -22,6 +23,7 @@ LIKENESS_BASES = 40  # members that differ this little in place and size are eas
 
 MEMBER = np.dtype(
     [
+        ("row", np.int64),  # in the neighbourhood
         ("position", np.int64),  # of its gap, as called
         ("growth", np.int64, 2),  # of each allele
         *((name, np.int64) for name in ("start", "end")),  # its extent
@@ -47,7 +49,7 @@ def largest_growth(member: Any) -> int:
 @leaf
 def _describe(around: Neighbourhood, number: int, member: Any) -> None:
     extent, edits = around.extents[number], around.edits[number]
-    member.growth[0], member.growth[1] = growth(edits[0]), growth(edits[1])
+    member.row, member.growth[0], member.growth[1] = number, growth(edits[0]), growth(edits[1])
     member.position = edits[1].start if largest_growth(member) == member.growth[1] else edits[0].start
     drift = BREAKPOINT_SLACK + min(abs(largest_growth(member)), MAX_DRIFT)
     member.start, member.end = extent.start, extent.end
@@ -56,11 +58,21 @@ def _describe(around: Neighbourhood, number: int, member: Any) -> None:
 
 
 @leaf
-def _can_join(around: Neighbourhood, site: int, number: int) -> bool:
-    variant, edits = around.table[number], around.edits[number]
-    if max(abs(growth(edits[0])), abs(growth(edits[1]))) < MIN_GAP or variant.is_star[0] or variant.is_star[1]:
-        return False
-    return not (are_rivals(around, site, number) or same_change(around.codes, edits[1], around.edits[site, 1]))
+def _has_gap(variant: Any, edits: Array) -> bool:
+    is_star = variant.is_star[0] or variant.is_star[1]
+    return max(abs(growth(edits[0])), abs(growth(edits[1]))) >= MIN_GAP and not is_star
+
+
+@leaf
+def _is_retold(around: Neighbourhood, locus: Any, other: Any) -> bool:
+    """Whether a record may be another account of one that is in the locus already."""
+    retold, size = False, largest_growth(other)
+    for member in locus.members[: locus.n_members]:
+        alike = abs(size - largest_growth(member)) <= ALIKE_SIZES * abs(size)
+        retold |= alike and around.table[member.row].file != around.table[other.row].file
+        retold |= are_rivals(around, member.row, other.row)
+        retold |= same_change(around.codes, around.edits[member.row, 1], around.edits[other.row, 1])
+    return retold
 
 
 @leaf
@@ -90,8 +102,11 @@ def gather_loci(around: Neighbourhood, sites: Array, loci: Array) -> None:
         locus.n_members, locus.moved = 1, MOVED_ELSEWHERE
         for rank in range(MAX_SCANNED):
             number = neighbour(site, rank)
-            if locus.n_members < MAX_MEMBERS and 0 <= number < len(around.table) and _can_join(around, site, number):
+            if locus.n_members == MAX_MEMBERS:
+                break
+            if 0 <= number < len(around.table) and _has_gap(around.table[number], around.edits[number]):
                 other = locus.members[locus.n_members]
                 _describe(around, number, other)
-                if other.reach_start < locus.end and locus.start < other.reach_end:
+                near = other.reach_start < locus.end and locus.start < other.reach_end
+                if near and not _is_retold(around, locus, other):
                     _join(locus, around.extents[site].in_long_repeat or around.extents[number].in_long_repeat)

@@ -1,16 +1,14 @@
 """The windows of all sites of a contig, built a stretch of reference at a time."""
 
-from collections.abc import Callable
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array, gather_rows, join_records, offsets_of
+from haplotool.core.arrays import Array, join_records, offsets_of
 from haplotool.core.memory import release_freed
 from haplotool.core.variants import Variants
 from haplotool.core.workers import Workers
-from haplotool.evidence.reads.alleles.edits import EXTENT, Neighbourhood, find_edits, measure_extents
+from haplotool.evidence.reads.alleles.edits import Neighbourhood
 from haplotool.evidence.reads.alleles.local_haplotypes import (
     BY_LENGTH,
     HAPLOTYPE,
@@ -20,16 +18,12 @@ from haplotool.evidence.reads.alleles.local_haplotypes import (
     spell_windows,
 )
 from haplotool.evidence.reads.alleles.loci import LOCUS, gather_loci
-from haplotool.evidence.reads.alleles.repeats import N_WORD_SLOTS
-from haplotool.formats.alignments.bam_records import ANY_BASE
+from haplotool.evidence.reads.alleles.stretches import FetchBases, Stretches
 
-FetchBases = Callable[[int, int], Array]  # the reference's codes from start to end
+__all__ = ["FetchBases", "Windows", "build_windows"]
 
 FLANK_BASES = (8, 8)  # beyond a site's repeats: enough to anchor both ends of a noisy read's alignment
 BLIND_FLANK_BASES = (0, 4)  # with no reference: only the base that the CIGAR puts on a site, or the gaps near it
-MARGIN_BASES = 4000  # more than any window reaches from its site; neighbours are sought this far
-STRETCH_BASES = 1 << 21
-MAX_GAP_BASES = 1 << 17  # fetching through a gap this long costs as much as starting another stretch
 
 
 class Windows(NamedTuple):
@@ -43,34 +37,15 @@ class Windows(NamedTuple):
 
 
 def build_windows(variants: Variants, fetch: FetchBases | None, workers: Workers) -> Windows:
-    codes, edits = find_edits(variants)
-    starts = np.ascontiguousarray(variants.table["start"])
-    sites = np.flatnonzero(variants.table["is_site"])
+    stretches = Stretches(variants, fetch)
 
-    def build(own: Array) -> Windows:
-        first, last = np.searchsorted(starts, [starts[own[0]] - MARGIN_BASES, starts[own[-1]] + MARGIN_BASES])
-        table, offsets = variants.table[first:last], variants.text_offsets[3 * first : 3 * last + 1]
-        origin, end = int(starts[first]) - MARGIN_BASES, int(starts[last - 1]) + MARGIN_BASES
-        reference = fetch(origin, end) if fetch else _reference_from_alleles(table, offsets, codes, origin, end)
-        around = Neighbourhood(table, edits[first:last], np.empty(len(table), EXTENT), codes, reference, origin)
-        measure_extents(around, offsets, np.empty((N_WORD_SLOTS, 2), np.int64))
-        return _build_stretch(around, own - first, has_reference=fetch is not None)
+    def build(sites: Array) -> Windows:
+        around, first = stretches.around(sites)
+        return _build_stretch(around, sites - first, has_reference=fetch is not None)
 
-    positions = starts[sites]
-    apart = (np.diff(positions // STRETCH_BASES) > 0) | (np.diff(positions) > MAX_GAP_BASES)
-    bounds = [0, *(np.flatnonzero(apart) + 1), len(sites)]
-    windows = _concatenate(list(workers.map(build, (sites[first:last] for first, last in pairwise(bounds)))))
+    windows = _concatenate(list(workers.map(build, stretches.split(np.flatnonzero(variants.table["is_site"])))))
     release_freed(windows.table.nbytes + 2 * windows.bases.nbytes)
     return windows
-
-
-def _reference_from_alleles(table: Array, offsets: Array, codes: Array, origin: int, end: int) -> Array:
-    """All that the VCF alone says about the reference."""
-    reference = np.full(end - origin, ANY_BASE, np.uint8)
-    ref_offsets, entries = gather_rows(offsets, 3 * np.arange(len(table)))
-    places = np.repeat(table["start"] - origin - ref_offsets[:-1], np.diff(ref_offsets)) + np.arange(len(entries))
-    reference[places[places < len(reference)]] = codes[entries[places < len(reference)]]
-    return reference
 
 
 def _build_stretch(around: Neighbourhood, sites: Array, has_reference: bool) -> Windows:

@@ -1,0 +1,50 @@
+"""A contig's variants with the reference around them, a stretch at a time."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from haplotool.core.arrays import Array, gather_rows
+from haplotool.core.variants import Variants
+from haplotool.evidence.reads.alleles.edits import EXTENT, Neighbourhood, find_edits, measure_extents
+from haplotool.evidence.reads.alleles.repeats import N_WORD_SLOTS
+from haplotool.formats.alignments.bam_records import ANY_BASE
+
+FetchBases = Callable[[int, int], Array]  # the reference's codes from start to end
+
+MARGIN_BASES = 4000  # more than any window reaches from its site; neighbours are sought this far
+STRETCH_BASES = 1 << 21
+MAX_GAP_BASES = 1 << 17  # fetching through a gap this long costs as much as starting another stretch
+
+
+class Stretches:
+    def __init__(self, variants: Variants, fetch: FetchBases | None) -> None:
+        self._variants, self._fetch = variants, fetch
+        self._starts = np.ascontiguousarray(variants.table["start"])
+        self.codes, self.edits = find_edits(variants)
+
+    def split(self, rows: Array) -> list[Array]:
+        """Some of the variants, in groups that each lie on one stretch."""
+        positions = self._starts[rows]
+        apart = (np.diff(positions // STRETCH_BASES) > 0) | (np.diff(positions) > MAX_GAP_BASES)
+        return np.split(rows, np.flatnonzero(apart) + 1) if len(rows) else []
+
+    def around(self, rows: Array) -> tuple[Neighbourhood, int]:
+        """One such group with its neighbours, and the row of the first of those."""
+        starts, codes, fetch = self._starts, self.codes, self._fetch
+        first, last = np.searchsorted(starts, [starts[rows[0]] - MARGIN_BASES, starts[rows[-1]] + MARGIN_BASES])
+        table, offsets = self._variants.table[first:last], self._variants.text_offsets[3 * first : 3 * last + 1]
+        origin, end = int(starts[first]) - MARGIN_BASES, int(starts[last - 1]) + MARGIN_BASES
+        reference = fetch(origin, end) if fetch else _reference_from_alleles(table, offsets, codes, origin, end)
+        around = Neighbourhood(table, self.edits[first:last], np.empty(len(table), EXTENT), codes, reference, origin)
+        measure_extents(around, offsets, np.empty((N_WORD_SLOTS, 2), np.int64))
+        return around, int(first)
+
+
+def _reference_from_alleles(table: Array, offsets: Array, codes: Array, origin: int, end: int) -> Array:
+    """All that the VCF alone says about the reference."""
+    reference = np.full(end - origin, ANY_BASE, np.uint8)
+    ref_offsets, entries = gather_rows(offsets, 3 * np.arange(len(table)))
+    places = np.repeat(table["start"] - origin - ref_offsets[:-1], np.diff(ref_offsets)) + np.arange(len(entries))
+    reference[places[places < len(reference)]] = codes[entries[places < len(reference)]]
+    return reference
