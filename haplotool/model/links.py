@@ -66,7 +66,7 @@ def _doubt_links(pileup: Pileup, order: Array, beliefs: Beliefs, fits: Array, fa
             )  # that the two agree, less that they do not
             row.block, row.belief, row.hazard, row.link = 2 * block + 1, belief, hazard, after
             slopes = _SLOPES[int(pileup.is_molecule[pileup.rows[entry]])]
-            for rate in range(N_CHANGES):
+            for rate in range(len(factors)):
                 factors[rate] *= (1 + slopes[rate] * after) / (1 + slopes[rate] * before)
             if count % FLUSH_EVERY == 0:
                 _flush(factors, fits)

@@ -20,6 +20,10 @@ NOTABLE_GAIN = 1.0  # nats; links that are a toss-up can turn back and forth for
 MIN_SWITCH = 1e-13
 SEED_TRUST = 0.9
 
+# By first allele and noise: the rate of allele 1 on the haplotype with allele 0, and what the other haplotype adds.
+_FLOORS = np.tile(NOISE[:, 0], 2)
+_GAINS_0, _GAINS_1 = np.kron(np.eye(2), 1 - NOISE.sum(1))
+
 SITE_STATE = np.dtype(
     [
         ("first_allele", np.int64),  # on the first haplotype
@@ -158,12 +162,11 @@ def _fit(
     for at in range(pileup.offsets[site + 1] - pileup.offsets[site]):
         entry = pileup.offsets[site] + at
         one, first = ones[pileup.bins[entry]], combine(behind[at], ahead_of(beliefs, entry, turned))
-        zero, slope = 1 - one, 2 * one - 1
         with_0, with_1 = (1 - first, first) if share == 0.5 else (combine(1 - first, share), combine(first, share))
-        for noise in range(N_NOISES):
-            base, gain = zero + slope * NOISE[noise, 0], slope * (1 - NOISE[noise, 0] - NOISE[noise, 1])
-            fits[noise] *= base + gain * with_0
-            fits[N_NOISES + noise] *= base + gain * with_1
+        zero, slope = 1 - one, 2 * one - 1
+        gain_0, gain_1 = slope * with_0, slope * with_1
+        for state in range(len(fits)):  # with a constant length, the loop would be unrolled and not vectorised
+            fits[state] *= zero + slope * _FLOORS[state] + gain_0 * _GAINS_0[state] + gain_1 * _GAINS_1[state]
         if at % SPILL_EVERY == SPILL_EVERY - 1:
             spill(fits, scratch.logarithms)
     return rescale(fits, scratch.logarithms)

@@ -21,6 +21,7 @@ CHANCE_COUPLING = 1.0  # nats; what independence gains by having its rates fitte
 MAX_PARTNERS = 32  # on each side
 MAX_MISSES = 3  # partners in a row that share too few reads, and end the search on their side
 PROOF = 12.0  # nats; no further partner is tried
+FEW_PARTNERS, GOOD_ODDS = 4, 10.0  # nor after so many with these mean odds
 GUIDE_COUPLING = 5.0  # nats, for a site to tell the share; one stray read gives less
 MAX_SAY = 5.0  # nats, of one site about the share; a somatic variant among them is outvoted
 SHARE_SITES = 16  # trusted sites on each side that tell a site's share
@@ -96,7 +97,7 @@ def _couple(pileup: Pileup, ones: Array, order: Array, rates: Array, couplings: 
             right_misses = right_misses if is_left else (right_misses + 1) * missed
             if not missed:
                 total, n_partners = total + np.exp(max(-300.0, min(odds, 300.0))), n_partners + 1
-                if total > np.exp(PROOF):
+                if total > np.exp(PROOF) or (n_partners >= FEW_PARTNERS and total > n_partners * GOOD_ODDS):
                     break
         couplings[site] = np.log(total / n_partners) + CHANCE_COUPLING if n_partners else 0.0
 
