@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import typer
 
-from haplotool.evaluation.explain.results import UNKNOWN, Explanation, Link, Matrix, Pair, Phase, Read, Site
+from haplotool.evaluation.explain.results import UNKNOWN, Column, Explanation, Link, Matrix, Pair, Phase, Read, Site
 from haplotool.evaluation.wording import printable
 
 MAX_ROWS = 40  # of one list; --json has all
@@ -46,17 +46,18 @@ def _facts(site: Site, sample: str) -> Iterator[str]:
         phase = (", with no PS" if given.phase_set == "." else f", phase set {given.phase_set}") + _qualities(given)
     yield _fact("in the VCF", printable(site.genotype + phase))
     if own := site.from_reads:
-        yield _fact("by the reads", f"{own.first_allele}|{1 - own.first_allele}{_qualities(own)}. {site.explanation}")
+        yield _fact("by the reads", f"{'|'.join(own.haplotypes)}{_qualities(own)}. {site.explanation}")
     else:
         yield _fact("by the reads", f"not phased ({site.reason}). {site.explanation}")
-    if site.alleles and site.genospectrum:
+    if site.alleles:
         counts = Counter(read.alleles[site.matrix.column] for read in site.matrix.reads)
         alleles = (
             f"{at} is {_short(text, _MAX_ALLELE)}, in {_reads(counts[str(at)])}" for at, text in enumerate(site.alleles)
         )
         yield _fact("alleles", "; ".join(alleles))
+    if site.genospectrum:
         spectrum = "0/0 {0:.2f}, 0/1 {2:.2f}, 1/1 {1:.2f}".format(*site.genospectrum)
-        updated = f"; with the reads, heterozygous at {_percent(site.heterozygosity or 0)}" if counts else ""
+        updated = f"; with the reads, heterozygous at {_percent(site.heterozygosity or 0)}" if site.matrix.reads else ""
         yield _fact("GenoSpectrum", spectrum + updated)
 
 
@@ -71,7 +72,8 @@ def _qualities(phase: Phase) -> str:
 
 def _matrix(matrix: Matrix, width: int) -> Iterator[str]:
     """As many of the columns nearest to the site as fit."""
-    margin = 4 + max(len("haplotype 1"), *(len(_short(read.name, _MAX_NAME)) for read in matrix.reads))
+    headings = _headings(matrix)
+    margin = 4 + max(*map(len, headings.values()), *(len(_short(read.name, _MAX_NAME)) for read in matrix.reads))
     room = max(width - margin - _NOTE_WIDTH - 4, 5)
     first = max(min(matrix.column - room // 2, len(matrix.columns) - room), 0)
     shown = range(first, min(first + room, len(matrix.columns)))
@@ -79,17 +81,14 @@ def _matrix(matrix: Matrix, width: int) -> Iterator[str]:
     source = {"vcf": "the VCF's phase", "reads": "the reads' own phase"}.get(matrix.sorted_by or "")
     yield f"Sites from {ends}" + (f", with reads sorted by {source} at the other sites." if source else ".")
     yield " " * (margin + len(shown) + 4) + typer.style("  weight    PC", dim=True)
-    for haplotype in (1, 2, None):
-        reads = [read for read in matrix.reads if read.haplotype == haplotype]
-        expected = "".join(
-            "." if haplotype is None or column.first_allele is None else str(column.first_allele ^ haplotype - 1)
-            for column in matrix.columns
-        )
-        if haplotype and source:
+    for haplotypes, heading in headings.items():
+        reads = [read for read in matrix.reads if tuple(read.candidates) == haplotypes]
+        expected = "".join(_shared_allele(column, haplotypes) for column in matrix.columns)
+        if haplotypes:
             cells = [typer.style(expected[at], fg=_COLOURS.get(expected[at]), bold=True) for at in shown]
-            yield typer.style(f"{f'haplotype {haplotype}':<{margin}}", bold=True) + _row(cells, matrix.column - first)
+            yield typer.style(f"{heading:<{margin}}", bold=True) + _row(cells, matrix.column - first)
         elif reads:
-            yield typer.style("unassigned", bold=True)
+            yield typer.style(heading, bold=True)
         for read in reads[:MAX_ROWS]:
             row = _row([_cell(read, at, expected[at]) for at in shown], matrix.column - first)
             name = _short(read.name, _MAX_NAME)
@@ -99,6 +98,18 @@ def _matrix(matrix: Matrix, width: int) -> Iterator[str]:
     yield typer.style(
         f"Red: against the read's haplotype. Faint: a weight below {WEAK_WEIGHT}. Dot: not in the block.", dim=True
     )
+
+
+def _headings(matrix: Matrix) -> dict[tuple[int, ...], str]:
+    """Each haplotype, then each set of them between which reads cannot choose, then none."""
+    ploidy = max(len(column.haplotypes or "") for column in matrix.columns)
+    groups = [*((number + 1,) for number in range(ploidy)), *(tuple(read.candidates) for read in matrix.reads)]
+    return {group: "haplotype " + " or ".join(map(str, group)) for group in groups if group} | {(): "unassigned"}
+
+
+def _shared_allele(column: Column, haplotypes: Sequence[int]) -> str:
+    alleles = {column.haplotypes[number - 1] for number in haplotypes} if column.haplotypes else set()
+    return alleles.pop() if len(alleles) == 1 else "."
 
 
 def _row(cells: Sequence[str], site: int) -> str:
@@ -111,7 +122,7 @@ def _cell(read: Read, at: int, expected: str) -> str:
         return typer.style("-", dim=True) if read.alleles[:at].strip("-") and read.alleles[at:].strip("-") else " "
     if expected not in (".", letter):
         return typer.style(letter, fg="red") if weak else typer.style(letter, fg="bright_white", bg="red", bold=True)
-    return typer.style(letter, fg=_COLOURS[letter], dim=weak)
+    return typer.style(letter, fg=_COLOURS.get(letter), dim=weak)
 
 
 def _more(count: int) -> Iterator[str]:
@@ -125,7 +136,9 @@ def _pair(pair: Pair, one: Site, other: Site) -> Iterator[str]:
     )
     if pair.relation != UNKNOWN and one.alleles and other.alleles:
         alleles = " and ".join(
-            f"{_short(site.alleles[1], _MAX_ALLELE)} at {site.position}" for site in (one, other) if site.alleles
+            f"{_short('/'.join(site.alleles[1:]), _MAX_ALLELE)} at {site.position}"
+            for site in (one, other)
+            if site.alleles
         )
         where = "the same haplotype" if likelier == "cis" else "different haplotypes"
         yield (
@@ -141,19 +154,21 @@ def _pair(pair: Pair, one: Site, other: Site) -> Iterator[str]:
         clash = typer.style(", against the reads", fg="red") if pair.relation not in (UNKNOWN, pair.in_vcf) else ""
         yield f"The VCF has them in {pair.in_vcf}{clash}."
     if pair.spanning_reads:
-        yield from _spanning(pair)
+        yield from _spanning(pair, is_diploid=one.genospectrum is not None)
     if len(pair.chain) > 1 and pair.weakest_link:
         yield from _chain(pair.chain, pair.weakest_link)
 
 
-def _spanning(pair: Pair) -> Iterator[str]:
+def _spanning(pair: Pair, is_diploid: bool) -> Iterator[str]:
     reads = pair.spanning_reads
-    cis = sum(read.alleles in ("00", "11") for read in reads)
+    counts = Counter(read.alleles for read in reads)
+    if is_diploid:
+        counts = Counter({"cis": (cis := counts["00"] + counts["11"]), "trans": len(reads) - cis})
     margin = max(len(_short(read.name, _MAX_NAME)) for read in reads)
-    yield from ("", f"Reads that span both: {cis:,} for cis, {len(reads) - cis:,} for trans.")
+    yield from ("", f"Reads that span both: {', '.join(f'{count:,} for {name}' for name, count in counts.items())}.")
     yield typer.style(f"  {'':<{margin}}  alleles  weights", dim=True)
     for read in reads[:MAX_ROWS]:
-        alleles = "   ".join(typer.style(letter, fg=_COLOURS[letter]) for letter in read.alleles)
+        alleles = "   ".join(typer.style(letter, fg=_COLOURS.get(letter)) for letter in read.alleles)
         yield f"  {_short(read.name, _MAX_NAME):<{margin}}   {alleles}   {read.weights[0]:>3} {read.weights[1]:>3}"
     yield from _more(len(reads))
 

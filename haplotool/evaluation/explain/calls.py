@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from haplotool.core.errors import InputError, UsageError
 from haplotool.formats.inputs import decode
-from haplotool.formats.variants.calls import format_keys, parse_genotype, value_of
+from haplotool.formats.variants.calls import MISSING_ALLELE, format_keys, parse_genotype, value_of
 from haplotool.formats.variants.header import ALT, FIRST_SAMPLE, FORMAT, REF
 from haplotool.formats.variants.reader import Chunk, VcfReader
 
@@ -38,6 +38,16 @@ class Call(NamedTuple):
     alleles: list[str]  # REF first
     genotype: str
 
+    @property
+    def ploidy(self) -> int:
+        """0 unless every allele is called."""
+        alleles = parse_genotype(self.genotype.encode()).alleles
+        return 0 if MISSING_ALLELE in alleles else len(alleles)
+
+    @property
+    def is_heterozygous(self) -> bool:
+        return self.ploidy > 1 and len(set(parse_genotype(self.genotype.encode()).alleles)) > 1
+
 
 def read_records(vcf: VcfReader, queries: Sequence[Query]) -> dict[str, Chunk]:
     """For each contig that is asked about, the records between and around its sites."""
@@ -61,7 +71,7 @@ def find_call(vcf: VcfReader, chunk: Chunk, sample: int, query: Query) -> Call:
         near = ", ".join(f"{query.contig}:{at}" for at in dict.fromkeys(chunk.positions[max(first - 1, 0) : last + 1]))
         cause = f"there is no record at {place}" + (f" with the ALT {query.alt}" if query.alt else "")
         raise InputError(vcf.path, cause, "Give a record's POS" + (f"; the nearest are {near}." if near else "."))
-    call = max(calls, key=lambda call: parse_genotype(call.genotype.encode()).is_heterozygous)
+    call = max(calls, key=lambda call: call.is_heterozygous)
     if len(calls) > 1:
         log.info("%s has %d records. --site %s:ALT chooses among them.", place, len(calls), place)
     return call

@@ -44,6 +44,12 @@ class Neighbourhood(NamedTuple):
         return np.repeat(np.arange(self.evidence.n_fragments), np.diff(self.evidence.offsets))
 
 
+def records_between(whole: Chunk, start: int, end: int) -> tuple[int, Chunk]:
+    """The number of the first, and the records."""
+    own = slice(bisect_left(whole.positions, start), bisect_right(whole.positions, end))
+    return own.start, Chunk(whole.contig, whole.lines[own], whole.positions[own])
+
+
 @dataclass(frozen=True)
 class Surveyor:
     reads: ReadSet
@@ -53,11 +59,12 @@ class Surveyor:
     workers: Workers
 
     def around(self, chunk: Chunk, calls: Sequence[Call]) -> Neighbourhood:
+        return self._survey(chunk, *self.bounds(chunk.contig, calls))
+
+    def bounds(self, contig: str, calls: Sequence[Call]) -> tuple[int, int]:
         """From the reads over the first call to those over the last."""
         positions = [call.position for call in calls]
-        return self._survey(
-            chunk, self._reach(chunk.contig, min(positions))[0], self._reach(chunk.contig, max(positions))[1]
-        )
+        return self._reach(contig, min(positions))[0], self._reach(contig, max(positions))[1]
 
     def may_connect(self, chunk: Chunk, left: Call, right: Call) -> bool:
         """False as soon as the reads that lead on from `left` run out, so that the rest is never read."""
@@ -83,8 +90,7 @@ class Surveyor:
         return max(start - MARGIN, position - MAX_FLANK), min(end + MARGIN, position + MAX_FLANK)
 
     def _survey(self, whole: Chunk, start: int, end: int) -> Neighbourhood:
-        own = slice(bisect_left(whole.positions, start), bisect_right(whole.positions, end))
-        chunk = Chunk(whole.contig, whole.lines[own], whole.positions[own])
+        first_record, chunk = records_between(whole, start, end)
         collector = VariantCollector(self.column, SiteFilter(self.options.only_snvs, self.options.include_filtered))
         collector.add(chunk)
         variants = collector.variants()
@@ -96,4 +102,4 @@ class Surveyor:
         phasing.reasons[contradicted] = REFERENCE_MISMATCH
         drop_overlaps(variants, phasing)
         calls = chunk_calls(chunk, self.column)
-        return Neighbourhood(own.start, variants.sites, calls, dict(collector.excluded), evidence, names, phasing)
+        return Neighbourhood(first_record, variants.sites, calls, dict(collector.excluded), evidence, names, phasing)

@@ -53,10 +53,15 @@ def explain(
 
 
 def _examine(surveyor: Surveyor, chunks: dict[str, Chunk], calls: list[Call]) -> tuple[list[Site], Pair | None]:
+    calls = sorted(calls) if len(chunks) == 1 else calls
+    if len(calls) == 2 and calls[0] == calls[1]:
+        raise UsageError("Both --site options name one record. Give two different ones.")
+    if any(call.ploidy > 2 for call in calls):
+        from haplotool.evaluation.explain import polyploid  # so that diploid calls load none of its kernels
+
+        return polyploid.examine(surveyor, chunks, calls)
     if len(calls) == 2 and len(chunks) == 1:
-        calls, (chunk,) = sorted(calls), chunks.values()
-        if calls[0] == calls[1]:
-            raise UsageError("Both --site options name one record. Give two different ones.")
+        (chunk,) = chunks.values()
         if surveyor.may_connect(chunk, *calls):
             near = surveyor.around(chunk, calls)
             (left, right), sites = map(near.site_of, calls), [describe_site(near, call) for call in calls]

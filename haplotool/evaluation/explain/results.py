@@ -1,6 +1,7 @@
 """What `explain` finds. `--json` prints these fields under these names. Positions count from 1.
 
-Alleles 0 and 1 of a site are the two that its GT names, the lower number first.
+Alleles 0 and 1 of a site are the two that its GT names, the lower number first. A polyploid call that names
+more has REF as 0, and then its ALTs.
 """
 
 from dataclasses import dataclass, field
@@ -14,12 +15,22 @@ class Phase:
     phase_set: str
     site_quality: float | None
     link_quality: float | None
+    haplotypes: str = ""  # the allele of each
+
+    @classmethod
+    def of(cls, haplotypes: str, phase_set: str, site_quality: float | None, link_quality: float | None) -> "Phase":
+        return cls(int(haplotypes[0]), phase_set, site_quality, link_quality, haplotypes)
 
 
 @dataclass(frozen=True)
 class Column:
     position: int
     first_allele: int | None  # of haplotype 1, if the site is in the block that sorts the reads
+    haplotypes: str | None = None  # the allele of each
+
+    @classmethod
+    def of(cls, position: int, haplotypes: str | None) -> "Column":
+        return cls(position, int(haplotypes[0]) if haplotypes else None, haplotypes)
 
 
 @dataclass(frozen=True)
@@ -27,8 +38,13 @@ class Read:
     name: str
     haplotype: int | None  # by its other sites
     confidence: int
-    alleles: str  # 0, 1 or - for each column
+    alleles: str  # its number, or -, for each column
     weights: list[int]
+    candidates: list[int] = field(default_factory=list)  # the haplotypes that it fits, unless it fits all
+
+    @classmethod
+    def of(cls, name: str, candidates: list[int], confidence: int, alleles: str, weights: list[int]) -> "Read":
+        return cls(name, candidates[0] if len(candidates) == 1 else None, confidence, alleles, weights, candidates)
 
 
 @dataclass(frozen=True)

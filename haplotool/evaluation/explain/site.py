@@ -17,7 +17,9 @@ from haplotool.formats.variants.phased_calls import UNPHASED as NO_LABEL
 from haplotool.tagging.given_phase import GivenPhase, site_errors
 from haplotool.tagging.options import HaplotagOptions
 
-_EXPLANATIONS = {
+_BOTH = ("01", "10")  # the alleles of the two haplotypes, by that of the first
+
+EXPLANATIONS = {
     "phased": "The reads tie it to its neighbours.",
     "no_reads": "No usable read tells its two alleles apart.",
     "reference_mismatch": "Its REF is not what the reference has there.",
@@ -31,7 +33,7 @@ _EXPLANATIONS = {
     "not_snv": "It is not a single-base substitution, and --only-snvs was given.",
     "symbolic": "Its allele is not spelled out, so reads cannot be matched to it.",
     "invalid_alleles": "Its GT does not name two different, valid alleles of the record.",
-    "not_heterozygous": "The call is not diploid and heterozygous, so there is nothing to phase.",
+    "not_heterozygous": "The call is not heterozygous, so there is nothing to phase.",
 }
 
 
@@ -40,13 +42,13 @@ def describe_site(near: Neighbourhood, call: Call) -> Site:
     in_vcf, site = _vcf_phase(near, call), near.site_of(call)
     if site is None:
         reason = near.excluded.get(call.record - near.first_record, "not_heterozygous")
-        return Site(*heading, reason, _EXPLANATIONS.get(reason, ""), in_vcf)
+        return Site(*heading, reason, EXPLANATIONS.get(reason, ""), in_vcf)
     reason, given = REASONS[near.phasing.reasons[site]], GivenPhase.of(near.sites, near.calls)
     own, penalties = _own_phase(near, given), np.r_[near.sites["penalties"][site], 0].astype(float)
     return Site(
         *heading,
         reason,
-        _EXPLANATIONS.get(reason, ""),
+        EXPLANATIONS.get(reason, ""),
         in_vcf,
         _phase_from_reads(near, own, site),
         alleles=[call.alleles[number] for number in sorted(parse_genotype(call.genotype.encode()).alleles)],
@@ -61,8 +63,8 @@ def _vcf_phase(near: Neighbourhood, call: Call) -> Phase | None:
     if not len(calls.records) or calls.labels[0] == NO_LABEL:
         return None
     qualities = (float(each[0]) for each in (calls.site_qualities, calls.link_qualities))
-    first_allele = int(calls.first_number[0] > calls.second_number[0])
-    return Phase(first_allele, decode(calls.labels[0]), *(None if math.isnan(each) else each for each in qualities))
+    haplotypes = _BOTH[int(calls.first_number[0] > calls.second_number[0])]
+    return Phase.of(haplotypes, decode(calls.labels[0]), *(None if math.isnan(each) else each for each in qualities))
 
 
 def _own_phase(near: Neighbourhood, given: GivenPhase) -> GivenPhase:
@@ -78,7 +80,7 @@ def _phase_from_reads(near: Neighbourhood, own: GivenPhase, site: int) -> Phase 
         return None
     link = None if block == site else int(near.phasing.link_qualities[site])
     label = str(near.sites["start"][block] + 1)
-    return Phase(int(own.first_alleles[site]), label, int(near.phasing.site_qualities[site]), link)
+    return Phase.of(_BOTH[own.first_alleles[site]], label, int(near.phasing.site_qualities[site]), link)
 
 
 def _matrix(near: Neighbourhood, site: int, given: GivenPhase, own: GivenPhase) -> Matrix:
@@ -106,7 +108,7 @@ def _matrix(near: Neighbourhood, site: int, given: GivenPhase, own: GivenPhase) 
         None if block == NO_BLOCK else "vcf" if uses_vcf else "reads",
         int(np.searchsorted(columns, site)),
         [
-            Column(int(near.sites["start"][at]) + 1, int(phase.first_alleles[at]) if inside[at] else None)
+            Column.of(int(near.sites["start"][at]) + 1, _BOTH[phase.first_alleles[at]] if inside[at] else None)
             for at in columns
         ],
         sorted(reads, key=lambda read: read.haplotype or math.inf),
@@ -120,8 +122,8 @@ def _commonest(blocks: Array) -> int:
 
 def _read(name: bytes, votes: float, scores: Array) -> Read:
     confidence = int(abs(votes) + 0.5)
-    haplotype = None if confidence < HaplotagOptions.min_confidence else 1 if votes > 0 else 2
-    return Read(decode(name), haplotype, confidence, *spell(scores))
+    candidates = [] if confidence < HaplotagOptions.min_confidence else [1 if votes > 0 else 2]
+    return Read.of(decode(name), candidates, confidence, *spell(scores))
 
 
 def spell(scores: Array) -> tuple[str, list[int]]:
