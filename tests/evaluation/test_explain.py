@@ -57,7 +57,7 @@ def test_why_a_site_is_not_phased(explain, call, reason):
 
 
 def test_every_reason_has_words():
-    assert set(REASONS) <= set(site._EXPLANATIONS)
+    assert set(REASONS) <= set(site.EXPLANATIONS)
 
 
 @pytest.mark.parametrize(("one", "other", "relation"), [([A, B], [], "cis"), ([A], [B], "trans")])

@@ -50,3 +50,19 @@ def blocks_of(phasing):
 
 def reason_at(phasing, site):
     return REASONS[phasing.reasons[site]]
+
+
+def sequenced(haplotypes, shares, n_reads, span=None, errors=0.0, seed=0):
+    """Rows of reads over `span` sites, on either strand. `errors` may be one rate per site."""
+    rng, n_sites = np.random.default_rng(seed), len(haplotypes[0])
+    alleles, span = np.array([list(map(int, one)) for one in haplotypes]), span or n_sites
+    rows = []
+    for source in rng.choice(len(haplotypes), n_reads, p=shares):
+        read, letters = alleles[source] ^ (rng.random(n_sites) < errors), rng.choice(["01", "oi"])
+        start = rng.integers(2 - span, n_sites - 1) if span < n_sites else 0
+        rows.append("".join(letters[read[at]] if start <= at < start + span else "-" for at in range(n_sites)))
+    return rows
+
+
+def opposite(haplotype):
+    return haplotype.translate(str.maketrans("01", "10"))
