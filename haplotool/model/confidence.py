@@ -74,7 +74,8 @@ def _settle(model: Model, order: Array, sizes: Array, reasons: Array, options: M
         sizes = _block_sizes(order, states)
         changed = sizes != swept_sizes  # blocks only ever shrink
         model.sweep(order[changed & (sizes > 1)], may_turn=False)
-        doubt_links(model.pileup, order[(changed | (round_number == 0)) & (sizes > 1)], model.beliefs)
+        fresh = order[(changed | (round_number == 0)) & (sizes > 1)]
+        doubt_links(model.pileup, fresh, model.beliefs, model.is_split(fresh))
         _drop(order, sizes == 1, WEAK_LINK, reasons)
         _drop(order, site_quality_of(states[order]) < options.min_site_quality, LOW_QUALITY, reasons)
         kept = reasons[order] == PHASED

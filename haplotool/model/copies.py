@@ -5,7 +5,7 @@ import numpy as np
 from haplotool.core.arrays import Array
 from haplotool.model.pileup import N_SCORES, TOP_SCORE
 from haplotool.model.polishing import Model
-from haplotool.model.site_model import CLEAR_SNV, NOISE
+from haplotool.model.site_model import CLEAR_SNV
 from haplotool.model.third_haplotype import SHARED_ALLELES, find_third_haplotype
 from haplotool.model.trust import CHANCE_COUPLING
 
@@ -14,11 +14,9 @@ MISFIT = 0.01  # the chance that a haplotype's own fragment has the other allele
 OWN_ALLELE_COST = 1.6  # nats; alleles of their own are some five times as dense in copies as in subclones
 MIN_FOLLOWING = 2.0  # nats, for the average fragment of a subclone over being of an extra copy
 
-MIN_COUPLING = 6.0  # nats; with less, a partial allele may be errors that chance put on one haplotype
-CROWD_SITES, CROWD_REACH = 4, 5000  # so many partial alleles within so many bases of a site are no somatic ones
+MIN_COUPLING = 6.0  # nats; with less, a split site may be errors that chance put on one haplotype
+CROWD_SITES, CROWD_REACH = 4, 5000  # so many split sites within so many bases of a site are no somatic variants
 CROWDED_ODDS = 0.02  # that a site or link there jumps between copies
-
-_SPLITS = NOISE[:, 0] != NOISE[:, 1]  # the noises under which one haplotype shows both alleles
 
 
 class ExtraCopies:
@@ -70,9 +68,7 @@ class ExtraCopies:
 
 def crowding_odds(model: Model, positions: Array) -> Array:
     """The least odds of error at each site. Where one haplotype's reads split again and again, it is several copies."""
-    states = model.beliefs.sites
-    noises = (states["noise_fits"] * model.terms.noises).argmax(1)
-    genuine = states["heterozygosity"] + states["partiality"] > 0.5
-    splits = positions[genuine & _SPLITS[noises] & (model.couplings > MIN_COUPLING) & (model.classes == CLEAR_SNV)]
+    sites = np.flatnonzero((model.couplings > MIN_COUPLING) & (model.classes == CLEAR_SNV))
+    splits = positions[sites[model.is_split(sites)]]
     near = np.searchsorted(splits, positions + CROWD_REACH) - np.searchsorted(splits, positions - CROWD_REACH)
     return np.where(near >= CROWD_SITES, CROWDED_ODDS, 0.0)

@@ -8,7 +8,7 @@ from haplotool.model.polishing import Model
 from haplotool.model.site_model import RATES
 
 MIN_ABSENCE = 0.8  # an allele is removed only on odds of four to one
-MIN_GAINED_HETEROZYGOSITY = 0.99  # and added only on far better ones, since most homozygous calls get a try
+MIN_GAINED_HETEROZYGOSITY = 0.95  # and added only on far better ones, since most homozygous calls get a try
 # Where reads can hardly tell the alleles apart, as in long homopolymers, a small bias in each adds up to a false
 # certainty. Such a site keeps its genotype.
 MIN_CLARITY = 0.8

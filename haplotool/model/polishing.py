@@ -11,6 +11,7 @@ from haplotool.model.calibration import calibrate
 from haplotool.model.pileup import Pileup
 from haplotool.model.site_model import (
     N_NOISES,
+    NOISE,
     RATES,
     SiteTerms,
     StrandFits,
@@ -59,6 +60,13 @@ class Model:
     def false_odds(self) -> Array:
         """(sites, 2): the prior odds of having only allele 0, and only allele 1."""
         return self.priors.false_odds[self.classes[:, None], np.arange(2), self._levels]
+
+    def is_split(self, sites: Array) -> Array:
+        """Whether the reads of one haplotype, and only one, most likely show both alleles."""
+        states = self.beliefs.sites
+        weights = states["noise_fits"][sites] * self.terms.noises[sites]
+        genuine = states["heterozygosity"][sites] + states["partiality"][sites]
+        return genuine * (weights @ (NOISE[:, 0] != NOISE[:, 1])) > weights.sum(1) / 2
 
     def find_trusted(self, positions: Array, blocks: Array, whole: Array) -> Array:
         """A mask of the sites that are more likely heterozygous than not, by their own reads and their neighbours'.

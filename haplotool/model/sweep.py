@@ -270,13 +270,17 @@ def _sweep(
         priors, share = terms.noises[site], terms.shares[site]
         scale = other_scale = _fit(pileup, ones, site, share, beliefs, turned, 0, scratch)
         _weigh_whole(fits[0], scale, priors, weights[0])
-        partials = _weigh_partial(fits[0], scale, priors)  # taken to be the same either way, so that they link nothing
+        partials = _weigh_partial(fits[0], scale, priors)
         partial = _log_sum(partials[0], partials[1])
         weights[0, 2] = _log_sum(terms.unrelated[site], partial)
         weights[1, 0] = weights[1, 1] = weights[1, 2] = max(weights[0, 0], weights[0, 1], weights[0, 2]) - support
         if support < CERTAIN:
             other_scale = _fit(pileup, ones, site, share, beliefs, turned, 1, scratch)
             _weigh_whole(fits[1], other_scale - support, priors, weights[1])
+            # A partial allele gets its mean weight whichever way the rest is turned, so that it links nothing.
+            others = _weigh_partial(fits[1], other_scale - support, priors)
+            partial = _log_sum(partial, _log_sum(others[0], others[1])) - _log_sum(0.0, -support)
+            weights[0, 2] = _log_sum(terms.unrelated[site], partial)
             weights[1, 2] = weights[0, 2] - support
         way, allele = 0, state.first_allele ^ turned
         before_turning = _log_sum(weights[0, allele], weights[0, 2])

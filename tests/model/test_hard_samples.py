@@ -178,7 +178,7 @@ def test_a_link_gets_the_odds_that_plain_enumeration_does(seed):
     beliefs, sites = no_beliefs(pileup), np.repeat(order, np.diff(pileup.offsets))
     beliefs.sites["heterozygosity"] = 1
     seed_votes(pileup, ones, order, beliefs)
-    doubt_links(pileup, order, beliefs)
+    doubt_links(pileup, order, beliefs, np.zeros(n_sites, np.bool_))
 
     def likelihood(link, turned):
         """Of each fragment, summed over its paths between the haplotypes."""
