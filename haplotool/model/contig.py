@@ -40,7 +40,7 @@ def _phase(evidence: Evidence, sites: Array, options: ModelOptions, workers: Wor
     kinds, positions, called = kinds_of(sites), np.ascontiguousarray(sites["start"]), sites["homozygous_for"]
     penalties = sites["penalties"].astype(float)
     weighted = penalties * options.genotype_weight / PL_CAP
-    pileup = pile_up(evidence, positions, kinds)
+    pileup = pile_up(evidence, positions, kinds, np.ascontiguousarray(sites["morgans"]))
     depths, blocks = np.diff(pileup.offsets), find_blocks(evidence.offsets, evidence.columns, len(sites))
     parts = split_into_parts(evidence, pileup.originals, blocks, depths)
     levels = levels_of(weighted, called)

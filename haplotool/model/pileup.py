@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from haplotool.core.arrays import Array, offsets_of
-from haplotool.core.evidence import NEW_ALIGNMENT, REVERSE_STRAND, Evidence
+from haplotool.core.evidence import NEW_ALIGNMENT, REVERSE_STRAND, TRANSMITTED, Evidence
 from haplotool.core.kernels.jit import lean_kernel
 from haplotool.core.variants import N_KINDS
 
@@ -37,7 +37,7 @@ class Pileup(NamedTuple):
         return len(self.originals)
 
 
-def pile_up(evidence: Evidence, positions: Array, kinds: Array) -> Pileup:
+def pile_up(evidence: Evidence, positions: Array, kinds: Array, morgans: Array) -> Pileup:
     """Fragments are numbered by their first site and then by what they say, so the order of the reads cannot matter."""
     keys = np.empty(evidence.n_fragments, np.uint64)
     _find_keys(evidence, evidence.scores.view(np.uint32), keys)
@@ -48,7 +48,7 @@ def pile_up(evidence: Evidence, positions: Array, kinds: Array) -> Pileup:
     pileup = Pileup(
         offsets_of(depths), rows, bins, strands, hazards, evidence.rows["is_molecule"][originals], originals
     )
-    _transpose(evidence, positions, kinds, pileup.offsets.copy(), pileup)
+    _transpose(evidence, positions, morgans, kinds, pileup.offsets.copy(), pileup)
     return pileup
 
 
@@ -72,7 +72,9 @@ def _count(columns: Array, depths: Array) -> None:
 
 
 @lean_kernel
-def _transpose(evidence: Evidence, positions: Array, kinds: Array, cursors: Array, pileup: Pileup) -> None:
+def _transpose(
+    evidence: Evidence, positions: Array, morgans: Array, kinds: Array, cursors: Array, pileup: Pileup
+) -> None:
     for fragment, number in enumerate(pileup.originals):
         row, hazard, previous = evidence.rows[number], 0.0, 0
         for entry in range(evidence.offsets[number], evidence.offsets[number + 1]):
@@ -81,6 +83,7 @@ def _transpose(evidence: Evidence, positions: Array, kinds: Array, cursors: Arra
                 distance = positions[site] - previous
                 distance = min(distance, MAX_DISTANCE) if row.is_molecule else distance
                 hazard += row.switch_per_entry + row.switch_per_base * distance
+                hazard += morgans[site] - morgans[evidence.columns[entry - 1]] if row.source == TRANSMITTED else 0.0
                 hazard += SWITCH_PER_JOIN if mark & NEW_ALIGNMENT else 0.0
             score = int(max(-TOP_SCORE, min(evidence.scores[entry], TOP_SCORE)) + TOP_SCORE + 0.5)
             table = min(row.source + row.group, MAX_GROUPS - 1) * N_KINDS + kinds[site]

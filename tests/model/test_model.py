@@ -115,7 +115,7 @@ def test_a_sweep_gives_the_odds_that_plain_enumeration_does(seed):
     rng, n_sites = np.random.default_rng(seed), 6
     rows = ["".join(rng.choice(list("01_^_^--"), n_sites)) for _ in range(5)] + ["_" * n_sites]
     evidence, sites = evidence_of([row for row in rows if row.strip("-")]), sites_of([40] * n_sites)
-    pileup = pile_up(evidence, sites["start"].copy(), kinds_of(sites))
+    pileup = pile_up(evidence, sites["start"].copy(), kinds_of(sites), sites["morgans"].copy())
     counts, order, alleles = no_counts(evidence.rows), np.arange(n_sites), rng.integers(0, 2, n_sites)
     ones, beliefs = calibrate(counts).clip(0.05, 0.95), no_beliefs(pileup)
     terms = SiteTerms.empty(n_sites)
