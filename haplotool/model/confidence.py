@@ -24,7 +24,7 @@ def quality_of(odds: Array) -> Array:
 def site_quality_of(states: Array) -> Array:
     """A true call whose reads are unrelated to the haplotypes, as in many repeats, is turned the right way by luck."""
     genuine = states["heterozygosity"] + states["partiality"]
-    lost = TRUE_AMONG_UNRELATED * np.maximum(1 - genuine, 0) / 2
+    lost = states["has_reads"] * TRUE_AMONG_UNRELATED * np.maximum(1 - genuine, 0) / 2
     right = genuine / (1 + states["flip_odds"])
     return quality_of(np.maximum((right * states["flip_odds"] + lost) / (right + lost + 1e-300), states["least_odds"]))
 

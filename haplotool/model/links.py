@@ -17,7 +17,7 @@ CHANGE_RATES = np.array([0.0, 0.1, 0.3, 0.5, 0.5, 0.7, 0.9, 1.0])
 CHANGE_PRIOR = np.array([1.0, 1e-5, 1e-6, 1e-7, 1e-7, 1e-6, 1e-5, 1.0])
 N_CHANGES = len(CHANGE_RATES)
 # Where one haplotype shows both alleles, the reads on one side may all be blind to the site, as under a primer.
-VOID_BESIDE_SPLIT = 0.01
+PRIOR_BESIDE_SPLIT = 0.01  # added to that of each rate but 0
 FLUSH_EVERY = 16  # entries; their product stays within the limits of a float
 
 # By whether the row is a molecule. A pedigree's or a scaffold's claim is no chimera.
@@ -26,8 +26,8 @@ _SLOPES = 1 - 2 * np.array([np.arange(N_CHANGES) >= N_CHANGES // 2, CHANGE_RATES
 
 def doubt_links(pileup: Pileup, order: Array, beliefs: Beliefs, is_split: Array) -> None:
     """Raise the switch odds of the sites in `order`, which lists one block after another, to what the rates allow."""
-    void_priors = (is_split | np.roll(is_split, 1)) * VOID_BESIDE_SPLIT
-    _doubt_links(pileup, order, beliefs, void_priors, np.empty(N_CHANGES), np.empty(N_CHANGES))
+    added_priors = (is_split | np.roll(is_split, 1)) * PRIOR_BESIDE_SPLIT
+    _doubt_links(pileup, order, beliefs, added_priors, np.empty(N_CHANGES), np.empty(N_CHANGES))
 
 
 @leaf
@@ -37,12 +37,12 @@ def _flush(factors: Array, fits: Array) -> None:
 
 
 @leaf
-def _turning_odds(fits: Array, void_prior: float) -> float:
+def _turning_odds(fits: Array, added_prior: float) -> float:
     best, kept, turned = -np.inf, 1e-300, 0.0
     for fit in fits:
         best = max(best, fit)
     for rate in range(N_CHANGES // 2):
-        prior = CHANGE_PRIOR[rate] + void_prior * (CHANGE_RATES[rate] == 0.5)
+        prior = CHANGE_PRIOR[rate] + added_prior * (rate > 0)
         kept += prior * odds_of(fits[rate] - best)
         turned += prior * odds_of(fits[N_CHANGES - 1 - rate] - best)
     return turned / kept
@@ -50,7 +50,7 @@ def _turning_odds(fits: Array, void_prior: float) -> float:
 
 @lean_kernel
 def _doubt_links(
-    pileup: Pileup, order: Array, beliefs: Beliefs, void_priors: Array, fits: Array, factors: Array
+    pileup: Pileup, order: Array, beliefs: Beliefs, added_priors: Array, fits: Array, factors: Array
 ) -> None:
     """`fits` is the log-likelihood, under each rate, of the fragments that span the gap before the site."""
     look_back(pileup, order, beliefs)
@@ -61,7 +61,7 @@ def _doubt_links(
             block = state.block
             for rate in range(N_CHANGES):
                 fits[rate], factors[rate] = 0.0, 1.0
-        state.switch_odds = max(state.switch_odds, state.least_odds, _turning_odds(fits, void_priors[at]))
+        state.switch_odds = max(state.switch_odds, state.least_odds, _turning_odds(fits, added_priors[at]))
         for count, entry in enumerate(range(pileup.offsets[site], pileup.offsets[site + 1]), 1):
             row, hazard, behind, before = beliefs.rows[pileup.rows[entry]], pileup.hazards[entry], 0.5, 0.0
             if row.block == 2 * block + 1:

@@ -36,6 +36,10 @@ class Pileup(NamedTuple):
     def n_fragments(self) -> int:
         return len(self.originals)
 
+    def molecule_depths(self) -> Array:
+        claims = np.empty(0, np.int64) if self.is_molecule.all() else np.flatnonzero(~self.is_molecule[self.rows])
+        return np.diff(self.offsets) - np.diff(np.searchsorted(claims, self.offsets))
+
 
 def pile_up(evidence: Evidence, positions: Array, kinds: Array, morgans: Array) -> Pileup:
     """Fragments are numbered by their first site and then by what they say, so the order of the reads cannot matter."""

@@ -10,6 +10,7 @@ from haplotool.core.workers import Workers
 from haplotool.model.calibration import calibrate
 from haplotool.model.pileup import Pileup
 from haplotool.model.site_model import (
+    CLEAR_SNV,
     N_NOISES,
     NOISE,
     RATES,
@@ -30,6 +31,8 @@ MAX_LEARNING_SWEEPS = 5
 SETTLED = 0.01  # the share of the heterozygous sites that may still change
 LEARNING_ROUNDS = 4  # after each of those sweeps
 FIRST_LEARNING_ROUNDS = 6
+MIN_TELLING_DEPTH = 3  # before there is any phase, fewer reads do not tell a true call from a false one
+LEARNING_SITES = 20_000
 MAX_SWEEPS = 6
 
 
@@ -45,9 +48,12 @@ class Model:
         self.strands, self.terms = StrandFits.empty(len(kinds)), SiteTerms.empty(len(kinds))
         self.couplings, self._rates = np.empty(len(kinds)), np.empty((len(kinds), 3))
         self.on_parts(self.survey)
-        self.priors, self.classes = generic_priors(), classes_of(kinds, self.strands)
+        depths = pileup.molecule_depths()
+        self.beliefs.sites["has_reads"] = depths > 0
+        self.priors, self.classes = generic_priors(), np.where(depths > 0, classes_of(kinds, self.strands), CLEAR_SNV)
         fits = np.repeat(heterozygous_fits(self.strands)[:, None], N_NOISES, 1)
-        self._learn(fits, self.strands.scales + self.couplings, FIRST_LEARNING_ROUNDS)
+        scales, telling = self.strands.scales + self.couplings, np.flatnonzero(depths >= MIN_TELLING_DEPTH)
+        self._learn(telling, fits, scales, FIRST_LEARNING_ROUNDS)
 
     def on_parts(self, work: Callable[[Array], Result]) -> list[Result]:
         return list(self._workers.map(work, self._parts))
@@ -106,7 +112,7 @@ class Model:
         """Sweep, and learn from that what scores and genotypes are worth."""
         sites = self.beliefs.sites
         counts = self.on_parts(lambda order: self.sweep(order, may_turn=True))
-        self._learn(sites["noise_fits"], sites["noise_scale"], LEARNING_ROUNDS)
+        self._learn(np.arange(len(sites)), sites["noise_fits"], sites["noise_scale"], LEARNING_ROUNDS)
         self.ones = calibrate(np.sum(counts, axis=0))
         self.on_parts(self.renew)
 
@@ -120,8 +126,11 @@ class Model:
                 break
         self.on_parts(self.converge)
 
-    def _learn(self, noise_fits: Array, scales: Array, rounds: int) -> None:
-        self.priors = learn_priors(self.priors, self.classes, self._levels, self.strands, noise_fits, scales, rounds)
+    def _learn(self, sites: Array, noise_fits: Array, scales: Array, rounds: int) -> None:
+        some = sites[:: 1 + len(sites) // LEARNING_SITES]
+        scaled = noise_fits[some] * np.exp((scales[some] - self.strands.scales[some]).clip(-300, 300))[:, None]
+        observed = (self.classes[some], self._levels[some], self.strands.fits[some], scaled)
+        self.priors = learn_priors(self.priors, *observed, rounds)
 
     def renew(self, order: Array) -> None:
         fit_strands(self.pileup, self.ones, order, self.strands)

@@ -50,7 +50,6 @@ N_LEVELS = N_CALLED_LEVELS + len(PENALTY_EDGES) + 1
 PRIOR_SITES = 20.0  # the weight of the generic values
 PRIOR_FALSE_CALLS = 3.0  # the same for a class's false odds as a whole
 MAX_PARTIAL = 0.05  # a bound on learning, since at low depth one read's error looks like a partial allele
-LEARNING_SITES = 20_000
 SPILL_EVERY = 32  # entries; their product stays within the limits of a float
 
 
@@ -237,16 +236,12 @@ def _tally(priors: Priors, classes: Array, levels: Array, fits: Array, noise_fit
                         tallies.rates[own, side, forward, reverse] += weight * fits[site, 1, reverse]
 
 
-def learn_priors(
-    priors: Priors, classes: Array, levels: Array, strands: StrandFits, noise_fits: Array, scales: Array, rounds: int
-) -> Priors:
-    """Expectation-maximisation, given each site's likelihood under each noise, over the log-scales."""
-    some = np.arange(0, len(classes), 1 + len(classes) // LEARNING_SITES)
-    noise_fits = noise_fits[some] * np.exp((scales[some] - strands.scales[some]).clip(-300, 300))[:, None]
-    generic, sites = generic_priors(), (classes[some], levels[some], strands.fits[some], noise_fits)
+def learn_priors(priors: Priors, classes: Array, levels: Array, fits: Array, noise_fits: Array, rounds: int) -> Priors:
+    """Expectation-maximisation, given each site's fits by strand and, on the same scale, under each noise."""
+    generic = generic_priors()
     for _ in range(rounds):
         tallies = _Tallies(*map(np.zeros_like, (priors.false_odds, *priors)))
-        _tally(priors, *sites, tallies)
+        _tally(priors, classes, levels, fits, noise_fits, tallies)
         rates = priors.rates * tallies.rates + PRIOR_SITES * generic.rates
         noises = tallies.noises + PRIOR_SITES * generic.noises
         noises /= noises.sum(1, keepdims=True)

@@ -28,6 +28,7 @@ SITE_STATE = np.dtype(
     [
         ("first_allele", np.int64),  # on the first haplotype
         ("block", np.int64),
+        ("has_reads", np.int64),  # and not only the claims of a pedigree or scaffold
         ("moved", np.int64),  # the latest sweep gained notably by turning it, or the rest of its block
         ("heterozygosity", np.float64),
         ("partiality", np.float64),  # the probability that allele 1 is on only part of a haplotype
