@@ -64,8 +64,8 @@ def _read_contig(name: str, chunks: Iterable[Chunk], sample: int, selection: Sel
     last_position = -1
     for chunk in chunks:
         table = ChunkTable(chunk)
-        is_snv, alts = _kinds(table)
-        wanted = (alts > 0) & is_snv if selection.only_snvs else alts > 0
+        one_base, is_snv, alts = _kinds(table)
+        wanted = (alts > 0) & one_base if selection.only_snvs else alts > 0
         calls = table.calls(sample, records, qualities, polyploid=True)
         rows, plain = calls.records - records, alts == 1
         plain[rows[calls.ploidies > 2]] |= selection.multiallelic_polyploids
@@ -81,16 +81,16 @@ def _read_contig(name: str, chunks: Iterable[Chunk], sample: int, selection: Sel
     return ContigCalls(name, variants, join_calls(parts), np.concatenate(snvs), skipped, skipped_phased)
 
 
-def _kinds(table: ChunkTable) -> tuple[Array, Array]:
-    """Whether each record is an SNV, and how many ALTs it has."""
-    is_snv = [_is_snv(alleles) for alleles in table.variants]
-    alts = [len(alleles) - 1 for alleles in table.variants]
-    return np.array(is_snv)[table.variant_numbers], np.array(alts)[table.variant_numbers]
+def _kinds(table: ChunkTable) -> tuple[Array, Array, Array]:
+    """Whether each record has single bases only, whether they also differ, and how many ALTs it has."""
+    one_base, is_snv, alts = np.array(list(map(_kind, table.variants)))[table.variant_numbers].T
+    return one_base == 1, is_snv == 1, alts
 
 
-def _is_snv(alleles: list[bytes]) -> bool:
+def _kind(alleles: list[bytes]) -> tuple[bool, bool, int]:
     spelled = alleles[:-1] if alleles[-1] in _ANY_OTHER_ALLELE else alleles
-    return len(set(spelled)) > 1 and max(map(len, spelled)) == 1
+    one_base = len(spelled) > 1 and max(map(len, spelled)) == 1
+    return one_base, one_base and len(set(spelled)) > 1, len(alleles) - 1
 
 
 def _first_at_position(table: ChunkTable, eligible: Array, last_position: int) -> Array:

@@ -159,4 +159,5 @@ def test_numba_is_never_loaded(vcf, command):
 def test_an_alt_that_equals_ref_is_no_snv(tmp_path):
     heading = "#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT s\n"
     (tmp_path / "in.vcf").write_text((heading + "c 1 . A a . . . GT 0/1\nc 2 . A C . . . GT 0/1\n").replace(" ", "\t"))
-    assert phasing_stats(tmp_path / "in.vcf").total().heterozygous_snvs == 1
+    total = phasing_stats(tmp_path / "in.vcf", selection=Selection(only_snvs=True)).total()
+    assert (total.heterozygous_variants, total.heterozygous_snvs) == (2, 1)  # --only-snvs goes by length, as WhatsHap's
