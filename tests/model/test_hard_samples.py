@@ -73,7 +73,7 @@ def test_a_deep_amplicon_is_phased_in_spite_of_chimeras(right, chimeric):
 def test_a_chance_imbalance_in_many_reads_links_nothing(second_amplicon):
     """The middle site lies under the second amplicon's primer."""
     rows = ["011--", "100--"] * 150 + ["--001"] * (second_amplicon // 2 + 10) + ["--010"] * (second_amplicon // 2 - 10)
-    phasing = phased(rows)
+    phasing = phased(rows, min_link_quality=15)
     assert UNPHASED != phasing.blocks[1] != phasing.blocks[3] != UNPHASED
 
 
@@ -158,7 +158,9 @@ def test_a_call_that_is_wrongly_homozygous_becomes_heterozygous(polish):
 
 def pileup_of(rows):
     evidence, sites = evidence_of(rows), sites_of([40] * len(rows[0]))
-    return pile_up(evidence, sites["start"].copy(), kinds_of(sites)), calibrate(no_counts(evidence.rows))
+    return pile_up(evidence, sites["start"].copy(), kinds_of(sites), sites["morgans"].copy()), calibrate(
+        no_counts(evidence.rows)
+    )
 
 
 def test_no_rate_is_lost_in_a_long_run_of_one_allele():
