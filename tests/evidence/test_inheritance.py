@@ -5,9 +5,10 @@ from itertools import product
 import numpy as np
 import pytest
 
-from haplotool import phase
+from haplotool import PhaseOptions, phase
 from haplotool.evidence.pedigree.linkage import Guide, follow
 from tests.bench.family import calls_of, write_vcf
+from tests.evidence.test_sources import genotypes, phase_family
 
 SPACING = 2000
 COLUMNS = ["#CHROM", "POS", "ID", "REF", "ALT", "QUAL", "FILTER", "INFO", "FORMAT"]
@@ -85,3 +86,46 @@ def test_a_uniparental_stretch_is_reported_and_has_no_origin(tmp_path, kind, end
 
 def test_noisy_calls_make_no_stretch(tmp_path):
     assert not Family(1, n_sites=8000).phase(tmp_path, wrong=0.03)[0].pedigree.uniparental
+
+
+def crossovers_of(family, folder, **more):
+    family.phase(folder, recombination_list=folder / "list.txt", **more)
+    return [line.split() for line in (folder / "list.txt").read_text().splitlines()[1:]]
+
+
+@pytest.mark.parametrize("n_children", [2, 3, 4])
+def test_the_list_has_each_crossover(tmp_path, n_children):
+    true = [(0, 0, 300), (0, 1, 700), (1, 0, 1100)]
+    rows = sorted(crossovers_of(Family(n_children, crossovers=true), tmp_path), key=lambda row: int(row[2]))
+    assert len(rows) == len(true)
+    for (child, side, site), row in zip(true, rows, strict=True):
+        assert row[0] == f"kid{child}" or n_children == 2
+        assert SPACING * (site - 40) < int(row[2]) <= SPACING * site < int(row[3]) < SPACING * (site + 40)
+        assert [row[4] != row[5], row[6] != row[7]] == [side == 0, side == 1]
+
+
+def test_a_rate_or_a_map_sets_the_cost_of_a_crossover(tmp_path):
+    (tmp_path / "hot.map").write_text("position COMBINED_rate(cM/Mb) Genetic_Map(cM)\n1 100 0\n3000000 100 300\n")
+    choices = [{"options": PhaseOptions(recombination_rate=rate)} for rate in (1, 10)] + [
+        {"genetic_maps": [tmp_path / "hot.map"]}
+    ]
+    costs = [int(crossovers_of(Family(3, crossovers=[(2, 1, 700)]), tmp_path, **more)[0][8]) for more in choices]
+    assert np.diff(costs) == pytest.approx([-10, -10], abs=1)
+
+
+def test_symbolic_alleles_are_phased_by_mendels_rules(tmp_path):
+    text = "N <INV> 0/1 1/1 0/0\nN N[chr2:5[ 0/1 0/0 0/1\nN <STR9>,<STR12> 1/2 0/2 0/1\nN <INS:ME> 0/1 0/1 0/1"
+    assert genotypes(phase_family(tmp_path, text)[1]) == "1|0 0|1 2|1 0/1"
+
+
+def test_a_stretch_is_warned_of(tmp_path, caplog):
+    family = Family(1)
+    family.people["kid0"][:, 600:800] = family.people["dad"][:, 600:800]
+    family.phase(tmp_path)
+    assert "kid0 has no copy from mum at chr1:1" in caplog.text
+
+
+def test_parents_without_reads_are_phased_on_request(tmp_path):
+    text = "A C 1/1 0/1 1/1\nA C 0/0 0/1 0/0\nA C 0/1 0/1 0/0"
+    for rate, expected in ((1.5, {"1|0 0|1 1|0", "0|1 1|0 0|1"}), (1e6, {"0/1 0/1 0/1"})):
+        assert genotypes(phase_family(tmp_path, text, phase_parents=True, recombination_rate=rate)[1], 1) in expected

@@ -115,6 +115,14 @@ def test_wrong_parents_are_outweighed_and_reads_phase_the_rest(data, tmp_path, o
     assert "PATMAT" not in str(calls_of(output))
 
 
+def test_without_genetic_haplotyping_blocks_are_oriented_but_not_joined(data, tmp_path):
+    alone, (vcf, ped) = run(data, tmp_path)[0], make_family(data, tmp_path, wrong=0)
+    summary, output = run(data, tmp_path, vcf, ped=ped, options=PhaseOptions(genetic_haplotyping=False))
+    counts = measure(data, output)
+    assert summary.blocks == pytest.approx(alone.blocks, rel=0.05) and alone.blocks > 10
+    assert counts["paternal first"] > 0.95 * counts["true phased"]
+
+
 def test_a_parents_reads_outweigh_a_crossover(data, tmp_path):
     header, records = read_vcf(data / "truth.vcf.gz")
     for record in records:
@@ -122,8 +130,10 @@ def test_a_parents_reads_outweigh_a_crossover(data, tmp_path):
         record[9:] = [record[9].replace("|", "/"), f"0/{passed}", "0/0"]
     vcf = write_vcf(tmp_path / "in.vcf", [*header[:-1], header[-1] + "\tkid\tmum"], records)
     (tmp_path / "f.ped").write_text("f kid sample mum")
-    summary, output = run(data, tmp_path, vcf, ped=tmp_path / "f.ped")
+    summary, output = run(data, tmp_path, vcf, ped=tmp_path / "f.ped", recombination_list=tmp_path / "list.txt")
     assert summary.blocks == 2
+    rows = [line.split() for line in (tmp_path / "list.txt").read_text().splitlines()[1:]]
+    assert [(row[0], int(row[2]) < 50_000 <= int(row[3]), row[6]) for row in rows] == [("kid", True, ".")] * 2
     assert score(data / "truth.vcf.gz", output).counts["switches"] == 0
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from haplotool.core.errors import UsageError
 from haplotool.model.options import ModelOptions
 
-MAX_RECOMBINATION_RATE = 1e5
+MAX_RECOMBINATION_RATE = 1e6  # a crossover every hundred bases
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -24,7 +24,6 @@ from haplotool.evidence.source import Contribution, Source, Task
 from haplotool.formats.inputs import FilePath
 from haplotool.formats.tables.genetic_map import GeneticMap
 from haplotool.formats.tables.ped import read_ped
-from haplotool.model.options import ModelOptions
 
 log = logging.getLogger(__name__)
 
@@ -53,11 +52,6 @@ class Pedigree(Source):
         list_crossovers: bool = False,
     ) -> None:
         """A parent is left as it is, unless another source can phase it, the user `named` it, or options ask for it."""
-        options = (
-            options
-            if isinstance(options, PedigreeOptions)
-            else PedigreeOptions(**{name: getattr(options, name) for name in vars(ModelOptions())})
-        )
         self._families = {} if path is None else read_ped(path, set(vcf_samples))
         self._options, self._map, self._list_crossovers = options, genetic_map, list_crossovers
         self.samples = {

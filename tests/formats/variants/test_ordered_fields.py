@@ -1,8 +1,12 @@
+import re
+
 import pytest
 
+import haplotool
 from haplotool.evaluation.unphase import unphase_vcf
 from haplotool.formats.variants.header import VcfHeader
 from haplotool.formats.variants.ordered_fields import follow_genotypes, ordered_fields
+from tests.builders import snv, vcf_text
 
 NUMBERS = {"XP": "P", "M5mC": "M", "DPM5mC": ".", "M6mA": "M", "AD": "R", "PSL": "P"}
 META = tuple(f'##FORMAT=<ID={key},Number={n},Type=String,Description="">'.encode() for key, n in NUMBERS.items())
@@ -39,3 +43,13 @@ def test_unphase_moves_them(tmp_path):
     (tmp_path / "in.vcf").write_bytes(HEADER.text() + line("GT:PSL:XP", "|1|0:x,y:b,a\n"))
     unphase_vcf(tmp_path / "in.vcf", tmp_path / "out.vcf")
     assert (tmp_path / "out.vcf").read_bytes().endswith(line("GT:XP", "0/1:a,b\n"))
+
+
+def test_phase_moves_them(tmp_path):
+    records = [snv(100, "0/1"), snv(200, "0/1"), snv(300, "1/0")]
+    text = vcf_text(records).encode().replace(b"#CHROM", META[0] + b"\n#CHROM")
+    text = text.replace(b"GT\t0/1", b"GT:XP\t0/1:0,1").replace(b"GT\t1/0", b"GT:XP\t1/0:1,0")
+    (tmp_path / "in.vcf").write_bytes(text)
+    (tmp_path / "scaffold.vcf").write_text(vcf_text([snv(100, "1|0"), snv(200, "0|1"), snv(300, "0|1")]))
+    haplotool.phase(tmp_path / "in.vcf", scaffold=tmp_path / "scaffold.vcf", output=tmp_path / "out.vcf")
+    assert re.findall(r"\t(.\|.:.,.):", (tmp_path / "out.vcf").read_text()) == ["1|0:1,0", "0|1:0,1", "0|1:0,1"]
