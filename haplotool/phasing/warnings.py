@@ -102,13 +102,16 @@ def _of_swaps(child: str, counts: PedigreeCounts) -> Iterator[str]:
             f"{child} has no copy from {parent} at {largest.contig}:{largest.start}-{largest.end}{more}: uniparental "
             "disomy, or a deletion. The pedigree was not used there."
         )
-    if _is_high(counts.conflicts, counts.checked, MAX_CONFLICT_RATE):
+    if _is_high(
+        counts.conflicts - sum(each.conflicts for each in counts.uniparental), counts.checked, MAX_CONFLICT_RATE
+    ):
         yield (
             f"{child} has Mendelian conflicts at {counts.conflicts} of {counts.checked} records. "
             "Check for a sample swap."
         )
     for parent, check in counts.parents.items():
-        if _is_high(check.opposite, check.homozygous, MAX_OPPOSITE_RATE):
+        explained = sum(each.conflicts for each in counts.uniparental if each.absent_parent == parent)
+        if _is_high(check.opposite - explained * (not check.ignored_contigs), check.homozygous, MAX_OPPOSITE_RATE):
             yield (
                 f"{child} and {parent} share no allele at {check.opposite} of {check.homozygous} "
                 "records where both are homozygous. Check for a sample swap."
