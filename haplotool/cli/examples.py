@@ -7,20 +7,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from haplotool.cli.app import build_app
+from haplotool.cli.example_files import write_example_files
 
-_GENOME = "GATTCGCATGACCTAGGTCAAGCTTGCAGTACGGATCCTAGCATTGACGTCAGTTCAGGCA"
-_OTHER = _GENOME[:20] + "C" + _GENOME[21:40] + "T" + _GENOME[41:]
-_FILES = {
-    "ref.fa": f">c\n{_GENOME}\n",
-    "reads.sam": f"@SQ\tSN:c\tLN:{len(_GENOME)}\n"
-    + "".join(
-        f"r{number}\t0\tc\t1\t60\t{len(bases)}M\t*\t0\t0\t{bases}\t*\n"
-        for number, bases in enumerate([_GENOME, _OTHER] * 4)
-    ),
-    "calls.vcf": "##fileformat=VCFv4.2\n#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\ts\n"
-    + "".join(f"c\t{at + 1}\t.\t{_GENOME[at]}\t{_OTHER[at]}\t.\t.\t.\tGT\t0/1\n" for at in (20, 40)),
-    "fragments.txt": "1 a 1 00 ??\n1 b 1 11 ??\n" * 4,
-}
 _FRAGMENTS = b"".join(
     b"1 f%d 1 %s ????\n" % each for each in enumerate((b"0000", b"1111", b"0011", b"0101", b"1001", b"1110"))
 )
@@ -31,8 +19,7 @@ _INFER_SECONDS = 60.0  # compiling counts against the limit
 def _commands(*lines: str) -> Callable[[], None]:
     def run() -> None:
         with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-            for name, text in _FILES.items():
-                Path(name).write_text(text)
+            write_example_files(Path(folder))
             for arguments in map(shlex.split, lines):
                 build_app(arguments[0])(arguments, standalone_mode=False)
 
@@ -65,19 +52,26 @@ def _run_infer() -> None:
         infer_haplotypes(random.integers(0, 2, (*shape, 2)), InferOptions("sdp", _INFER_SECONDS))
 
 
-_PHASE = "phase calls.vcf reads.sam -r ref.fa -t 1 -o phased.vcf.gz"
-_PHASE_FRAGMENTS = "phase calls.vcf --fragments fragments.txt -t 1 -o phased.vcf.gz"
+_OPTIONS = "-r ref.fa -t 1"
+_PHASE = f"phase calls.vcf reads.sam {_OPTIONS} -o phased.vcf.gz"
 
 # They run side by side in this order, so those that build on the kernels of others come late.
 EXAMPLES: dict[str, Callable[[], None]] = {
     "reads": _commands(_PHASE),
-    "model": _commands(_PHASE_FRAGMENTS),
+    "model": _commands("phase calls.vcf --fragments fragments.txt -t 1 -o phased.vcf.gz"),
     "assemble": _run_assemble,
     "infer": _run_infer,
+    "polyploid": _commands(f"phase tetraploid.vcf reads.sam {_OPTIONS} -o phased.vcf"),
+    "bridges": _commands(
+        f"phase calls.vcf methylated.sam {_OPTIONS} -o phased.vcf",
+        f"phase calls.vcf contacts.sam {_OPTIONS} --library ligation-pairs -o phased.vcf",
+        f"phase calls.vcf contacts.sam {_OPTIONS} --library ligation-pairs --min-link-quality 99 -o phased.vcf",
+    ),
     "tagging": _commands(
-        f"{_PHASE} --algorithm hmcih",
-        "haplotag phased.vcf.gz reads.sam -r ref.fa -t 1 -o tagged.bam --output-haplotag-list tags.tsv",
-        "explain phased.vcf.gz reads.sam -r ref.fa --site c:21 --site c:41",
+        f"{_PHASE} --algorithm hmcih --regenotype",
+        f"explain phased.vcf.gz reads.sam {_OPTIONS} --site c:131 --site c:161",
+        f"haplotag phased.vcf.gz barcoded.sam {_OPTIONS} --library barcodes -o tagged.cram --output-haplotag-list tags",
+        f"haplotagphase calls.vcf tagged.cram {_OPTIONS} -o phased.vcf",
     ),
 }
 BASIC = ("reads", "model")  # between them, what a plain `phase` needs

@@ -1,0 +1,62 @@
+"""The files that the examples run on: one contig, with two blocks of two SNVs that no single read joins."""
+
+import random
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+_GENOME = "".join(random.Random(0).choices("ACGT", k=3000))
+_STARTS, _READ_BASES = (100, 2100), 100  # of the reads on each block, from 0
+_SITES = [start + offset for start in _STARTS for offset in (30, 60)]
+_OTHER = "".join("CGTA"["ACGT".index(base)] if at in _SITES else base for at, base in enumerate(_GENOME))
+_PANEL_SAMPLES = 200  # too many to copy from them all
+_FIRST_MATE, _SECOND_MATE = 0x41, 0x81
+
+
+def write_example_files(folder: Path) -> None:
+    texts = {
+        "ref.fa": f">c\n{_GENOME}\n",
+        "calls.vcf": _vcf(["0/1"]),
+        "tetraploid.vcf": _vcf(["0/0/1/1"]),
+        "panel.vcf": _vcf(["0|1", "1|0"] * (_PANEL_SAMPLES // 2)),
+        "fragments.txt": "1 a 1 00 ??\n1 b 1 11 ??\n" * 4,
+        "reads.sam": _sam(_reads()),
+        "methylated.sam": _sam(_reads("MM:Z:C+m?,0;", "ML:B:C,200")),
+        "barcoded.sam": _sam(_reads("BX:Z:{}-1")),
+        "contacts.sam": _sam(_contacts()),
+    }
+    for name, text in texts.items():
+        (folder / name).write_text(text)
+
+
+def _vcf(calls: Sequence[str]) -> str:
+    header = [
+        "##fileformat=VCFv4.2",
+        f"##contig=<ID=c,length={len(_GENOME)}>",
+        '##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">',
+        "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT" + "".join(f"\ts{n}" for n in range(len(calls))),
+    ]
+    records = ["\t".join([f"c\t{at + 1}\t.\t{_GENOME[at]}\t{_OTHER[at]}\t.\t.\t.\tGT", *calls]) for at in _SITES]
+    return "\n".join([*header, *records, ""])
+
+
+def _sam(reads: Iterable[str]) -> str:
+    return "\n".join([f"@SQ\tSN:c\tLN:{len(_GENOME)}", *reads, ""])
+
+
+def _read(name: str, number: int, start: int, flag: int = 0, mate: str = "*\t0") -> str:
+    bases = (_GENOME, _OTHER)[number % 2][start : start + _READ_BASES]
+    return f"{name}\t{flag}\tc\t{start + 1}\t60\t{_READ_BASES}M\t{mate}\t0\t{bases}\t{'?' * _READ_BASES}"
+
+
+def _reads(*tags: str) -> list[str]:
+    """A tag's {} stands for the read's number on its block."""
+    return [
+        "\t".join([_read(f"r{start}.{number}", number, start), *(tag.format(number) for tag in tags)])
+        for start in _STARTS
+        for number in range(8)
+    ]
+
+
+def _contacts() -> list[str]:
+    ends = zip(_STARTS, (_FIRST_MATE, _SECOND_MATE), _STARTS[::-1], strict=True)
+    return [_read(f"p{n}", n, start, flag, f"=\t{mate + 1}") for start, flag, mate in ends for n in range(8)]
