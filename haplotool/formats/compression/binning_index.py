@@ -5,12 +5,11 @@ import gzip
 import os
 import struct
 import zlib
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array
+from haplotool.core.arrays import Array, offsets_of
 from haplotool.core.errors import InputError
 from haplotool.formats.compression.bgzf import GZIP_MAGIC
 from haplotool.formats.inputs import FilePath, decode
@@ -60,20 +59,18 @@ class BinningIndex:
         self.path = path
         self.names: list[str] = []  # only indexes of text files hold them
         self._min_shift, self._depth = 14, 5
-        self._starts: list[int] = []  # of each contig's bins
-        self._linear_starts: list[int] = []  # of its linear index, which a .csi does without
+        self._places: list[list[int]] = []  # per contig, in words: where each bin starts, and where the last ends
         try:
             self._data = read_index(path)
             at, n_contigs = self._read_header()
-            for _ in range(n_contigs):
-                self._starts.append(at)
-                at = self._skip_contig(at)
-        except INDEX_FAULTS:
+            self._words = np.frombuffer(self._data, "<u4", (len(self._data) - at) // 4, at)
+            self._find_bins(n_contigs)
+        except (*INDEX_FAULTS, IndexError):
             raise damaged_index(path) from None
         self.contig = functools.lru_cache(_DECODED_CONTIGS)(self._decode)
 
     def __len__(self) -> int:
-        return len(self._starts)
+        return len(self._places)
 
     def extent(self) -> tuple[int, int] | None:
         """The offsets at which the indexed records begin and end; None if there is none."""
@@ -87,28 +84,29 @@ class BinningIndex:
 
     def _any_offset(self, number: int) -> int | None:
         """The start of one of a contig's records, which is enough to put contigs in the order of the file."""
-        return next((int(chunks[0]) for _, _, chunks in self._bins(number)), None)
+        bins = self._bins(number) if len(self._places[number]) > 1 else ()
+        return int(self._offsets_at(bins[0] + self._count_word + 1)) if len(bins) else None
 
     def _decode(self, number: int) -> ContigIndex | None:
         """None if the contig has no records."""
-        bins = list(self._bins(number))
-        if not bins:
+        bins = self._bins(number)
+        if not len(bins):
             return None
-        numbers, floors, chunks = zip(*bins, strict=True)
-        bin_starts = self._bin_starts(np.array(numbers))
-        offsets = np.concatenate(chunks)
+        bin_starts, counted = self._bin_starts(self._words[bins].astype(np.int64)), bins + self._count_word
+        bounds = offsets_of(2 * self._words[counted].astype(np.int64))
+        steps = 2 * np.arange(bounds[-1])
+        offsets = self._offsets_at(np.repeat(counted + 1 - 2 * bounds[:-1], np.diff(bounds)) + steps)
         if self._is_csi:
-            floor_positions, floor_offsets = bin_starts, np.array(floors)
-        else:
-            at = self._linear_starts[number]
-            floor_offsets = np.frombuffer(self._data, "<i8", self._count(at), at + 4)
-            floor_positions = np.arange(len(floor_offsets)) << self._min_shift
+            floor_positions, floor_offsets = bin_starts, self._offsets_at(bins + 1)
+        else:  # the linear index follows the bins
+            windows = np.arange(self._words[end := self._places[number][-1]], dtype=np.int64)
+            floor_positions, floor_offsets = windows << self._min_shift, self._offsets_at(end + 1 + 2 * windows)
         first, last = offsets.min(), offsets.max()
         if first < 0:
             raise damaged_index(self.path)
         by_floor, by_start = np.argsort(floor_positions), np.argsort(bin_starts)
         floor_offsets = np.maximum.accumulate(np.r_[first, floor_offsets[by_floor].clip(first, last)])
-        ceilings = np.r_[np.minimum.reduceat(offsets, np.cumsum([0, *map(len, chunks[:-1])]))[by_start], last]
+        ceilings = np.r_[np.minimum.reduceat(offsets, bounds[:-1])[by_start], last]
         return ContigIndex(
             np.sort(np.r_[offsets, floor_offsets]),
             np.r_[0, floor_positions[by_floor]],
@@ -143,29 +141,29 @@ class BinningIndex:
             raise ValueError
         return int(count)
 
-    def _skip_contig(self, at: int) -> int:
-        n_bins, at = self._count(at), at + 4
-        for _ in range(n_bins):
-            at += 12 if self._is_csi else 4
-            at += 4 + 16 * self._count(at)
-        if not self._is_csi:
-            self._linear_starts.append(at)
-            at += 4 + 8 * self._count(at)
-        if at > len(self._data):
-            raise ValueError
-        return at
+    @property
+    def _count_word(self) -> int:
+        """A bin has its number, in a .csi its floor, then the count of its chunks, and two offsets for each."""
+        return 3 if self._is_csi else 1
 
-    def _bins(self, contig: int) -> Iterator[tuple[int, int, Array]]:
-        """Each bin's number, floor and chunk offsets, without the bin of statistics."""
-        layout = struct.Struct("<IqI" if self._is_csi else "<II")
-        n_real_bins = (8 ** (self._depth + 1) - 1) // 7
-        n_bins, at = self._count(self._starts[contig]), self._starts[contig] + 4
-        for _ in range(n_bins):
-            number, *floor, n_chunks = layout.unpack_from(self._data, at)
-            at += layout.size
-            if number < n_real_bins and n_chunks:
-                yield number, sum(floor), np.frombuffer(self._data, "<i8", 2 * n_chunks, at)
-            at += 16 * n_chunks
+    def _find_bins(self, n_contigs: int) -> None:
+        words, at, count_word = self._words.astype(np.uint32).data, 0, self._count_word
+        for _ in range(n_contigs):
+            places = [at := at + 1]
+            places += [at := at + count_word + 1 + 4 * words[at + count_word] for _ in range(words[places[0] - 1])]
+            at += 0 if self._is_csi else 1 + 2 * words[at]
+            self._places.append(places)
+        if at > len(words):
+            raise ValueError
+
+    def _bins(self, contig: int) -> Array:
+        """Where each bin starts that has chunks, without the bin of statistics."""
+        bins = np.array(self._places[contig][:-1], np.int64)
+        is_real = self._words[bins].astype(np.int64) < (8 ** (self._depth + 1) - 1) // 7
+        return bins[is_real & (self._words[bins + self._count_word] > 0)]
+
+    def _offsets_at(self, places: Array) -> Array:
+        return self._words[places].astype(np.int64) | self._words[places + 1].astype(np.int64) << 32
 
     def _bin_starts(self, numbers: Array) -> Array:
         first_of_level = (8 ** np.arange(self._depth + 1) - 1) // 7
