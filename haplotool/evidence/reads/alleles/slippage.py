@@ -103,10 +103,16 @@ def _fit_power(events: Array, others: Array, generic_odds: Array | float, generi
 
 
 @leaf
+def chance_of_slip(size: int, period: int, model: Any) -> float:
+    unit, size = _repeat_class(size, period)
+    return float(model.slip[SHORTER, unit, size] + model.slip[LONGER, unit, size])
+
+
+@leaf
 def weigh_lengths(size: int, period: int, n_extra: int, model: Any, weights: Array) -> None:
     """The probability that a read shows a repeat of `size` bases with `n_extra` more units, one fewer, and so on."""
+    weights[n_extra] = 1 - chance_of_slip(size, period, model)
     unit, size = _repeat_class(size, period)
-    weights[n_extra] = 1 - model.slip[SHORTER, unit, size] - model.slip[LONGER, unit, size]
     for direction, step, last in ((SHORTER, 1, len(weights) - 1), (LONGER, -1, 0)):
         further = model.further_slip[direction, unit, size]
         slip, unlisted = model.slip[direction, unit, size] * (1 - further), UNLISTED_LENGTH
@@ -119,10 +125,9 @@ def slip_odds(size: int, period: int, n_bases: int, model: Any) -> float:
     """The odds, from 0 to 1, that a repeat slips by so many bases in the likelier direction."""
     if n_bases == 0 or n_bases % period:
         return 0.0
+    exact, likelier = 1 - chance_of_slip(size, period, model), 0.0
     unit, size = _repeat_class(size, period)
-    likelier = 0.0
     for direction in (SHORTER, LONGER):
         further = model.further_slip[direction, unit, size]
         likelier = max(likelier, model.slip[direction, unit, size] * (1 - further) * further ** (n_bases / period - 1))
-    exact = 1 - model.slip[SHORTER, unit, size] - model.slip[LONGER, unit, size]
     return float(min(likelier / exact + UNLISTED_LENGTH, 1.0))

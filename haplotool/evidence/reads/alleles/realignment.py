@@ -1,0 +1,177 @@
+"""Scoring a read at a site by realigning it to the window's haplotypes."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from haplotool.core.arrays import Array
+from haplotool.core.kernels.jit import as_int, leaf
+from haplotool.core.variants import STRUCTURAL_BASES
+from haplotool.evidence.reads.alleles.conversion import blur
+from haplotool.evidence.reads.alleles.error_counts import quality_at
+from haplotool.evidence.reads.alleles.local_haplotypes import SUBSTITUTION
+from haplotool.evidence.reads.alleles.pair_hmm import NO_JUNCTION, Haplotype, Segment, likelihood
+from haplotool.evidence.reads.alleles.placement import Placement, offset_of, operation_over, without_breaks
+from haplotool.evidence.reads.alleles.slippage import chance_of_slip, slip_odds, weigh_lengths
+from haplotool.evidence.reads.alleles.windows import Windows
+from haplotool.formats.alignments.bam_records import ANY_BASE, SAME_AS_REFERENCE, base_at
+
+MAX_SEGMENT_BASES = 8192  # above any haplotype's length: a window, a long allele, and 50 bases for each neighbour
+MAX_EXCESS_BASES = 30  # a read that is this much longer than every haplotype carries something else
+SPARE_BASES = 2  # by which a repeat may be longer than the length of the whole segment suggests
+BASES_PER_DIAGONAL = 64  # a longer segment strays farther
+UNRELATED_READ = 1e-3  # chance that a read's bases in a window come from none of its haplotypes
+THIRD_BASE = 1e-3  # chance that what a call has as REF is in truth a given other base
+MIN_STRAYING, MAX_STRAYING = 0.01, 0.95  # chance that a read of a listed allele fits none
+
+
+class Scratch(NamedTuple):
+    bases: Array
+    qualities: Array
+    rows: Array
+    haplotype: Array  # bases and runs
+    weights: Array
+
+    @classmethod
+    def empty(cls) -> "Scratch":
+        bases, qualities = np.empty((2, MAX_SEGMENT_BASES), np.uint8)
+        rows, haplotype = np.empty((2, MAX_SEGMENT_BASES)), np.empty((2, MAX_SEGMENT_BASES), np.uint8)
+        return cls(bases, qualities, rows, haplotype, np.empty(MAX_SEGMENT_BASES))
+
+
+@leaf
+def _copy_segment(read: Placement, start: int, end: int, reference: Array, scratch: Scratch) -> int:
+    """Copy what the read has from start to end, where `reference` begins at start. Returns its length, or 0."""
+    operation = last = operation_over(read, start)
+    while read.positions[last + 1] < end:
+        last += 1
+    first = offset_of(read, operation, start)
+    size = offset_of(read, last, end) - first
+    if size > len(scratch.bases):
+        return 0
+    for at in range(size):
+        base = base_at(read.data, read.record, first + at)
+        if base == SAME_AS_REFERENCE:
+            while read.offsets[operation + 1] <= first + at:
+                operation += 1
+            place = read.positions[operation] + first + at - read.offsets[operation] - start
+            base = reference[place] if 0 <= place < len(reference) else ANY_BASE
+        scratch.bases[at], scratch.qualities[at] = base, quality_at(read.data, read.record, first + at)
+    return size
+
+
+@leaf
+def _score_clean(segment: Segment, windows: Windows, window: Any, model: Any) -> float:
+    """The score at a substitution of a read that is exactly one of the haplotypes, or else 0."""
+    for number in range(window.n_haplotypes):
+        start, differences = window.bases_at + (1 + number) * window.stride, 0
+        for at in range(len(segment.bases)):
+            differences += segment.bases[at] & windows.bases[start + at] == 0
+        haplotype = windows.haplotypes[window.haplotypes_at + number]
+        shown = segment.bases[haplotype.focus]
+        if differences == 0 and shown == windows.bases[start + haplotype.focus] and shown != ANY_BASE:
+            quality = segment.qualities[haplotype.focus]
+            two_gaps = model.insertion * model.insertion_factor[quality] * model.deletion_factor[quality]
+            odds = model.mismatch[quality] + 4 * two_gaps * model.deletion[1]
+            return float((-10 if haplotype.allele else 10) * np.log10(min(odds, 0.99)))
+    return 0.0
+
+
+@leaf
+def _haplotype(windows: Windows, window: Any, number: int, segment: Segment, model: Any, scratch: Scratch) -> Haplotype:
+    """One of a window's haplotypes, with room in its repeat for all that the segment can have gained."""
+    haplotype, period = windows.haplotypes[window.haplotypes_at + number], as_int(window.period)
+    first, start, end = window.bases_at + (1 + number) * window.stride, haplotype.tract_start, haplotype.tract_end
+    bases, runs = windows.bases[first : first + haplotype.size], windows.runs[first : first + haplotype.size]
+    if start == end or segment.open_start or segment.open_end:
+        return Haplotype(bases, runs, NO_JUNCTION, 0, period, scratch.weights[:0])
+    n_extra = max(len(segment.bases) - len(bases) + SPARE_BASES + period - 1, 0) // period
+    junction = end + n_extra * period + 1
+    size = junction + len(bases) - end
+    longer, longer_runs = scratch.haplotype[0, :size], scratch.haplotype[1, :size]
+    for at in range(len(bases)):
+        place = at if at < end else at + junction - end
+        longer[place] = bases[at]
+        longer_runs[place] = 1 if period == 1 and start <= at < end else runs[at]  # a slip must not count twice
+    for at in range(end, junction):
+        longer[at], longer_runs[at] = longer[at - period], longer_runs[at - period]
+    weights = scratch.weights[: n_extra + 1 + (end - start) // period]
+    weigh_lengths(as_int(end - start), period, n_extra, model, weights)
+    return Haplotype(longer, longer_runs, junction, junction - end, period, weights)
+
+
+@leaf
+def _third_base_odds(segment: Segment, windows: Windows, window: Any, model: Any) -> float:
+    """If a read shows neither allele of a substitution, how much likelier that is on the haplotype with REF; else 0."""
+    focus, listed = windows.haplotypes[window.haplotypes_at].focus, 0
+    for number in range(window.n_haplotypes):
+        listed |= windows.bases[window.bases_at + (1 + number) * window.stride + focus]
+    if segment.bases[focus] & listed:
+        return 0.0
+    has_ref = listed & windows.bases[window.bases_at + focus] != 0
+    return float(1 + has_ref * THIRD_BASE / model.mismatch[segment.qualities[focus]])
+
+
+@leaf
+def _score_segment(segment: Segment, windows: Windows, window: Any, model: Any, scratch: Scratch) -> tuple[float, bool]:
+    """Phred-scaled odds of allele 1, and whether the read has a listed haplotype's length and base."""
+    size, is_open, third_base = len(segment.bases), segment.open_start or segment.open_end, 0.0
+    if window.method == SUBSTITUTION and size == window.end - window.start and not is_open:
+        score = _score_clean(segment, windows, window, model)
+        if score != 0.0:
+            return score, True
+        third_base = _third_base_odds(segment, windows, window, model)
+    fit_0 = fit_1 = UNRELATED_READ * 0.25 ** min(size + 4, 400)
+    is_listed = False
+    for number in range(window.n_haplotypes):
+        fit = likelihood(segment, _haplotype(windows, window, number, segment, model, scratch), model, scratch.rows)
+        haplotype = windows.haplotypes[window.haplotypes_at + number]
+        fit_0, fit_1 = (fit_0, fit_1 + fit) if haplotype.allele else (fit_0 + fit, fit_1)
+        is_listed |= haplotype.size == size
+    if window.period and is_open:  # the alignments allowed for no slip
+        difference = abs(window.growth[1] - window.growth[0])
+        slip = slip_odds(_tract_size(windows, window), as_int(window.period), difference, model)
+        fit_0, fit_1 = fit_0 + slip * fit_1, fit_1 + slip * fit_0
+    return float(10 * np.log10(fit_1 / (fit_0 * max(third_base, 1.0)))), is_listed and not third_base
+
+
+@leaf
+def _tract_size(windows: Windows, window: Any) -> int:
+    haplotype = windows.haplotypes[window.haplotypes_at]
+    return as_int(haplotype.tract_end - haplotype.tract_start)
+
+
+@leaf
+def _score_unlisted(is_listed: bool, windows: Windows, window: Any, model: Any) -> float:
+    """One read's phred-scaled odds that half of the reads are of an allele that the VCF does not list."""
+    if is_listed:
+        return -3.0
+    gaps = (window.end - window.start) * (model.deletion[2] + model.run_insertion[2] + 3 * model.insertion)
+    slip = chance_of_slip(_tract_size(windows, window), as_int(window.period), model) if window.period else 0.0
+    straying = min(1 - (1 - MIN_STRAYING) * (1 - slip) * np.exp(-gaps), MAX_STRAYING)
+    return float(10 * np.log10((1 + straying) / (2 * straying)))
+
+
+@leaf
+def score_by_realignment(
+    read: Placement, conversion: int, windows: Windows, site: int, model: Any, scratch: Scratch
+) -> tuple[float, float]:
+    """Phred-scaled odds of allele 1, and of an allele that is not listed."""
+    window, position = windows.table[site], windows.positions[site]
+    start, end = max(window.start, read.record.start), min(window.end, read.record.end)
+    if read.has_breaks and start < end:
+        min_gap = STRUCTURAL_BASES + max(abs(window.growth[0]), abs(window.growth[1]))
+        start, end = without_breaks(read, start, end, position, min_gap)
+    open_start, open_end = start > window.start, end < window.end
+    is_open = open_start or open_end
+    if start >= end or (open_start and open_end) or (is_open and not windows.has_reference):
+        return 0.0, 0.0
+    reference = windows.bases[window.bases_at + start - window.start : window.bases_at + end - window.start]
+    size, score, is_listed = _copy_segment(read, start, end, reference, scratch), 0.0, False
+    if 0 < size <= window.stride + MAX_EXCESS_BASES:
+        if conversion:
+            blur(scratch.bases[:size], conversion)
+        slack = size // BASES_PER_DIAGONAL + (abs(window.growth[1] - window.growth[0]) if is_open else 0)
+        segment = Segment(scratch.bases[:size], scratch.qualities[:size], open_start, open_end, slack)
+        score, is_listed = _score_segment(segment, windows, window, model, scratch)
+    return score, 0.0 if is_open else _score_unlisted(is_listed, windows, window, model)
