@@ -7,7 +7,8 @@ import pytest
 
 from haplotool.core.workers import Workers
 from haplotool.evidence.reads.alleles import local_haplotypes
-from haplotool.evidence.reads.alleles.error_model import describe
+from haplotool.evidence.reads.alleles.error_counts import COUNTS
+from haplotool.evidence.reads.alleles.error_model import describe, fit_models
 from haplotool.evidence.reads.read_set import ReadSet
 from haplotool.formats.variants.collector import SiteFilter, VariantCollector
 from haplotool.formats.variants.reader import VcfReader
@@ -119,3 +120,44 @@ def test_the_insert_limit_follows_the_library(scores, insert):
     library = [read for start in range(1200, 2200, 20) for read in pair(start, insert, f"p{start}")]
     found = scores([b.snv(1050), b.snv(5950)], [*library, *pair(1000, 5000, "far")])
     assert (found != 0).all(1).any() == (insert == 2500)
+
+
+def with_runs(size):
+    """A genome with a homopolymer after every hundredth base from 500 on."""
+    return (
+        b.BASES[:499]
+        + "".join("C" + "A" * size + "C" + b.BASES[at : at + 98 - size] for at in range(0, 5500, 100))
+        + "C"
+    )
+
+
+@pytest.mark.parametrize(("n_slipping", "least", "most"), [(0, 17, 30), (2, 5, 10), (5, 0, 2)])
+def test_a_homopolymer_indel_is_worth_what_other_homopolymers_show(scores, n_slipping, least, most):
+    genome, site = with_runs(14), b.Record(500, "CA", "C")
+    slips = [b.Record(at, "CA", "C") for at in range(600, 5900, 100)]
+    others = [
+        b.read([slip for at, slip in enumerate(slips) if (at + number) % 10 < n_slipping], 550, 5990, genome=genome)
+        for number in range(10)
+    ]
+    found = scores(
+        [b.snv(100), site, b.snv(5950, genome=genome)], [b.read([site], last=540, genome=genome), *others], genome
+    )
+    assert least <= found[0, 1] <= most
+
+
+def test_a_repeat_length_far_from_both_alleles_says_little(scores):
+    genome = b.BASES[:499] + "G" + "CA" * 15 + "T" + b.BASES[531:]
+    called, longer = b.Record(500, "G", "GCA"), b.Record(500, "G", "G" + "CA" * 8)
+    found = scores([b.snv(100), called], [b.read([one], genome=genome) for one in (called, longer)], genome)
+    assert found[0, 1] > 12 and abs(found[1, 1]) < 3
+
+
+def test_slippage_is_learnt_as_a_power_of_the_length():
+    counts, lengths = np.zeros(1, COUNTS), np.arange(7, 30)
+    odds = 0.2 * (lengths / 12) ** 2.5
+    counts["tracts_exact"][0, 0, lengths], counts["tracts_slipped"][0, 0, 0, lengths] = 1000, 1000 * odds
+    counts["units_slipped"] = 2 * counts["tracts_slipped"]
+    (model,) = fit_models(counts)
+    assert model["slip"][0, 0, lengths] == pytest.approx(odds / (1 + odds), rel=0.1)
+    assert model["further_slip"][0, 0, lengths] == pytest.approx(0.5, rel=0.1)
+    assert model["slip"][1, 0, lengths].max() < 0.02

@@ -22,7 +22,8 @@ SPARE_BASES = 2  # by which a repeat may be longer than the length of the whole 
 BASES_PER_DIAGONAL = 64  # a longer segment strays farther
 UNRELATED_READ = 1e-3  # chance that a read's bases in a window come from none of its haplotypes
 THIRD_BASE = 1e-3  # chance that what a call has as REF is in truth a given other base
-MIN_STRAYING, MAX_STRAYING = 0.01, 0.95  # chance that a read of a listed allele fits none
+MIN_STRAYING = 0.01  # chance that even an accurate read of a listed allele fits none
+LISTED_SCORE = -3.0  # phred: with an unlisted allele on one haplotype, only half as many reads fit a listed one
 
 
 class Scratch(NamedTuple):
@@ -113,43 +114,39 @@ def _third_base_odds(segment: Segment, windows: Windows, window: Any, model: Any
 
 
 @leaf
-def _score_segment(segment: Segment, windows: Windows, window: Any, model: Any, scratch: Scratch) -> tuple[float, bool]:
-    """Phred-scaled odds of allele 1, and whether the read has a listed haplotype's length and base."""
+def _score_stray(window: Any, tract_size: int, model: Any) -> float:
+    """The phred-scaled odds of an unlisted allele, from a read whose length or base is that of no haplotype."""
+    gap_rate = model.deletion[1] + model.run_insertion[1] + 3 * model.insertion
+    faithful = (1 - MIN_STRAYING) * np.exp(-gap_rate * max(window.end - window.start - tract_size, 0))
+    if tract_size:
+        faithful *= 1 - chance_of_slip(tract_size, as_int(window.period), model)
+    return float(10 * np.log10(1 + 1 / (1 - faithful)) + LISTED_SCORE)
+
+
+@leaf
+def _score_segment(
+    segment: Segment, windows: Windows, window: Any, model: Any, scratch: Scratch
+) -> tuple[float, float]:
     size, is_open, third_base = len(segment.bases), segment.open_start or segment.open_end, 0.0
     if window.method == SUBSTITUTION and size == window.end - window.start and not is_open:
         score = _score_clean(segment, windows, window, model)
         if score != 0.0:
-            return score, True
+            return score, LISTED_SCORE
         third_base = _third_base_odds(segment, windows, window, model)
     fit_0 = fit_1 = UNRELATED_READ * 0.25 ** min(size + 4, 400)
-    is_listed = False
+    is_listed, best_fit, tract_size = False, 0.0, 0
     for number in range(window.n_haplotypes):
         fit = likelihood(segment, _haplotype(windows, window, number, segment, model, scratch), model, scratch.rows)
         haplotype = windows.haplotypes[window.haplotypes_at + number]
         fit_0, fit_1 = (fit_0, fit_1 + fit) if haplotype.allele else (fit_0 + fit, fit_1)
-        is_listed |= haplotype.size == size
+        is_listed |= haplotype.size == size and not third_base
+        if fit > best_fit:
+            best_fit, tract_size = fit, as_int(haplotype.tract_end - haplotype.tract_start)
     if window.period and is_open:  # the alignments allowed for no slip
-        difference = abs(window.growth[1] - window.growth[0])
-        slip = slip_odds(_tract_size(windows, window), as_int(window.period), difference, model)
+        slip = slip_odds(tract_size, as_int(window.period), abs(window.growth[1] - window.growth[0]), model)
         fit_0, fit_1 = fit_0 + slip * fit_1, fit_1 + slip * fit_0
-    return float(10 * np.log10(fit_1 / (fit_0 * max(third_base, 1.0)))), is_listed and not third_base
-
-
-@leaf
-def _tract_size(windows: Windows, window: Any) -> int:
-    haplotype = windows.haplotypes[window.haplotypes_at]
-    return as_int(haplotype.tract_end - haplotype.tract_start)
-
-
-@leaf
-def _score_unlisted(is_listed: bool, windows: Windows, window: Any, model: Any) -> float:
-    """One read's phred-scaled odds that half of the reads are of an allele that the VCF does not list."""
-    if is_listed:
-        return -3.0
-    gaps = (window.end - window.start) * (model.deletion[2] + model.run_insertion[2] + 3 * model.insertion)
-    slip = chance_of_slip(_tract_size(windows, window), as_int(window.period), model) if window.period else 0.0
-    straying = min(1 - (1 - MIN_STRAYING) * (1 - slip) * np.exp(-gaps), MAX_STRAYING)
-    return float(10 * np.log10((1 + straying) / (2 * straying)))
+    score = float(10 * np.log10(fit_1 / (fit_0 * max(third_base, 1.0))))
+    return score, 0.0 if is_open else LISTED_SCORE if is_listed else _score_stray(window, tract_size, model)
 
 
 @leaf
@@ -167,11 +164,11 @@ def score_by_realignment(
     if start >= end or (open_start and open_end) or (is_open and not windows.has_reference):
         return 0.0, 0.0
     reference = windows.bases[window.bases_at + start - window.start : window.bases_at + end - window.start]
-    size, score, is_listed = _copy_segment(read, start, end, reference, scratch), 0.0, False
-    if 0 < size <= window.stride + MAX_EXCESS_BASES:
-        if conversion:
-            blur(scratch.bases[:size], conversion)
-        slack = size // BASES_PER_DIAGONAL + (abs(window.growth[1] - window.growth[0]) if is_open else 0)
-        segment = Segment(scratch.bases[:size], scratch.qualities[:size], open_start, open_end, slack)
-        score, is_listed = _score_segment(segment, windows, window, model, scratch)
-    return score, 0.0 if is_open else _score_unlisted(is_listed, windows, window, model)
+    size = _copy_segment(read, start, end, reference, scratch)
+    if size == 0 or size > window.stride + MAX_EXCESS_BASES:
+        return 0.0, 0.0 if is_open else _score_stray(window, 0, model)
+    if conversion:
+        blur(scratch.bases[:size], conversion)
+    slack = size // BASES_PER_DIAGONAL + (abs(window.growth[1] - window.growth[0]) if is_open else 0)
+    segment = Segment(scratch.bases[:size], scratch.qualities[:size], open_start, open_end, slack)
+    return _score_segment(segment, windows, window, model, scratch)
