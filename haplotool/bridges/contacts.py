@@ -9,11 +9,13 @@ from haplotool.bridges.bridge import APART, Bridge, Bridging, Links, units_of
 from haplotool.bridges.homolog_rates import DISTANCES, bins_of, learn_rates
 from haplotool.bridges.orientation import greatest, orient
 from haplotool.core.arrays import Array, gather_rows
-from haplotool.core.phasing import BY_CONTACTS, UNPHASED, Phasing
+from haplotool.core.phasing import BY_CONTACTS, UNPHASED, WEAK_LINK, Phasing
 from haplotool.evidence.contacts import Contacts, WithContacts
+from haplotool.evidence.rows import weights_of
 from haplotool.evidence.source import Contribution, Task
 
 MAX_PARTNERS = 8  # of a concatemer's piece, on each side along the contig
+MIN_SURE_LINK = 40  # LQ from which no contact is asked about a link
 LEARNING_ROUNDS = 2
 # Links that test another are trusted this far at least. If they were all taken for noise, they could not show it.
 MAX_WITNESS_RATE = 0.1
@@ -37,16 +39,49 @@ class Pairs(NamedTuple):
 
 
 class Ligations(Bridge):
+    """Contacts are reads too, so they may cut a block at a doubtful link. This bridge is therefore asked first."""
+
     def link(self, task: Task, phasing: Phasing, contributions: Sequence[Contribution]) -> Bridging:
         found = [one for each in contributions if isinstance(each, WithContacts) for one in each.contacts]
         if not found:
             return Bridging(Links.none(BY_CONTACTS))
-        links, figures = weigh_contacts(found, task.sites["start"], phasing)
+        links, figures = link_by_contacts(found, task.sites["start"], phasing)
         return Bridging(links, {"long_range": {task.contig.name: figures}})
 
 
-def weigh_contacts(libraries: Sequence[Contacts], positions: Array, phasing: Phasing) -> tuple[Links, dict[str, Any]]:
-    """The links, and what was learnt about each library."""
+def link_by_contacts(libraries: Sequence[Contacts], positions: Array, phasing: Phasing) -> tuple[Links, dict[str, Any]]:
+    """The links, and what was learnt about each library. Blocks are cut where the contacts outweigh a doubtful link.
+
+    A switch inside a block would else stay hidden, and make the block's sure joins wrong at one of its ends.
+    """
+    order = np.flatnonzero((phasing.blocks != UNPHASED) & ~phasing.paternal_first)
+    order = order[np.argsort(phasing.blocks[order], kind="stable")]
+    steps = np.column_stack([order[:-1], order[1:]])[np.diff(phasing.blocks[order]) == 0]
+    steps = steps[phasing.link_qualities[steps[:, 1]] < MIN_SURE_LINK]
+    stretches = phasing._replace(blocks=_cut(phasing.blocks, steps[:, 1]))
+    links, figures = _weigh(libraries, positions, stretches)
+    sites = np.concatenate([steps, links.sites])
+    weights = np.append(weights_of(phasing.link_qualities[steps[:, 1]]), links.weights)
+    if len(steps):
+        units, pairs = np.unique(units_of(stretches)[sites], return_inverse=True)
+        pairs = pairs.reshape(-1, 2)
+        turned = orient(pairs, weights, len(units)).signs[pairs[: len(steps)]].prod(1) < 0
+        phasing.blocks[:] = _cut(phasing.blocks, steps[turned, 1])
+        alone = np.flatnonzero(np.bincount(phasing.blocks[phasing.blocks != UNPHASED]) == 1)
+        phasing.blocks[alone], phasing.reasons[alone] = UNPHASED, WEAK_LINK
+    return Links(BY_CONTACTS, sites, weights), figures
+
+
+def _cut(blocks: Array, firsts: Array) -> Array:
+    """With a new block beginning at each of these sites."""
+    order = np.flatnonzero(blocks != UNPHASED)
+    order = order[np.argsort(blocks[order], kind="stable")]
+    begins, cut = (np.diff(blocks[order], prepend=UNPHASED) != 0) | np.isin(order, firsts), blocks.copy()
+    cut[order] = order[begins][np.cumsum(begins) - 1]
+    return cut
+
+
+def _weigh(libraries: Sequence[Contacts], positions: Array, phasing: Phasing) -> tuple[Links, dict[str, Any]]:
     within, between = zip(*(pair_up(contacts, positions, phasing) for contacts in libraries), strict=True)
     rates = [learn_rates(pairs.bins, pairs.agreements) for pairs in within]
     sites = np.concatenate([pairs.units for pairs in between])
