@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from haplotool.bridges.bridge import APART, Bridge, Bridging, Links, units_of
-from haplotool.bridges.homolog_rates import DISTANCES, bins_of, learn_rates
+from haplotool.bridges.homolog_rates import DISTANCES, bins_of, known_answers, learn_rates
 from haplotool.bridges.orientation import greatest, orient
 from haplotool.core.arrays import Array, gather_rows
 from haplotool.core.phasing import BY_CONTACTS, UNPHASED, WEAK_LINK, Phasing
@@ -16,7 +16,6 @@ from haplotool.evidence.source import Contribution, Task
 
 MAX_PARTNERS = 8  # of a concatemer's piece, on each side along the contig
 MIN_SURE_LINK = 40  # LQ from which no contact is asked about a link
-LEARNING_ROUNDS = 2
 # Links that test another are trusted this far at least. If they were all taken for noise, they could not show it.
 MAX_WITNESS_RATE = 0.1
 MAX_RATE = 0.3  # contacts that seem to join the homologs more often cannot be told from noise, and are not used
@@ -90,12 +89,11 @@ def _weigh(libraries: Sequence[Contacts], positions: Array, phasing: Phasing) ->
     def weights(rates: Iterable[Array]) -> Array:
         return np.concatenate([pairs.weights(own) for pairs, own in zip(between, rates, strict=True)])
 
-    for _ in range(LEARNING_ROUNDS if len(sites) else 0):
-        expected = np.split(_expected(sites, weights(own.clip(max=MAX_WITNESS_RATE) for own in rates)), bounds)
-        rates = [
-            learn_rates(np.append(inner.bins, outer.bins), np.append(inner.agreements, outer.agreements * known))
-            for inner, outer, known in zip(within, between, expected, strict=True)
-        ]
+    answers = np.split(known_answers(sites, weights(own.clip(max=MAX_WITNESS_RATE) for own in rates)), bounds)
+    rates = [
+        learn_rates(np.append(inner.bins, outer.bins), np.append(inner.agreements, outer.agreements * known))
+        for inner, outer, known in zip(within, between, answers, strict=True)
+    ]
     farthest = bins_of(positions[-1] - positions[0])
     figures = {
         contacts.library: {
@@ -106,15 +104,6 @@ def _weigh(libraries: Sequence[Contacts], positions: Array, phasing: Phasing) ->
     }
     final = weights(np.where(own > MAX_RATE, 0.5, own) for own in rates)
     return Links(BY_CONTACTS, sites[final != 0], final[final != 0]), figures
-
-
-def _expected(sites: Array, weights: Array) -> Array:
-    """For each link, what all the others expect of it: from 1 if its units are surely right as they are, to -1."""
-    units, pairs = np.unique(sites, return_inverse=True)
-    pairs = pairs.reshape(-1, 2)
-    found = orient(pairs, weights, len(units))
-    sureness = np.minimum(np.exp(-np.max(list(found.doubts_between(pairs)), axis=0)), _ALMOST)
-    return np.tanh(found.signs[pairs].prod(1) * np.arctanh(sureness) - weights / _PHRED)
 
 
 def pair_up(contacts: Contacts, positions: Array, phasing: Phasing) -> tuple[Pairs, Pairs]:

@@ -2,13 +2,17 @@
 
 import numpy as np
 
+from haplotool.bridges.orientation import chance_of, orient
 from haplotool.core.arrays import Array
 
 DISTANCES = 1000 * 2 ** np.arange(1, 19)  # the upper ends of the bins; the last is open
+FOLDS = 5
+ENOUGH_TESTS = 50_000  # links; no further fold is held out
+MAX_TEST_ERROR = 0.025  # of an answer that is taken as known; what error it has makes the rates cautious
 
 _RATES = 1 / (1 + np.exp(-np.linspace(-7, 0, 57)))  # from one in a thousand to a coin's
-_FIRST_RATE, _FIRST_SPREAD = 0.01, 1.5  # the spread is in log-odds, as are the steps from one bin to the next
-_STEP, _STEP_SPREAD = 0.2, 0.3
+_FIRST_RATE, _FIRST_SPREAD = 0.004, 0.6  # the spread is in log-odds, as are the steps from one bin to the next
+_STEP, _STEP_SPREAD = 0.2, 0.25
 _LEVELS = 200  # to which agreements are rounded
 
 
@@ -34,6 +38,24 @@ def learn_rates(bins: Array, agreements: Array) -> Array:
         before[number] = _scaled(before[number - 1] * fits[number - 1]) @ steps
         after[-1 - number] = steps @ _scaled(after[-number] * fits[-number])
     return np.array([_scaled(weights) @ _RATES for weights in before * fits * after])
+
+
+def known_answers(sites: Array, weights: Array) -> Array:
+    """For each link, 1 if the others show that its two units are right as they are, -1 if one is turned, or else 0.
+
+    Links are held out in turn. The best orientation by all would not do, since each link has had its say in that.
+    """
+    units, pairs = np.unique(sites, return_inverse=True)
+    pairs, answers = pairs.reshape(-1, 2), np.zeros(len(weights))
+    folds = np.arange(len(weights)) % FOLDS
+    for fold in range(min(FOLDS, len(weights))):
+        found = orient(pairs[folds != fold], weights[folds != fold], len(units))
+        tested = np.flatnonzero((folds == fold) & (np.diff(found.components[pairs])[:, 0] == 0))
+        tested = tested[chance_of(np.max(list(found.doubts_between(pairs[tested])), axis=0)) < MAX_TEST_ERROR]
+        answers[tested] = found.signs[pairs[tested]].prod(1)
+        if np.count_nonzero(answers) >= ENOUGH_TESTS:
+            break
+    return answers
 
 
 def _scaled(weights: Array) -> Array:
