@@ -12,7 +12,7 @@ from haplotool.core.memory import release_freed
 from haplotool.core.workers import Workers
 from haplotool.evidence.contacts import Contacts
 from haplotool.evidence.reads.alleles.error_model import fit_models
-from haplotool.evidence.reads.alleles.observe import ALIGNMENT, Observations, observe
+from haplotool.evidence.reads.alleles.observe import ALIGNMENT, UNLISTED, Observations, has_unlisted_allele, observe
 from haplotool.evidence.reads.alleles.structural import BREAKPOINT_SLACK
 from haplotool.evidence.reads.alleles.windows import Windows
 from haplotool.evidence.reads.libraries.keys import rekey
@@ -36,6 +36,7 @@ class Extraction(NamedTuple):
     n_alignments: int  # that gave an entry
     skipped: dict[str, int]  # alignments over a site that did not count, by reason
     watched: list[Any]  # what the Watch returned for each batch, in the order of the sources and their records
+    has_unlisted_allele: Array  # per site
 
 
 class Prepared(NamedTuple):
@@ -121,7 +122,8 @@ class _Scorer:
         # Other samples' reads are not ours to skip.
         skipped = dict(zip(SKIP_REASONS[1:], found.skipped[1:].tolist(), strict=True))
         names, keys = [names[at] for at in firsts] if names else [], found.alignments["key"][firsts]
-        return Extraction(evidence, keys, names, contacts, barcodes, n_alignments, skipped, watched)
+        unlisted = has_unlisted_allele(found, len(self._prepared.windows.positions))
+        return Extraction(evidence, keys, names, contacts, barcodes, n_alignments, skipped, watched, unlisted)
 
 
 def join_observations(parts: Sequence[Observations]) -> Observations:
@@ -130,4 +132,5 @@ def join_observations(parts: Sequence[Observations]) -> Observations:
         np.concatenate([np.empty(0, np.int32), *(part.columns for part in parts)]),
         np.concatenate([np.empty(0, np.float32), *(part.scores for part in parts)]),
         sum((part.skipped for part in parts), np.zeros(len(SKIP_REASONS), np.int64)),
+        join_records((part.unlisted for part in parts), UNLISTED),
     )

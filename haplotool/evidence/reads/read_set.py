@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import functools
+import itertools
 import logging
 import os
 from collections.abc import Mapping, Sequence
@@ -13,6 +14,7 @@ import numpy as np
 from haplotool.core.errors import InputError
 from haplotool.core.variants import Variants
 from haplotool.core.workers import Workers
+from haplotool.evidence.reads.alleles.conversion import are_converted
 from haplotool.evidence.reads.alleles.local_haplotypes import UNUSABLE
 from haplotool.evidence.reads.alleles.windows import FetchBases, Windows, build_windows
 from haplotool.evidence.reads.extraction import Prepared
@@ -58,6 +60,7 @@ class ReadSet:
         self._vcf, self._max_split_gap = vcf, max_split_gap
         self._absent: dict[str, None] = {}  # contigs with sites that no alignment file has
         self._any_shared = False
+        self._converted: set[str] = set()  # the read groups that were said to be
         declared = vcf.header.contigs
         _refuse_repeats(alignments)
         with contextlib.ExitStack() as cleanup:
@@ -91,6 +94,11 @@ class ReadSet:
         """What an alignment file calls a contig of the VCF."""
         return self._names[file].find(contig, self._vcf.header.contigs.get(contig), self._vcf.path)
 
+    def genome(self, contig: str) -> FetchBases | None:
+        """The bases of a contig of the VCF, if there is a reference and it has that contig."""
+        name = self._genome.match(contig) if self._genome else None
+        return functools.partial(self.reference.fetch, name) if self.reference and name else None
+
     def prepare(self, sample: str, contig: str, variants: Variants, workers: Workers) -> Prepared | None:
         """None if the sample has no site on the contig, or none of its files has the contig."""
         return self.prepare_all(contig, {sample: variants}, workers).get(sample)
@@ -109,8 +117,14 @@ class ReadSet:
         for sample, sources, windows, groups, place in plans:
             counts, libraries = sum_up(taken[place], len(groups))
             libraries["kind"] = list(map(self._given_kinds.get, groups, libraries["kind"]))
+            self._note_conversion(set(itertools.compress(groups, are_converted(counts))))
             prepared[sample] = Prepared(sources, windows, counts, libraries, self._max_split_gap)
         return prepared
+
+    def _note_conversion(self, groups: set[str]) -> None:
+        if new := groups - self._converted:
+            self._converted |= new
+            log.info("Taking read group %s for bisulfite or EM-seq: converted bases count for nothing.", listing(new))
 
     def _sources(self, sample: str, contig: str, variants: Variants) -> list[Source]:
         if sample not in self.samples or not variants.table["is_site"].any():

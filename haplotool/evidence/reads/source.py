@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from haplotool.core.arrays import Array
+from haplotool.core.genospectrum import HETEROZYGOUS
 from haplotool.core.phasing import REFERENCE_MISMATCH, UNPHASED, Phasing
 from haplotool.core.variants import Variants
 from haplotool.evidence.contacts import WithContacts
@@ -54,7 +56,11 @@ class Reads(Source):
         contributions = {name: Contribution() for name in variants}
         for (name, one), own in zip(prepared.items(), found, strict=True):
             counts = _counts(task.contig.name, self.read_set.samples[name].group_names, one, own)
-            contributions[name] = ReadFragments([own.evidence], counts, contacts=own.contacts, prepared=one, found=own)
+            table = variants[name].table
+            kept = own.has_unlisted_allele & (table["homozygous_for"][table["is_site"]] < 0)
+            contributions[name] = ReadFragments(
+                [own.evidence], counts, contacts=own.contacts, prepared=one, found=own, stay_heterozygous=kept
+            )
         return contributions
 
     def check_at_end(self, n_records: int) -> None:
@@ -93,6 +99,7 @@ def _counts(contig: str, groups: Sequence[str], prepared: Prepared, found: Extra
 class ReadFragments(WithContacts):
     prepared: Prepared  # with which a bridge can read any stretch again
     found: Extraction
+    stay_heterozygous: Array  # per site: reads of a third allele pass for the nearer one, and prove no homozygote
 
     @classmethod
     def among(cls, contributions: Sequence[Contribution]) -> "ReadFragments | None":
@@ -102,3 +109,4 @@ class ReadFragments(WithContacts):
     def finish(self, phasing: Phasing) -> None:
         contradicted = self.prepared.windows.table["method"] == UNUSABLE  # REF is not what the reference has
         phasing.reasons[contradicted & (phasing.blocks == UNPHASED)] = REFERENCE_MISMATCH
+        phasing.genotypes[self.stay_heterozygous] = HETEROZYGOUS
