@@ -130,7 +130,7 @@ class _Run:
         reasons[:] = _NO_TAGGED_READS
         if not kept.all() and (prepared := self._reads.prepare(sample, contig, variants, self._workers)):
             report = functools.partial(self._progress, contig + f" of {sample}" * (len(self._samples) > 1))
-            found = phase_from_tags(prepared, sites["penalties"], self._workers, report)
+            found = phase_from_tags(prepared, sites, self._workers, report)
             _accept(found, _contradicted(found, numbers[given.blocks], given), phasing, options.min_site_quality)
         is_snv = (sites["lengths"] == 1).all(axis=1)
         reasons[is_snv & options.only_indels | np.isin(sites["record"], passed_over)] = _NOT_SELECTED

@@ -7,6 +7,7 @@ and the reads need no second scoring wherever the variants are those for which `
 import contextlib
 import functools
 from collections.abc import Callable, Sequence
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -63,7 +64,7 @@ class ReadOutputs:
         self._vcf, self._reads, self._options, self._workers = vcf, reads, options, workers
         self._taggers = [
             Tagger(reads.only(file), output, options, command, workers, stack)
-            for file, output in zip(reads.files, bams or [None] * len(reads.files), strict=True)
+            for file, output in zip_longest(reads.files, bams)
         ]
         self._list = stack.enter_context(open_output(read_list)) if read_list else None
         if self._list:

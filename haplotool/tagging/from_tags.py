@@ -12,6 +12,7 @@ import numpy as np
 from haplotool.core.arrays import Array
 from haplotool.core.kernels.jit import as_int, leaf, lean_kernel
 from haplotool.core.phasing import MAX_QUALITY
+from haplotool.core.variants import N_KINDS, kinds_of
 from haplotool.core.workers import Workers
 from haplotool.evidence.reads.alleles.observe import Observations
 from haplotool.evidence.reads.extraction import Prepared
@@ -27,6 +28,9 @@ RATES = np.array([0.002, 0.02, 0.08, 0.25, 0.5, 0.75, 0.92, 0.98, 0.998])
 # The rates of the haplotypes with allele 0 and with allele 1, and their prior. No tag is taken to be surer than 98%;
 # one allele may be hard to read; and now and then the tags mean nothing at a site.
 _HETEROZYGOUS = {(0.02, 0.98): 0.85, (0.08, 0.92): 0.08, (0.25, 0.98): 0.03, (0.02, 0.75): 0.03, (0.5, 0.5): 0.01}
+
+LEARNING_ROUNDS = 6
+PRIOR_SITES = 20.0  # true calls that are taken to have been seen before
 
 _HP, _PS, _PC = (int.from_bytes(name, "little") for name in (b"HP", b"PS", b"PC"))
 _NO_VALUE = -1
@@ -57,25 +61,34 @@ class TagPhase(NamedTuple):
     heterozygosity: Array  # the probability that the call is truly heterozygous
 
 
-def phase_from_tags(
-    prepared: Prepared, penalties: Array, workers: Workers, report: Callable[[float], None]
-) -> TagPhase:
-    """A site among the reads of several phase sets goes to the one that is surest of it."""
+def phase_from_tags(prepared: Prepared, calls: Array, workers: Workers, report: Callable[[float], None]) -> TagPhase:
+    """`calls` has a VARIANT per site. Where phase sets meet, a site goes to the one that is surest of it."""
     cells, sums = _add_up(scan(prepared, lambda _, batch, found: _tally(prepared, batch, found), workers, report))
     groups, firsts = number_groups(cells[0], cells[1])
     fits = np.zeros((len(firsts), 2, 2, len(RATES)))  # by haplotype and strand
     fits[groups, cells[2], cells[3]] = sums
-    sites, by_haplotype, by_strand = cells[0, firsts], fits.sum(2), fits.sum(1)
     heterozygous, false = _heterozygous_prior(), _false_prior()
-    straight, turned = (_summed(by_haplotype, prior / 2) for prior in (heterozygous, heterozygous.T))
-    odds = np.log(generic_false_odds(penalties[sites].astype(float)))
-    only_0, only_1 = odds[:, 0] + _summed(by_strand, false), odds[:, 1] + _summed(by_strand, false[::-1, ::-1])
+    straight, turned = (_summed(fits.sum(2), prior / 2) for prior in (heterozygous, heterozygous.T))
     either = np.logaddexp(straight, turned)
     qualities = (either - np.minimum(straight, turned)) * 10 / np.log(10)
-    heterozygosity = np.exp(either - np.logaddexp(either, np.logaddexp(only_0, only_1)))
-    best = best_of_each(sites, qualities)
-    rounded = np.minimum(qualities + 0.5, MAX_QUALITY).astype(np.int64)
-    return TagPhase(*(each[best] for each in (sites, cells[1, firsts], turned > straight, rounded, heterozygosity)))
+    best = best_of_each(cells[0, firsts], qualities)
+    sites, phase_sets = cells[:2, firsts[best]]
+    against = np.column_stack([_summed(fits[best].sum(1), prior) - either[best] for prior in (false, np.flip(false))])
+    heterozygosity = _heterozygosity(np.exp(against.clip(max=300)), calls.take(sites))
+    rounded = np.minimum(qualities[best] + 0.5, MAX_QUALITY).astype(np.int64)
+    return TagPhase(sites, phase_sets, (turned > straight)[best], rounded, heterozygosity)
+
+
+def _heterozygosity(ratios: Array, calls: Array) -> Array:
+    """From the likelihood ratios of being homozygous for each allele. How often each kind is false is learnt."""
+    stated, kinds = generic_false_odds(calls["penalties"].astype(float)), kinds_of(calls)
+    learnt = np.zeros((N_KINDS, 2))
+    for _ in range(LEARNING_ROUNDS):
+        odds = ratios * np.maximum(stated, learnt[kinds])
+        genuine = 1 / (1 + odds.sum(1))
+        of_kind = (kinds == np.arange(N_KINDS)[:, None]) * genuine
+        learnt = of_kind @ odds / (of_kind.sum(1, keepdims=True) + PRIOR_SITES)
+    return genuine
 
 
 def _summed(fits: Array, prior: Array) -> Array:

@@ -1,8 +1,9 @@
 """Count right and wrong tags, and time `haplotag` beside LongPhase's and, if asked, WhatsHap's.
 
-python -m tests.bench.haplotag FOLDER... [--repeats N] [--threads N] [--whatshap]
+python -m tests.bench.haplotag FOLDER... [--repeats N] [--threads N] [--whatshap] [--phase]
 
-A folder holds truth.vcf.gz, ref.fa and reads.bam, whose reads have names that end in their haplotype, 1 or 2.
+A folder holds truth.vcf.gz, ref.fa and reads.bam, whose reads have names that end in their haplotype, from 1.
+--phase instead times `phase --output-bam` on its calls.vcf.gz beside `haplotag` on the result, and compares them.
 """
 
 import argparse
@@ -69,17 +70,35 @@ def race(data, scratch, options):
         print(f"| {data.name} | {tool} | {tags} | {wall:.1f} | {cpu:.1f} | {size / 1e6:.1f} |", flush=True)
 
 
+def race_phase(data, scratch, options):
+    common = [data / "reads.bam", "-r", data / "ref.fa", "-t", str(options.threads), "-o"]
+    phased, together, alone = (scratch / name for name in ("phased.vcf.gz", "together.bam", "alone.bam"))
+    both = ["haplotool", "phase", data / "calls.vcf.gz", *common, phased, "--output-bam", together]
+    pairs = [
+        [timed(command, os.environ) for command in (both, ["haplotool", "haplotag", phased, *common, alone])]
+        for _ in range(options.repeats)
+    ]
+    wall, cpu = (statistics.median(one[kind] / other[kind] for one, other in pairs) for kind in (0, 1))
+    with pysam.AlignmentFile(together) as one, pysam.AlignmentFile(alone) as other:
+        differing = sum(left != right for left, right in zip(one, other, strict=True))
+    print(f"| {data.name} | {wall:.2f} | {cpu:.2f} | {differing} |", flush=True)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folders", nargs="+", type=Path)
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--threads", type=int, default=2)
     parser.add_argument("--whatshap", action="store_true", help="run it too, once")
+    parser.add_argument("--phase", action="store_true")
     options = parser.parse_args()
-    print("| set | tool | right | wrong | untagged | wall s | CPU s | MB |\n|---|---|---|---|---|---|---|---|")
+    if options.phase:
+        print("| set | ratio of wall times | of CPU times | records that differ |\n|---|---|---|---|")
+    else:
+        print("| set | tool | right | wrong | untagged | wall s | CPU s | MB |\n|---|---|---|---|---|---|---|---|")
     for data in options.folders:
         with tempfile.TemporaryDirectory() as scratch:
-            race(data, Path(scratch), options)
+            (race_phase if options.phase else race)(data, Path(scratch), options)
 
 
 if __name__ == "__main__":

@@ -77,6 +77,13 @@ def test_a_call_that_does_not_follow_the_tags_stays_unphased(phase, reads):
     assert phases(phase([A], reads)) == ["0/1"]
 
 
+def test_a_doubtful_call_is_left_where_most_calls_are_false(phase):
+    false = [snv(position) for position in range(120, 1000, 10)]
+    reads = [tagged([A], 1)] * 3 + [tagged([], 1)] * 3 + [tagged([], 2)] * 4
+    assert phases(phase([A], reads)) == ["1|0:77"]
+    assert set(phases(phase([A, *false], reads))) == {"0/1"}
+
+
 def test_of_two_phase_sets_the_surer_gets_the_call(phase):
     assert phases(phase([A], both([A], [], 1) + both([], [A], phase_set=5))) == ["0|1:5"]
 

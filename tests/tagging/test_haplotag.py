@@ -44,6 +44,10 @@ def test_a_read_over_two_blocks_takes_the_better_supported(tag):
     assert tags_of(tag(calls, [read(calls[:1])])) == [(2, 200)]
 
 
+def test_reads_over_unphased_sites_alone_stay_untagged(tag):
+    assert tags_of(tag([snv(100), FAR], [read([A])])) == [None]
+
+
 def test_a_read_that_contradicts_itself_stays_untagged(tag):
     assert tags_of(tag([A, B], [read([A, B])])) == [None]
 
