@@ -7,9 +7,9 @@ import pytest
 
 from tests import builders as b
 
+# Each transition shows on one strand only, so transversions lie between them.
 SITES = [
-    b.Record(at, b.BASES[at - 1], {"C": "T", "T": "C", "G": "A", "A": "G"}[b.BASES[at - 1]])
-    for at in range(50, 950, 45)
+    b.Record(at, b.BASES[at - 1], b.other_base(b.BASES[at - 1], 1 if at % 3 == 0 else 2)) for at in range(50, 850, 40)
 ]
 PLAIN = [
     read for first in range(1, 850, 20) for read in b.reads_of(SITES[::2], SITES[1::2], first, first + 149, depth=1)
@@ -42,7 +42,7 @@ def test_converted_bases_count_for_nothing(tmp_path, reference, flags):
 
 def test_one_strand_alone_cannot_phase_what_it_confuses(tmp_path):
     result = b.run_phase(tmp_path, SITES, list(map(top, PLAIN)))
-    assert ["|" in call["GT"] for call in result.calls()] == [site.ref in "AG" for site in SITES]
+    assert ["|" in call["GT"] for call in result.calls()] == [{site.ref, site.alt} != {"C", "T"} for site in SITES]
 
 
 def test_each_read_group_is_judged_by_itself(tmp_path):

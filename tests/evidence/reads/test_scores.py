@@ -28,6 +28,12 @@ def extracted(calls, reads, reference, realign_all=False):
         return prepared.extract(Workers(1)).evidence, describe(prepared.error_counts[0])
 
 
+def dense(evidence, n_sites):
+    table = np.zeros((evidence.n_fragments, n_sites))
+    table[evidence.matrix(0).entry_rows(), evidence.columns] = evidence.scores
+    return table
+
+
 @pytest.fixture
 def scores(tmp_path):
     def of(records, reads, genome=b.BASES):
@@ -35,9 +41,7 @@ def scores(tmp_path):
         calls = b.write_vcf(tmp_path / "calls.vcf", b.vcf_text(records))
         bam = b.write_alignments(tmp_path / "reads.bam", b.sam_text(reads))
         evidence, _ = extracted(calls, bam, b.write_fasta(tmp_path / "ref.fa", {"chr1": genome}))
-        table = np.zeros((evidence.n_fragments, sum(record.calls != "1/1" for record in records)))
-        table[evidence.matrix(0).entry_rows(), evidence.columns] = evidence.scores
-        return table
+        return dense(evidence, sum(record.calls != "1/1" for record in records))
 
     return of
 
@@ -103,9 +107,10 @@ def test_parts_of_a_split_read_are_joined_only_on_one_strand(scores):
 def test_the_shortcut_for_clean_windows_agrees_with_realignment(tmp_path):
     files = [simulate(tmp_path, Design(contigs=1)) / name for name in ("calls.vcf.gz", "reads.bam", "ref.fa")]
     (quick, rates), (full, _) = extracted(*files), extracted(*files, realign_all=True)
-    assert quick.columns.tolist() == full.columns.tolist()
-    assert np.quantile(np.abs(quick.scores - full.scores), 0.95) < 3
-    assert (np.sign(quick.scores) == np.sign(full.scores)).all()
+    quick, full = (dense(evidence, quick.columns.max() + 1) for evidence in (quick, full))
+    assert np.quantile(np.abs(quick - full)[full != 0], 0.95) < 3
+    assert (np.sign(quick) == np.sign(full))[full != 0].all()
+    assert (np.abs(quick[full == 0]) < 5).all()  # a third base, which only counts at a substitution
     learnt = [rates[name] for name in ("mismatch_rate", "insertion_rate", "deletion_rate")]
     assert learnt == pytest.approx([0.01, 0.005, 0.005], rel=0.1)
 
