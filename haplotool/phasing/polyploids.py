@@ -22,6 +22,7 @@ from haplotool.phasing.annotation import phase_set_labels
 from haplotool.phasing.options import PhaseOptions
 from haplotool.phasing.outcome import Outcome
 from haplotool.phasing.summary import SampleSummary, add_counts
+from haplotool.polyploid.repeats import Repeats
 from haplotool.polyploid.result import REASONS, PolyploidPhasing
 
 
@@ -56,7 +57,12 @@ def add_polyploids(outcome: Outcome, task: Task, reads: Reads, options: PhaseOpt
         found = reads.contribute(task._replace(variants=calls.variants, sites=calls.variants.sites))
         found.finish(columns)
     with clock.stage("solve"):
-        phasing = phase_sites(Evidence.concatenate(found.rows), calls, options, task.workers)
+        evidence = Evidence.concatenate(found.rows)
+        if task.contig.files is None:
+            phasing = phase_sites(evidence, calls, options, task.workers)
+        else:
+            repeats = Repeats(calls, task.contig.files)
+            phasing = repeats.fill_in(phase_sites(repeats.leave_out(evidence), calls, options, task.workers))
     task.progress(task.label, 1)
     unread = phasing.reasons == NO_READS
     phasing.reasons[unread] = columns.reasons[calls.sites["column"][unread]]

@@ -8,7 +8,19 @@ import pytest
 
 import haplotool
 from haplotool.core.errors import InputError, UsageError
-from tests.builders import BASES, SAMPLE, Record, deletion, insertion, other_base, read, run_phase, snv, vcf_text
+from tests.builders import (
+    BASES,
+    SAMPLE,
+    Record,
+    Result,
+    deletion,
+    insertion,
+    other_base,
+    read,
+    run_phase,
+    snv,
+    vcf_text,
+)
 
 
 def sample(drawing, spans=((1, 2000),), depth=8, records=None, contig="chr1"):
@@ -128,6 +140,19 @@ def test_overlapping_changes_are_never_on_one_haplotype(tmp_path):
     twin = replace(Record(199, BASES[198:204], BASES[198:200]), calls=calls[1].calls)
     result = run_phase(tmp_path, [calls[0], twin, *calls[1:]], reads)
     assert sum("|" in call["GT"] for call in result.calls()[1:3]) <= 1
+
+
+def test_a_call_that_an_extra_vcf_repeats_gets_the_same_phase(tmp_path):
+    calls, reads = sample("0000 0011 0101 1110")
+    alone, extra = run_phase(tmp_path, calls[:3], reads), tmp_path / "extra.vcf"
+    extra.write_text(vcf_text([calls[0], calls[3]]))
+    outputs = {"output": tmp_path / "phased.vcf", "extra_outputs": [tmp_path / "more.vcf"]}
+    haplotool.phase(
+        tmp_path / "calls.vcf", [tmp_path / "reads.bam"], reference=tmp_path / "ref.fa", extra_vcfs=[extra], **outputs
+    )
+    main, more = (Result((tmp_path / name).read_bytes()) for name in ("phased.vcf", "more.vcf"))
+    assert blocks(main) == blocks(alone) and blocks(more) == {100: "00 01 01 10"}
+    assert main.calls()[0]["GT"] == more.calls()[0]["GT"]
 
 
 def test_a_stated_ploidy_is_checked(tmp_path):

@@ -19,6 +19,7 @@ from haplotool.formats.variants.calls import format_keys, parse_genotype, value_
 from haplotool.formats.variants.collector import SiteFilter, VariantCollector
 from haplotool.formats.variants.header import ALT, FIRST_SAMPLE, FORMAT
 from haplotool.formats.variants.reader import Chunk
+from haplotool.formats.variants.scanning import MAX_PENALTY
 
 ABOVE_LIMIT = "ploidy_above_limit"  # the reason that such a call is not phased
 NO_ALLELE = -1  # pads a list of alleles
@@ -156,9 +157,9 @@ def _penalties(genotype: _Genotype, keys: dict[bytes, int], values: list[bytes],
         if len(listed) == math.comb(n_alleles + ploidy - 1, ploidy):
             stated = [scale * _number(listed[place]) for place in _places(genotype.numbers, ploidy)]
             if math.isfinite(sum(stated)) and (least := min(stated)) < max(stated):  # all equal is a placeholder
-                return tuple(penalty - least for penalty in stated)
+                return tuple(min(penalty - least, MAX_PENALTY) for penalty in stated)
     quality = _number(value_of(b"GQ", keys, values)) if b"GQ" in keys else math.nan
-    per_copy = max(quality, MIN_COPY_PENALTY) if 0 <= quality < math.inf else COPY_PENALTY
+    per_copy = min(max(quality, MIN_COPY_PENALTY), MAX_PENALTY) if quality >= 0 else COPY_PENALTY
     return _by_distance(genotype.alleles, len(genotype.numbers), per_copy)
 
 
