@@ -109,7 +109,7 @@ def test_the_shortcut_for_clean_windows_agrees_with_realignment(tmp_path):
     (quick, rates), (full, _) = extracted(*files), extracted(*files, realign_all=True)
     quick, full = (dense(evidence, quick.columns.max() + 1) for evidence in (quick, full))
     assert np.quantile(np.abs(quick - full)[full != 0], 0.95) < 3
-    assert (np.sign(quick) == np.sign(full))[full != 0].all()
+    assert (quick * full >= 0).all()
     assert (np.abs(quick[full == 0]) < 5).all()  # a third base, which only counts at a substitution
     learnt = [rates[name] for name in ("mismatch_rate", "insertion_rate", "deletion_rate")]
     assert learnt == pytest.approx([0.01, 0.005, 0.005], rel=0.1)

@@ -18,7 +18,7 @@ from haplotool.formats.alignments.bam_records import PAIRED, Batch
 
 MIN_SCORE = 1.0  # phred; anything weaker is ambiguous, and is left out
 MAX_SCORE = 50.0
-MIN_UNLISTED_SCORE = 13  # phred: the odds on which a site is taken to have an allele that the VCF does not list
+MIN_UNLISTED_SCORE = 6  # phred; low, since a site wrongly taken to have an unlisted allele only keeps its genotype
 STEPS_PER_PHRED = 16  # sums of whole steps do not depend on how the reads are batched
 
 ALIGNMENT = np.dtype(
