@@ -7,7 +7,7 @@ A folder holds truth.vcf.gz, ref.fa and reads.bam, whose reads have names that e
 """
 
 import argparse
-import os
+import shlex
 import shutil
 import statistics
 import tempfile
@@ -16,7 +16,12 @@ from pathlib import Path
 
 import pysam
 
-from tests.bench.evaluation_speed import timed
+from tests.bench.peers import measure
+
+
+def timed(command):
+    """Wall and CPU seconds."""
+    return measure(shlex.join(map(str, command)))[:2]
 
 
 def commands(data, scratch, options):
@@ -54,15 +59,13 @@ def count_tags(path):
 
 
 def race(data, scratch, options):
-    # haplotool runs from compiled bytecode and kernels, as after its first run; that run is not counted.
-    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(scratch / "bytecode")}
     tools = commands(data, scratch, options)
-    timed(tools["haplotool"], environment)
+    timed(tools["haplotool"])  # the first run compiles, and is not counted
     runs = {tool: [] for tool in tools}
     for repeat in range(options.repeats):
         for tool, command in tools.items():
             if tool != "whatshap" or not repeat:
-                runs[tool].append(timed(command, environment))
+                runs[tool].append(timed(command))
     for tool, times in runs.items():
         wall, cpu = map(statistics.median, zip(*times, strict=True))
         counts, size = count_tags(scratch / f"{tool}.bam"), (scratch / f"{tool}.bam").stat().st_size
@@ -75,7 +78,7 @@ def race_phase(data, scratch, options):
     phased, together, alone = (scratch / name for name in ("phased.vcf.gz", "together.bam", "alone.bam"))
     both = ["haplotool", "phase", data / "calls.vcf.gz", *common, phased, "--output-bam", together]
     pairs = [
-        [timed(command, os.environ) for command in (both, ["haplotool", "haplotag", phased, *common, alone])]
+        [timed(command) for command in (both, ["haplotool", "haplotag", phased, *common, alone])]
         for _ in range(options.repeats)
     ]
     wall, cpu = (statistics.median(one[kind] / other[kind] for one, other in pairs) for kind in (0, 1))
