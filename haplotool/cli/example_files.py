@@ -16,26 +16,29 @@ def write_example_files(folder: Path) -> None:
     texts = {
         "ref.fa": f">c\n{_GENOME}\n",
         "calls.vcf": _vcf(["0/1"]),
+        "twice.vcf": _vcf(["0/1"], sorted(2 * _SITES)),
+        "family.vcf": _vcf(["0/1", "0/0", "0/1", "0/0"]),
+        "family.ped": "f s2 s0 s1 1 0\nf s3 s0 s1 2 0\n",
         "tetraploid.vcf": _vcf(["0/0/1/1"]),
         "panel.vcf": _vcf(["0|1", "1|0"] * (_PANEL_SAMPLES // 2)),
         "fragments.txt": "1 a 1 00 ??\n1 b 1 11 ??\n" * 4,
         "reads.sam": _sam(_reads()),
         "methylated.sam": _sam(_reads("MM:Z:C+m?,0;", "ML:B:C,200")),
         "barcoded.sam": _sam(_reads("BX:Z:{}-1")),
-        "contacts.sam": _sam(_contacts()),
+        "contact.sam": _sam(_contact()),
     }
     for name, text in texts.items():
         (folder / name).write_text(text)
 
 
-def _vcf(calls: Sequence[str]) -> str:
+def _vcf(calls: Sequence[str], sites: Iterable[int] = _SITES) -> str:
     header = [
         "##fileformat=VCFv4.2",
         f"##contig=<ID=c,length={len(_GENOME)}>",
         '##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">',
         "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT" + "".join(f"\ts{n}" for n in range(len(calls))),
     ]
-    records = ["\t".join([f"c\t{at + 1}\t.\t{_GENOME[at]}\t{_OTHER[at]}\t.\t.\t.\tGT", *calls]) for at in _SITES]
+    records = ["\t".join([f"c\t{at + 1}\t.\t{_GENOME[at]}\t{_OTHER[at]}\t.\t.\t.\tGT", *calls]) for at in sites]
     return "\n".join([*header, *records, ""])
 
 
@@ -57,6 +60,7 @@ def _reads(*tags: str) -> list[str]:
     ]
 
 
-def _contacts() -> list[str]:
+def _contact() -> list[str]:
     ends = zip(_STARTS, (_FIRST_MATE, _SECOND_MATE), _STARTS[::-1], strict=True)
-    return [_read(f"p{n}", n, start, flag, f"=\t{mate + 1}") for start, flag, mate in ends for n in range(8)]
+    mates = [_read("pair", 0, start, flag, f"=\t{mate + 1}") + "\tRG:Z:pairs" for start, flag, mate in ends]
+    return ["@RG\tID:pairs\tSM:s0", *mates]

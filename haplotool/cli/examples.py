@@ -54,6 +54,7 @@ def _run_infer() -> None:
 
 _OPTIONS = "-r ref.fa -t 1"
 _PHASE = f"phase calls.vcf reads.sam {_OPTIONS} -o phased.vcf.gz"
+_WITH_CONTACT = f"phase calls.vcf reads.sam contact.sam {_OPTIONS} --library pairs=ligation-pairs -o phased.vcf"
 
 # They run side by side in this order, so those that build on the kernels of others come late.
 EXAMPLES: dict[str, Callable[[], None]] = {
@@ -62,10 +63,20 @@ EXAMPLES: dict[str, Callable[[], None]] = {
     "assemble": _run_assemble,
     "infer": _run_infer,
     "polyploid": _commands(f"phase tetraploid.vcf reads.sam {_OPTIONS} -o phased.vcf"),
+    "panel": _commands(
+        "phase calls.vcf --panel panel.vcf -t 1 -o phased.vcf",
+        "phase panel.vcf --fragments fragments.txt --sample s0 -t 1 -o panel.bcf",
+        "phase calls.vcf --panel panel.bcf -t 1 -o phased.vcf",
+    ),
+    "sources": _commands(
+        "phase family.vcf --ped family.ped -t 1 -o phased.vcf",
+        f"phase twice.vcf reads.sam {_OPTIONS} -o phased.vcf",
+        f"phase calls.vcf reads.sam {_OPTIONS} --extra-vcf twice.vcf --extra-output extra.vcf -o phased.vcf",
+    ),
     "bridges": _commands(
         f"phase calls.vcf methylated.sam {_OPTIONS} -o phased.vcf",
-        f"phase calls.vcf contacts.sam {_OPTIONS} --library ligation-pairs -o phased.vcf",
-        f"phase calls.vcf contacts.sam {_OPTIONS} --library ligation-pairs --min-link-quality 99 -o phased.vcf",
+        f"{_WITH_CONTACT} --min-link-quality 10",  # which it passes
+        f"{_WITH_CONTACT} --min-link-quality 40",  # and which it fails
     ),
     "tagging": _commands(
         f"{_PHASE} --algorithm hmcih --regenotype",
