@@ -6,6 +6,8 @@ from haplotool.phasing.summary import PhaseSummary, SampleSummary
 def read_rows(sample: SampleSummary) -> list[tuple[str, str]]:
     skipped = ", ".join(f"{count:,} {reason}" for reason, count in (+sample.reads_skipped).most_common())
     special = [(f"library {group}", kind) for group, kind in sample.library_kinds.items() if kind != "ordinary"]
+    converted = {group for groups in sample.error_rates.values() for group in groups if groups[group]["converted"]}
+    special += [(f"library {group}", "bisulfite or EM-seq") for group in sorted(converted)]
     return [("reads used", f"{sample.reads_used:,}"), ("reads skipped", skipped or "0"), *special]
 
 

@@ -1,11 +1,12 @@
 """A VCF, one contig at a time: its lines, the variants of the samples to phase, and the calls of their relatives."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple, Protocol
 
 from haplotool.core.arrays import Array
 from haplotool.core.stopwatch import Stopwatch
+from haplotool.evidence.reads.alleles.stretches import FetchBases
 from haplotool.evidence.same_events import Repeats, count_once
 from haplotool.formats.variants.collector import SiteFilter, VariantCollector
 from haplotool.formats.variants.contig_records import ContigRecords
@@ -42,9 +43,9 @@ class SampleCalls(VariantCollector):
             (record, "not_snv") for record in table["record"][others & (table["homozygous_for"] < 0)].tolist()
         ]
 
-    def count_once(self, files: Array | None) -> Repeats:
+    def count_once(self, files: Array | None, fetch: FetchBases | None = None) -> Repeats:
         """After the last chunk: leave out the variants for which a record of another file stands."""
-        variants, repeats = count_once(self.variants(), files)
+        variants, repeats = count_once(self.variants(), files, fetch)
         self._parts = [variants]
         return repeats
 
@@ -62,7 +63,12 @@ class ContigCalls(NamedTuple):
 
 
 def read_contigs(
-    vcf: VcfReader, samples: Sequence[str], relatives: Sequence[str], options: CallSelection, clock: Stopwatch
+    vcf: VcfReader,
+    samples: Sequence[str],
+    relatives: Sequence[str],
+    options: CallSelection,
+    clock: Stopwatch,
+    genome: Callable[[str], FetchBases | None] = lambda contig: None,
 ) -> Iterator[ContigCalls]:
     has_extras = isinstance(vcf, MergedVcfs) and bool(vcf.extras)
     site_filter, first_record = (
@@ -90,7 +96,7 @@ def read_contigs(
             if files is not None and options.only_snvs:
                 for collector in collectors.values():
                     collector.keep_main_snvs(files)
-            repeats = {sample: collector.count_once(files) for sample, collector in collectors.items()}
+            repeats = {sample: collector.count_once(files, genome(name)) for sample, collector in collectors.items()}
             main_snvs = files == MAIN_FILE if files is not None and options.only_snvs else None
             polyploids = {sample: other.calls(main_snvs) for sample, other in others.items() if other.n_calls}
         yield ContigCalls(name, first_record, n_records, records, collectors, likelihoods, files, repeats, polyploids)

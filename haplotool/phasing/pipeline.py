@@ -122,7 +122,8 @@ class _Run:
     def phase_all(self, vcf: VcfReader, outputs: Outputs) -> dict[str, SampleSummary]:
         samples = self.sources.samples
         totals, n_records = {name: SampleSummary() for name in samples}, 0
-        contigs = read_contigs(vcf, samples, self.sources.pedigree.relatives(samples), self.options, self.clock)
+        relatives, genome = self.sources.pedigree.relatives(samples), self.sources.reads.read_set.genome
+        contigs = read_contigs(vcf, samples, relatives, self.options, self.clock, genome)
         with Workers(min(self.workers.threads, CONTIGS_IN_FLIGHT)) as drivers:
             for contig, outcomes in drivers.map(self._phase_contig, contigs, CONTIGS_IN_FLIGHT):
                 with self.clock.stage("write_vcf"):
