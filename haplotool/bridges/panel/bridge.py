@@ -107,7 +107,7 @@ class Panel(Bridge):
 
 def _check(path: FilePath, contig: str, rows: PanelRows) -> None:
     tally, n_matched = rows.tally[0], (rows.row_of != ABSENT).sum()
-    if tally["unphased"] > tally["phased"]:
+    if tally["unphased"] > tally["phased"] / 2:
         cause = f"the panel is not phased: {tally['unphased']:,} records of {contig} have calls such as 0/1, not 0|1"
         raise InputError(path, cause, "Give a phased release of it, or phase it with Beagle or SHAPEIT.")
     if tally["contradicted"] >= max(MIN_CONTRADICTED, MAX_CONTRADICTED_SHARE * n_matched):

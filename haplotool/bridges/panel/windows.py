@@ -54,7 +54,8 @@ class _Copier(NamedTuple):
             units = window.steps["unit"]
             first = window.steps["allele"] ^ (votes.turns()[units] & (units != HOMOZYGOUS))
             haplotypes = np.column_stack([first, first ^ (units != HOMOZYGOUS)]).astype(np.int8)
-            templates = nearest_templates(carriers, haplotypes, templates, TEMPLATES)
+            carried = haplotypes.any(1)  # the other markers tell little, and would double the work
+            templates = nearest_templates(carriers[carried], haplotypes[carried], templates, TEMPLATES)
         return _alleles(carriers, templates)
 
     def vote(self, window: _Window, copied: Array, jump_rate: float, max_paths: int = 32) -> Votes:

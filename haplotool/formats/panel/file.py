@@ -24,7 +24,7 @@ from haplotool.formats.variants.reader import VcfReader
 log = logging.getLogger(__name__)
 
 FLANK_BASES = 100_000  # around each call: the panel's records further from any are not read
-_BLOCKS_PER_BATCH = 16  # a megabyte, which is still in the processor's cache when it is parsed
+_BLOCKS_PER_BATCH = 32  # two megabytes, which are still in the processor's cache when they are parsed
 _PACKED_BYTES = 1 << 18
 _DICTIONARY_LINE = re.compile(rb"^##(?:FILTER|INFO|FORMAT)=<(?:.*?,)??ID=([^,>]+).*?(?:,IDX=(\d{1,9}))?>\r?$", re.M)
 

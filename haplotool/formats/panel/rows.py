@@ -23,8 +23,8 @@ TALLY = np.dtype(
         (name, np.int64)
         for name in (
             "rows",
-            "phased",  # records with heterozygous calls that are
-            "unphased",
+            "phased",  # alleles that anyone carries
+            "unphased",  # records
             "common",  # edits
             "first",  # the start of the first of those
             "last",
@@ -68,15 +68,12 @@ class Room(NamedTuple):
 
 @shared_leaf
 def is_phased(rows: PanelRows, alleles: Array, n_unphased: int) -> bool:
-    """Whether a record with so many unphased heterozygous calls is of use. It is counted either way."""
-    n_heterozygous = np.int32(0)
-    for sample in range(np.uint64(len(alleles) >> 1)):
-        at = sample + sample
-        n_heterozygous = np.int32(n_heterozygous + (alleles[at] != alleles[at + np.uint64(1)]))
-    phased = n_unphased <= _MOST_UNPHASED * n_heterozygous
-    rows.tally[0].phased += phased and n_heterozygous > 0
-    rows.tally[0].unphased += not phased
-    return bool(phased)
+    """Whether a record with so many unphased heterozygous calls is of use. If not, it is counted."""
+    n_heterozygous = 0
+    for sample in range(len(alleles) >> 1 if n_unphased else 0):
+        n_heterozygous += alleles[2 * sample] != alleles[2 * sample + 1]
+    rows.tally[0].unphased += n_unphased > _MOST_UNPHASED * n_heterozygous
+    return n_unphased <= _MOST_UNPHASED * n_heterozygous
 
 
 @shared_leaf
@@ -84,9 +81,10 @@ def add_allele(rows: PanelRows, room: Room, text: Array, start: int, spans: tupl
     """Take in one ALT of the record whose alleles are in `room`. `spans` are of REF and of that ALT."""
     tally, n_carriers = rows.tally[0], np.int32(0)
     for at in range(len(room.alleles)):
-        room.flags[at] = room.alleles[at] == np.uint8(number)
-        n_carriers = np.int32(n_carriers + room.flags[at])
+        carries = room.alleles[at] == np.uint8(number)
+        room.flags[at], n_carriers = carries, np.int32(n_carriers + carries)
     frequency = n_carriers / len(room.alleles)
+    tally.phased += n_carriers > 0
     for key in room.keys[: write_edits(text, start, spans[0], spans[1], room.keys)]:
         place = np.searchsorted(rows.keys, key)
         if frequency >= COMMON:
