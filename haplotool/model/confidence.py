@@ -14,7 +14,7 @@ from haplotool.model.polishing import Model
 MIN_HETEROZYGOSITY = 0.5
 SURE_HETEROZYGOSITY = 0.99
 MAX_ROUNDS = 4
-TRUE_AMONG_UNRELATED = 0.5  # the share of true calls among those whose reads are unrelated to the haplotypes
+TRUE_AMONG_UNRELATED = 0.25  # the share of true calls among those whose reads are unrelated to the haplotypes
 
 
 def quality_of(odds: Array) -> Array:

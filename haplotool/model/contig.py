@@ -13,9 +13,9 @@ from haplotool.core.workers import Workers
 from haplotool.model.calibration import no_counts
 from haplotool.model.confidence import MIN_HETEROZYGOSITY, accept, prune, quality_of, site_quality_of
 from haplotool.model.copies import ExtraCopies, crowding_odds
+from haplotool.model.followers import attach_followers
 from haplotool.model.genotypes import find_absences, lose_alleles, may_gain_allele
 from haplotool.model.options import Algorithm, ModelOptions
-from haplotool.model.partial import attach_partial
 from haplotool.model.parts import split_into_parts
 from haplotool.model.pileup import pile_up
 from haplotool.model.polishing import Model
@@ -81,9 +81,9 @@ def _polish(model: Model, copies: ExtraCopies, sites: Array, phasing: Phasing, o
     reasons[(sites["homozygous_for"] >= 0) & ~may_gain_allele(model)] = HOMOZYGOUS
     whole, genuine = states["heterozygosity"] >= MIN_HETEROZYGOSITY, phasing.heterozygosity >= MIN_HETEROZYGOSITY
     partial, false = np.flatnonzero((reasons == PHASED) & genuine & ~whole), np.flatnonzero(~genuine)
-    states["least_odds"] = crowding_odds(model, sites["start"])
+    states["least_odds"] = crowding_odds(model, sites["start"], copies.covered)
     model.on_parts(lambda order: prune(model, order, reasons, options))
-    phasing.carrier_shares[:] = attach_partial(model, reasons, partial, options.min_site_quality)
+    phasing.carrier_shares[:] = attach_followers(model, reasons, partial, options)
     copies.restore(sites["penalties"][:, 0] >= SURE_CALL)
     absences = find_absences(model, false)
     phasing.genotypes[false] = lose_alleles(model, false, absences)

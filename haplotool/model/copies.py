@@ -55,7 +55,9 @@ class ExtraCopies:
         )
         margins = np.bincount(self._labels[rows], np.logaddexp(first, second) - np.log(2) - MIN_FOLLOWING)
         self._labels[rows[margins[self._labels[rows]] > 0]] = 0
-        self._restore(self._labels[rows][inverse] == 0)
+        released = self._labels[rows][inverse] == 0
+        self.covered = np.bincount(self._sites[~released], minlength=len(self.covered)) > 0
+        self._restore(released)
 
     def restore(self, sites: Array) -> None:
         """Give the entries in this mask of sites their scores back."""
@@ -66,9 +68,12 @@ class ExtraCopies:
         self._model.renew(np.unique(self._sites[which]))
 
 
-def crowding_odds(model: Model, positions: Array) -> Array:
-    """The least odds of error at each site. Where one haplotype's reads split again and again, it is several copies."""
+def crowding_odds(model: Model, positions: Array, in_duplication: Array) -> Array:
+    """The least odds of error at each site.
+
+    A haplotype whose reads split again and again is several copies. So is one that splits at all in a duplication.
+    """
     sites = np.flatnonzero((model.couplings > MIN_COUPLING) & (model.classes == CLEAR_SNV))
     splits = positions[sites[model.is_split(sites)]]
     near = np.searchsorted(splits, positions + CROWD_REACH) - np.searchsorted(splits, positions - CROWD_REACH)
-    return np.where(near >= CROWD_SITES, CROWDED_ODDS, 0.0)
+    return np.where(near >= np.where(in_duplication, 1, CROWD_SITES), CROWDED_ODDS, 0.0)

@@ -112,7 +112,7 @@ class Model:
         """Sweep, and learn from that what scores and genotypes are worth."""
         sites = self.beliefs.sites
         counts = self.on_parts(lambda order: self.sweep(order, may_turn=True))
-        self._learn(np.arange(len(sites)), sites["noise_fits"], sites["noise_scale"], LEARNING_ROUNDS)
+        self._learn(np.flatnonzero(sites["has_reads"]), sites["noise_fits"], sites["noise_scale"], LEARNING_ROUNDS)
         self.ones = calibrate(np.sum(counts, axis=0))
         self.on_parts(self.renew)
 

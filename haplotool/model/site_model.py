@@ -31,14 +31,14 @@ GENERIC_NOISE = np.array(
     [
         (0.955, 0.02, 0.01, 0.01, 0.001, 0.002, 0.001, 0.001),  # SNVs, clear
         (0.9, 0.05, 0.024, 0.024, 0.002, 5e-5, 5e-5, 5e-5),  # and murky
-        (0.6, 0.2, 0.08, 0.08, 0.04, 5e-5, 5e-5, 5e-5),  # indels of one base
-        (0.3, 0.25, 0.15, 0.15, 0.15, 5e-5, 5e-5, 5e-5),
-        (0.68, 0.14, 0.08, 0.08, 0.02, 5e-5, 5e-5, 5e-5),  # others
-        (0.5, 0.2, 0.12, 0.12, 0.06, 5e-5, 5e-5, 5e-5),
+        (0.75, 0.12, 0.06, 0.06, 0.01, 5e-5, 5e-5, 5e-5),  # indels of one base, clear
+        (0.3, 0.25, 0.15, 0.15, 0.15, 5e-5, 5e-5, 5e-5),  # and murky: these are the homopolymers
+        (0.75, 0.12, 0.06, 0.06, 0.01, 5e-5, 5e-5, 5e-5),  # others
+        (0.75, 0.12, 0.06, 0.06, 0.01, 5e-5, 5e-5, 5e-5),
     ]
 )
 # However sure the caller is, reads are unrelated to the haplotypes this often, until they show otherwise.
-MIN_FALSE_ODDS = np.array([0.003, 0.015, 0.02, 0.2, 0.025, 0.15])
+MIN_FALSE_ODDS = np.array([0.003, 0.005, 0.015, 0.1, 0.015, 0.05])
 MAX_FALSE_ODDS = 0.3  # the call is heterozygous, whatever its likelihoods say
 
 # Levels of the penalty of a genotype, in phred. The first few are for the genotype that a homozygous call names.

@@ -197,3 +197,10 @@ def test_a_link_gets_the_odds_that_plain_enumeration_does(seed):
         kept, turned = (np.array(list(likelihood(link, way)))[:, None] for way in (False, True))
         weights = CHANGE_PRIOR * (kept * (1 - CHANGE_RATES) + turned * CHANGE_RATES).prod(0)
         assert beliefs.sites["switch_odds"][link] == pytest.approx(weights[4:].sum() / weights[:4].sum(), rel=1e-3)
+
+
+def test_claims_about_the_order_of_alleles_teach_nothing_about_genotypes():
+    """A child without reads: wherever the mother is homozygous for REF, the father's allele is ALT."""
+    evidence, sites = evidence_of(["1" * 600, "1-" * 300]), sites_of([30] * 600)
+    evidence.rows["is_molecule"] = False
+    assert blocks_of(phase_sites(evidence, sites, ModelOptions(), Workers(1))) == ["0" * 600]

@@ -1,10 +1,15 @@
-"""Alleles on only part of one haplotype, such as somatic ones. They follow a finished block, and link nothing."""
+"""Sites that follow a finished block, and link nothing.
+
+They are alleles on only part of one haplotype, such as somatic ones, and calls that are too doubtful to join a block
+on their own say, but whose phase is clear if they are true.
+"""
 
 import numpy as np
 
 from haplotool.core.arrays import Array, gather_rows
 from haplotool.core.phasing import LOW_QUALITY, PHASED, WEAK_LINK
 from haplotool.model.confidence import site_quality_of
+from haplotool.model.options import ModelOptions
 from haplotool.model.polishing import Model
 from haplotool.model.site_model import NOISE
 
@@ -12,38 +17,43 @@ MAX_MEMBERSHIP = 7.0  # nats; one read in a thousand is a chimera or misplaced, 
 SHARE_RANGE = (0.01, 0.99)
 
 
-def attach_partial(model: Model, reasons: Array, candidates: Array, min_quality: int) -> Array:
-    """Phase each candidate against the block that tells most about it. Returns every site's carrier share."""
+def attach_followers(model: Model, reasons: Array, partial: Array, options: ModelOptions) -> Array:
+    """Phase the lone sites and then the `partial` ones, where they can be. Returns every site's carrier share."""
     states, shares = model.beliefs.sites, np.ones(len(reasons))
-    reasons[candidates] = LOW_QUALITY
-    anchors = np.where(reasons == PHASED, states["block"], np.where(reasons == WEAK_LINK, np.arange(len(reasons)), -1))
-    if not len(candidates) or (anchors < 0).all():
-        return shares
-    sites, blocks, ones, firsts = _memberships(model, candidates, anchors)
+    min_quality = max(options.min_site_quality, options.min_link_quality)
+    _attach(model, reasons, np.flatnonzero(reasons == WEAK_LINK), reasons == PHASED, min_quality)
+    reasons[partial], lone = LOW_QUALITY, np.flatnonzero(reasons == WEAK_LINK)
+    states["block"][lone], states["flip_odds"][lone] = lone, 0
+    is_anchor = (reasons == PHASED) | ((reasons == WEAK_LINK) & (site_quality_of(states) >= min_quality))
+    sites, found = _attach(model, reasons, partial, is_anchor, min_quality)
+    shares[sites] = found.clip(*SHARE_RANGE)
+    return shares
+
+
+def _attach(model: Model, reasons: Array, candidates: Array, is_anchor: Array, min_quality: int) -> tuple[Array, Array]:
+    """Phase each candidate against the block that tells most about it. Returns those that pass, and their shares."""
+    states = model.beliefs.sites
+    if not len(candidates):
+        return candidates, np.empty(0)
+    sites, blocks, ones, firsts = _memberships(model, candidates, np.where(is_anchor, states["block"], -1))
     keys, pairs = np.unique(sites * len(reasons) + blocks, return_inverse=True)
-    if not len(keys):
-        return shares
     sites, blocks = np.divmod(keys, len(reasons))
     carried = np.array([1 - firsts, firsts])  # by first allele: that the read is from the haplotype with allele 1
     weights = np.array([_weigh(ones, own, pairs, model.terms.noises[sites]) for own in carried])
     alleles, margins = weights.argmax(0), np.abs(weights[0] - weights[1])
     own = carried[alleles[pairs], np.arange(len(pairs))]
-    found = np.bincount(pairs, own * ones) / np.bincount(pairs, own * ones + own * (1 - ones) + 1e-9)
+    shares = np.bincount(pairs, own * ones) / np.bincount(pairs, own + 1e-9)
     by_margin = np.lexsort((-margins, sites))
     best = by_margin[np.unique(sites[by_margin], return_index=True)[1]]
     states["flip_odds"][sites[best]] = np.exp(-margins[best])
     best = best[site_quality_of(states[sites[best]]) >= min_quality]
-    if not len(best):
-        return shares
     sites, blocks = sites[best], blocks[best]
-    states["first_allele"][sites], shares[sites] = alleles[best], found[best].clip(*SHARE_RANGE)
-    lone = blocks[reasons[blocks] != PHASED]
-    states["flip_odds"][lone] = 0
-    np.maximum.at(states["flip_odds"], lone, states["flip_odds"][sites[reasons[blocks] != PHASED]])
-    states["block"][sites], states["block"][lone] = blocks, lone
-    reasons[sites] = reasons[lone] = PHASED
-    _insert(states, np.flatnonzero((reasons == PHASED) & np.isin(states["block"], blocks)), shares < 1)
-    return shares
+    states["first_allele"][sites], states["block"][sites] = alleles[best], blocks
+    lone = reasons[blocks] != PHASED
+    np.maximum.at(states["flip_odds"], blocks[lone], states["flip_odds"][sites[lone]])
+    reasons[sites] = reasons[blocks] = PHASED
+    _insert(states, np.flatnonzero((reasons == PHASED) & np.isin(states["block"], blocks, kind="table")), is_anchor)
+    return sites, shares[best]
 
 
 def _memberships(model: Model, candidates: Array, anchors: Array) -> tuple[Array, Array, Array, Array]:
@@ -73,12 +83,14 @@ def _weigh(ones: Array, carried: Array, pairs: Array, priors: Array) -> Array:
     return np.logaddexp.reduce(fits + np.log(priors.T), axis=0)
 
 
-def _insert(states: Array, members: Array, is_partial: Array) -> None:
-    """Name each block by its first site again. A partial site is no surer than the link that it stands in."""
+def _insert(states: Array, members: Array, is_anchor: Array) -> None:
+    """Name each block by its first site again. A follower is no surer than the link that it stands in."""
     members = members[np.argsort(states["block"][members], kind="stable")]
-    for block in np.split(members, np.flatnonzero(np.diff(states["block"][members])) + 1):
-        whole, partial = block[~is_partial[block]], block[is_partial[block]]
-        states["switch_odds"][whole[0]] = states["flip_odds"][partial[partial < whole[0]]].max(initial=0)
-        next_links = np.append(states["switch_odds"][whole], 0)[np.searchsorted(whole, partial)]
-        states["switch_odds"][partial] = np.maximum(states["flip_odds"][partial], next_links)
+    for block in np.split(members, np.flatnonzero(np.diff(states["block"][members])) + 1) if len(members) else ():
+        anchors, followers = block[is_anchor[block]], block[~is_anchor[block]]
+        states["switch_odds"][anchors[0]] = states["flip_odds"][followers[followers < anchors[0]]].max(initial=0)
+        places = np.searchsorted(anchors, followers)
+        inside = (places > 0) & (places < len(anchors))
+        next_links = states["switch_odds"][anchors[np.minimum(places, len(anchors) - 1)]]
+        states["switch_odds"][followers] = np.where(inside, next_links, states["flip_odds"][followers])
         states["block"][block] = block[0]
