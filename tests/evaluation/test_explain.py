@@ -5,7 +5,8 @@ import pytest
 
 from haplotool.core.errors import InputError, UsageError
 from haplotool.core.phasing import REASONS
-from haplotool.evaluation.explain import neighbourhood, site
+from haplotool.evaluation.explain import neighbourhood, pipeline, site
+from tests.bridges import long_range
 from tests.builders import read, reads_of, sam_text, snv, vcf_text, write_alignments, write_fasta, write_vcf
 from tests.evaluation.builders import run
 
@@ -112,3 +113,12 @@ def test_choosing_a_record(explain):
     for sites in (["chr1"], ["chr1:100-200"], [A, A], [A, B, C]):
         with pytest.raises(UsageError):
             explain([A, B], [read()], *sites)
+
+
+@pytest.mark.parametrize("library", [long_range.ligation_pairs, long_range.monomers, long_range.linked_reads])
+def test_long_range_libraries_relate_far_sites_as_in_phase(tmp_path, library):
+    genotypes = long_range.phase(tmp_path, library()).phase.split()
+    sites = [f"chr1:{long_range.SITES[at].position}" for at in (0, -1)]
+    found = pipeline.explain(tmp_path / "calls.vcf", [tmp_path / "reads.bam"], sites, reference=tmp_path / "ref.fa")
+    assert found.pair.relation == ("cis" if genotypes[0] == genotypes[-1] else "trans")
+    assert any(len(read.alleles.strip("-")) > 3 for read in found.sites[0].matrix.reads)  # it reaches another island

@@ -23,6 +23,8 @@ def explain(
     only_snvs: shared.OnlySnvs = False,
     include_filtered: shared.IncludeFiltered = False,
     mapping_quality: shared.MappingQuality = PhaseOptions.mapping_quality,
+    library: shared.Libraries = None,
+    supplementary_distance: shared.SupplementaryDistance = PhaseOptions.supplementary_distance,
     threads: shared.Threads = None,
     no_reference: shared.NoReference = False,
 ) -> None:
@@ -37,6 +39,8 @@ def explain(
         only_snvs=only_snvs,
         include_filtered=include_filtered,
         mapping_quality=mapping_quality,
+        libraries=tuple(library or ()),
+        supplementary_distance=supplementary_distance,
         threads=threads,
     )
     shared.check_reference(reference, no_reference)

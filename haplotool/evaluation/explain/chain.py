@@ -49,8 +49,9 @@ class Links:
         """The sites that share a read with this one, the leaning of each link, and its reads for cis and for trans."""
         entries = self._by_site[self._offsets[site] : self._offsets[site + 1]]
         reads = self._evidence.take_rows(self._rows[entries])
-        here = np.repeat(_leaning(self._evidence.scores[entries]), np.diff(reads.offsets))
-        leanings = (1 - 2 * MISLEADING_READ) * here * _leaning(reads.scores)
+        trust = 1 - 2 * np.maximum(reads.rows["switch_per_entry"].astype(float), MISLEADING_READ)  # a contact's is less
+        here = np.repeat(trust * _leaning(self._evidence.scores[entries]), np.diff(reads.offsets))
+        leanings = here * _leaning(reads.scores)
         others, places = np.unique(reads.columns, return_inverse=True)
         total, cis, trans = (np.bincount(places, each) for each in (np.arctanh(leanings), leanings > 0, leanings < 0))
         return others, np.tanh(total), cis, trans

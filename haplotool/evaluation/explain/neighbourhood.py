@@ -7,13 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from haplotool.bridges.contacts import link_by_contacts
+from haplotool.bridges.joining import join_blocks
 from haplotool.core.arrays import Array
 from haplotool.core.blocks import find_blocks
 from haplotool.core.evidence import Evidence
 from haplotool.core.phasing import REFERENCE_MISMATCH, Phasing
 from haplotool.core.workers import Workers
 from haplotool.evaluation.explain.calls import MAX_FLANK, Call
+from haplotool.evidence.contacts import as_fragments
 from haplotool.evidence.reads.alleles.local_haplotypes import UNUSABLE
+from haplotool.evidence.reads.libraries.long_range import LONG_RANGE
 from haplotool.evidence.reads.read_set import ReadSet
 from haplotool.formats.alignments.stream import overlapping
 from haplotool.formats.variants.collector import SiteFilter, VariantCollector
@@ -59,6 +63,8 @@ class Surveyor:
     workers: Workers
 
     def around(self, chunk: Chunk, calls: Sequence[Call]) -> Neighbourhood:
+        if self._is_long_range(chunk, calls[0]):
+            return self._survey(chunk, calls[0].position - MAX_FLANK, calls[-1].position + MAX_FLANK)
         return self._survey(chunk, *self.bounds(chunk.contig, calls))
 
     def bounds(self, contig: str, calls: Sequence[Call]) -> tuple[int, int]:
@@ -68,6 +74,8 @@ class Surveyor:
 
     def may_connect(self, chunk: Chunk, left: Call, right: Call) -> bool:
         """False as soon as the reads that lead on from `left` run out, so that the rest is never read."""
+        if self._is_long_range(chunk, left):
+            return True
         stride = FIRST_STRIDE
         while (end := left.position + stride) < right.position:
             near = self._survey(chunk, left.position - MAX_FLANK, end)
@@ -78,6 +86,17 @@ class Surveyor:
                 return False
             stride *= 2
         return True
+
+    def _is_long_range(self, whole: Chunk, call: Call) -> bool:
+        """Whether some reads near the call are barcoded or ligated, and so reach beyond their own ends."""
+        _, chunk = records_between(whole, call.position - MAX_FLANK, call.position + MAX_FLANK)
+        prepared = self.reads.prepare(self.sample, chunk.contig, self._collect(chunk).variants(), self.workers)
+        return prepared is not None and bool(np.isin(prepared.libraries["kind"], LONG_RANGE).any())
+
+    def _collect(self, chunk: Chunk) -> VariantCollector:
+        collector = VariantCollector(self.column, SiteFilter(self.options.only_snvs, self.options.include_filtered))
+        collector.add(chunk)
+        return collector
 
     def _reach(self, contig: str, position: int) -> tuple[int, int]:
         start = end = position
@@ -91,15 +110,18 @@ class Surveyor:
 
     def _survey(self, whole: Chunk, start: int, end: int) -> Neighbourhood:
         first_record, chunk = records_between(whole, start, end)
-        collector = VariantCollector(self.column, SiteFilter(self.options.only_snvs, self.options.include_filtered))
-        collector.add(chunk)
+        collector = self._collect(chunk)
         variants = collector.variants()
-        evidence, names, contradicted = Evidence.concatenate([]), [], []
+        evidence, names, contacts, contradicted = Evidence.concatenate([]), [], [], []
         if prepared := self.reads.prepare(self.sample, chunk.contig, variants, self.workers):
             found = prepared.extract(self.workers, keep_names=True)
-            evidence, names, contradicted = found.evidence, found.names, prepared.windows.table["method"] == UNUSABLE
+            evidence, names, contacts = found.evidence, found.names, found.contacts
+            contradicted = prepared.windows.table["method"] == UNUSABLE
         phasing = phase_sites(evidence, variants.sites, self.options, self.workers)
         phasing.reasons[contradicted] = REFERENCE_MISMATCH
+        if contacts:
+            join_blocks(phasing, [link_by_contacts(contacts, variants.sites["start"], phasing)[0]], self.options)
+            evidence = as_fragments(evidence, contacts)
         drop_overlaps(variants, phasing)
         calls = chunk_calls(chunk, self.column)
         return Neighbourhood(first_record, variants.sites, calls, dict(collector.excluded), evidence, names, phasing)

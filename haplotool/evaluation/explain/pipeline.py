@@ -40,7 +40,14 @@ def explain(
         samples = reader.header.samples
         wanted = [samples[number] for number in reader.header.sample_numbers(options.samples, vcf)]
         with ReadSet(
-            reader, wanted, alignments, reference, options.ignore_read_groups, options.mapping_quality
+            reader,
+            wanted,
+            alignments,
+            reference,
+            options.ignore_read_groups,
+            options.mapping_quality,
+            options.libraries,
+            options.supplementary_distance,
         ) as reads:
             sample, *others = reads.samples
             if others:
