@@ -26,6 +26,10 @@ class VariantCollector:
         self._n_records = 0
 
     def add(self, chunk: Chunk) -> None:
+        self.add_scanned(*self.scan(chunk))
+
+    def scan(self, chunk: Chunk) -> tuple[Variants, Array]:
+        """The chunk's variants, and a verdict on each line. Any thread may call this."""
         text, positions = np.frombuffer(Lines.of(chunk.lines).text, np.uint8), np.asarray(chunk.positions, np.int64)
         size = len(positions)
         scan = Scan(
@@ -37,20 +41,24 @@ class VariantCollector:
         found = scan_calls(text, positions, self.sample, self._filter, scan)
         table, offsets = join_records([scan.table[:found]], VARIANT), scan.text_offsets[: 3 * found + 1].copy()
         table["start"] = positions[table["record"]] - 1
-        table["record"] += self._n_records
-        self._parts.append(Variants(table, offsets, scan.texts[: offsets[-1]].tobytes()))
-        for line in np.flatnonzero((scan.verdicts != SITE) & (scan.verdicts < HOMOZYGOUS)).tolist():
-            self.excluded.append((self._n_records + line, VERDICTS[scan.verdicts[line]]))
-        counts = np.bincount(scan.verdicts, minlength=len(VERDICTS)).tolist()
+        return Variants(table, offsets, scan.texts[: offsets[-1]].tobytes()), scan.verdicts
+
+    def add_scanned(self, variants: Variants, verdicts: Array) -> None:
+        variants.table["record"] += self._n_records
+        self._parts.append(variants)
+        for line in np.flatnonzero((verdicts != SITE) & (verdicts < HOMOZYGOUS)).tolist():
+            self.excluded.append((self._n_records + line, VERDICTS[verdicts[line]]))
+        counts = np.bincount(verdicts, minlength=len(VERDICTS)).tolist()
         self.copied += Counter(dict(zip(VERDICTS[HOMOZYGOUS:], counts[HOMOZYGOUS:], strict=True)))
         if counts[POLYPLOID]:
-            self._polyploid.append(self._n_records + np.flatnonzero(scan.verdicts == POLYPLOID))
-        self._n_records += size
+            self._polyploid.append(self._n_records + np.flatnonzero(verdicts == POLYPLOID))
+        self._n_records += len(verdicts)
 
     def polyploid_records(self) -> Array:
         """The records at which the call has more than two alleles, none of them missing."""
         return np.concatenate(self._polyploid)
 
     def variants(self) -> Variants:
-        self._parts = [Variants.concatenate(self._parts)]
+        if len(self._parts) != 1:
+            self._parts = [Variants.concatenate(self._parts)]
         return self._parts[0]
