@@ -8,12 +8,12 @@ from haplotool.formats.tables.tsv import Row
 
 
 def statistics_rows(stats: SampleStats, whatshap_columns: bool = False) -> Iterator[Row]:
-    shown = slice(Statistics._fields.index("block_n50") + 1 if whatshap_columns else None)
-    yield "#sample", "chromosome", "file_name", *Statistics._fields[shown]
+    width = Statistics._fields.index("block_n50") + 1 if whatshap_columns else len(Statistics._fields)
+    yield "#sample", "chromosome", "file_name", *Statistics._fields[:width]
     for name, figures in stats.by_contig().items():
-        yield stats.sample, name, stats.path, *figures[shown]
+        yield stats.sample, name, stats.path, *figures[:width]
     if len(stats.contigs) > 1:
-        yield stats.sample, "ALL", stats.path, *stats.total()[shown]
+        yield stats.sample, "ALL", stats.path, *stats.total()[:width]
 
 
 def block_list_rows(stats: SampleStats) -> Iterator[Row]:

@@ -1,6 +1,5 @@
 """haplotool stats"""
 
-import functools
 from typing import Annotated
 
 import typer
@@ -36,11 +35,12 @@ def stats(
     from haplotool.formats.output import check_outputs
     from haplotool.formats.tables.tsv import read_contig_lengths, write_tables
 
-    statistics_rows = functools.partial(stats_files.statistics_rows, whatshap_columns=whatshap_columns)
-    files = [(tsv, statistics_rows), (block_list, stats_files.block_list_rows), (gtf, stats_files.gtf_rows)]
-    outputs = [path for path, _ in files]
+    outputs = [tsv, block_list, gtf]
     check_outputs(outputs, [vcf, chr_lengths])
     lengths = None if chr_lengths is None else read_contig_lengths(chr_lengths)
     result = phasing_stats(vcf, sample, Selection(only_snvs, all_records, tuple(chromosome or ())), lengths)
-    write_tables((path, rows(result)) for path, rows in files)
+    figures = stats_files.statistics_rows(result, whatshap_columns)
+    write_tables(
+        [(tsv, figures), (block_list, stats_files.block_list_rows(result)), (gtf, stats_files.gtf_rows(result))]
+    )
     show(stats_tables(result), outputs)

@@ -121,13 +121,9 @@ def _joins(contig: ContigCalls) -> list[Join]:
     order = np.argsort(blocks, kind="stable")
     left, right = order[:-1], order[1:]
     joined = (blocks[left] == blocks[right]) & (blocks[right] != NO_BLOCK) & (calls.link_sources[right] != b"")
+    positions, sources, qualities = calls.positions, calls.link_sources, calls.link_qualities
     return [
-        Join(
-            contig.name,
-            *calls.positions[[one, other]].tolist(),
-            decode(calls.link_sources[other]),
-            calls.link_qualities[other],
-        )
+        Join(contig.name, int(positions[one]), int(positions[other]), decode(sources[other]), float(qualities[other]))
         for other, one in sorted(zip(right[joined].tolist(), left[joined].tolist(), strict=True))
     ]
 

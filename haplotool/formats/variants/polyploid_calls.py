@@ -83,17 +83,17 @@ class PolyploidCollector:
         first, self._n_records = self._n_records, self._n_records + len(chunk.lines)
         if self._diploid.copied["polyploid"] == self.n_calls:
             return
-        records, restated = self._diploid.polyploid_records()[self.n_calls :].tolist(), Chunk(chunk.contig, [], [])
+        records = self._diploid.polyploid_records()[self.n_calls :].tolist()
         self.n_calls += len(records)
-        lines = list(chunk.lines)
+        lines, restated, positions = list(chunk.lines), [], []
         for record in records:
             fields = lines[record - first].split(b"\t", FIRST_SAMPLE + self._diploid.sample + 1)
             position = chunk.positions[record - first]
             for column in self._add_call(record, position, fields):
-                restated.lines.append(b"\t".join([*fields[:FORMAT], column]))
-                restated.positions.append(position)
+                restated.append(b"\t".join([*fields[:FORMAT], column]))
+                positions.append(position)
                 self._column_records.append(record)
-        self._columns.add(restated)
+        self._columns.add(Chunk(chunk.contig, restated, positions))
 
     def _add_call(self, record: int, position: int, fields: list[bytes]) -> tuple[bytes, ...]:
         keys, values = format_keys(fields[FORMAT]), fields[FIRST_SAMPLE + self._diploid.sample].split(b":")
