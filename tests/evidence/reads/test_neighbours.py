@@ -103,3 +103,8 @@ def test_more_heterozygous_neighbours_than_are_enumerated(tmp_path):
 def test_a_third_allele_makes_no_homozygote(tmp_path, called, uncalled):
     assert phase_between(tmp_path, [called], [called], [uncalled], CAG, regenotype=True) in ("0|1", "0/1")
     assert phase_between(tmp_path, [called], [called], [called], CAG, regenotype=True) == "1/1"
+
+
+def test_a_long_duplication_that_the_aligner_puts_at_its_other_end(tmp_path):
+    called, placed = (Record(at, BASES[at - 1], BASES[at - 1] + BASES[1500:4000]) for at in (1500, 4000))
+    assert phase_between(tmp_path, [called], [placed], []) == "0|1"

@@ -7,7 +7,7 @@ import numpy as np
 from haplotool.core.arrays import Array
 from haplotool.core.kernels.jit import leaf, lean_kernel, shared_leaf
 from haplotool.core.variants import STRUCTURAL_BASES, Variants
-from haplotool.evidence.reads.alleles.repeats import MAX_REPEAT_BASES, repeat_reach, tandem_reach
+from haplotool.evidence.reads.alleles.repeats import MAX_REPEAT_BASES, copied_reach, repeat_reach, tandem_reach
 from haplotool.formats.alignments.bam_records import ANY_BASE
 from haplotool.formats.fasta import encode_bases
 
@@ -176,6 +176,9 @@ def _widen(around: Neighbourhood, edit: Any, extent: Any, words: Array) -> None:
         )
         if far_left + far_right > (0 if extent.by_length else left + right + STRUCTURAL_BASES):
             left, right, extent.in_long_repeat = far_left, far_right, True
+    if extent.by_length and edit.text_at != UNSPELLED:
+        far_left, far_right = copied_reach(reference, before + 1, around.codes[edit.text_at :][: edit.size])
+        left, right = max(left, far_left), max(right, far_right)
     extent.start, extent.end = min(extent.start, edit.start - left), max(extent.end, edit.end + right)
 
 

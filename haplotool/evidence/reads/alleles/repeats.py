@@ -18,6 +18,7 @@ MAX_LAPSE_BASES = 60  # without such a word
 MIN_RECURRING_WORDS = 20  # fewer can be chance
 MAX_TANDEM_BASES = 2500  # followed to each side
 N_WORD_SLOTS = 2048
+N_PROBES, PROBE_BASES = 16, 16  # pieces of an insertion that are sought beside it
 
 TRACT = np.dtype([(name, np.int64) for name in ("start", "end", "period")])
 
@@ -111,3 +112,19 @@ def tandem_reach(reference: Array, at: int, step: int, gap: int, words: Array) -
             reach, n_recurring = distance + 1, n_recurring + 1
         words[slot, 0], words[slot, 1] = word, distance
     return reach if n_recurring >= MIN_RECURRING_WORDS else 0
+
+
+@shared_leaf
+def copied_reach(reference: Array, at: int, inserted: Array) -> tuple[int, int]:
+    """How far before and after `at` lie the bases of which an insertion there is a copy, however inexact."""
+    left = right = 0
+    first, last = max(at - len(inserted), 0), min(at + len(inserted), len(reference)) - PROBE_BASES
+    for probe in range(N_PROBES if len(inserted) >= N_PROBES * PROBE_BASES else 0):
+        offset = probe * (len(inserted) - PROBE_BASES) // (N_PROBES - 1)
+        for start in range(first, last + 1):
+            same = 0
+            while same < PROBE_BASES and ANY_BASE != inserted[offset + same] == reference[start + same]:
+                same += 1
+            if same == PROBE_BASES:
+                left, right = max(left, at - start), max(right, start + PROBE_BASES - at)
+    return left, right
