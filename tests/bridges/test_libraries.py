@@ -1,5 +1,6 @@
 """Long-range libraries, from their BAMs to one block."""
 
+import contextlib
 import json
 import os
 from pathlib import Path
@@ -8,9 +9,15 @@ import numpy as np
 import pytest
 
 import haplotool
+from haplotool.bridges.contacts import link_by_contacts
 from haplotool.bridges.homolog_rates import DISTANCES, learn_rates
-from haplotool.core.errors import UsageError
+from haplotool.bridges.joining import join_blocks
+from haplotool.core.errors import InputError, UsageError
+from haplotool.core.evidence import READS, RowKind
+from haplotool.core.phasing import PHASED, Phasing
+from haplotool.evidence.contacts import Contacts
 from haplotool.evidence.reads.libraries.barcodes import learn_gaps
+from haplotool.evidence.rows import rows_by_label
 from haplotool.phasing.export import extract_fragments
 from tests.bridges.long_range import (
     ISLANDS,
@@ -22,7 +29,7 @@ from tests.bridges.long_range import (
     phase,
     split_concatemers,
 )
-from tests.builders import Result
+from tests.builders import Result, snv, vcf_text, write_vcf
 
 REAL = os.environ.get("HAPLOTOOL_REAL_DATA")
 LIBRARIES = [
@@ -134,3 +141,26 @@ def test_no_real_library_is_taken_for_a_long_range_one(tmp_path):
             kinds[calls.parent.name] = {kind for one in summary.samples.values() for kind in one.library_kinds.values()}
     assert len(kinds) >= 10
     assert kinds == {name: {"ordinary"} for name in kinds}
+
+
+@pytest.mark.parametrize(("link_quality", "alleles"), [(15, [0, 0, 1, 1, 1, 1]), (60, [0, 0, 0, 0, 0, 0])])
+def test_contacts_undo_a_switch_only_where_the_reads_doubt(link_quality, alleles):
+    phasing = Phasing.unphased(6)
+    phasing.blocks[:], phasing.reasons[:], phasing.site_qualities[:], phasing.link_qualities[:] = 0, PHASED, 60, 60
+    phasing.link_qualities[2] = link_quality
+    columns, scores = np.tile([0, 5], 6), np.tile([30, -30], 6)
+    pieces = rows_by_label(RowKind(READS), np.arange(12), columns, scores)
+    contacts = Contacts.of("ligation-pairs", pieces, np.arange(12), np.arange(12) // 2)
+    links, _ = link_by_contacts([contacts], 10_000 * np.arange(6), phasing)
+    join_blocks(phasing, [links], haplotool.PhaseOptions())
+    assert (phasing.first_alleles ^ phasing.first_alleles[0]).tolist() == alleles
+    assert not phasing.blocks.any()
+
+
+@pytest.mark.parametrize(("at_homozygous", "is_refused"), [("11", False), ("01", True)])
+def test_fragments_may_hold_the_alleles_of_homozygous_calls(tmp_path, at_homozygous, is_refused):
+    calls = write_vcf(tmp_path / "calls.vcf", vcf_text([snv(20), snv(60, "1/1"), snv(100)]))
+    (tmp_path / "f.txt").write_text("1 a 1 0{}1 III\n1 b 1 1{}0 III\n".format(*at_homozygous) * 10)
+    with pytest.raises(InputError, match="--hom 1") if is_refused else contextlib.nullcontext():
+        haplotool.phase(calls, fragments=[tmp_path / "f.txt"], output=tmp_path / "o.vcf")
+        assert Result((tmp_path / "o.vcf").read_bytes()).phase == "0|1 1/1 1|0"
