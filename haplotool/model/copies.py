@@ -24,14 +24,14 @@ class ExtraCopies:
 
     def __init__(self, model: Model, kinds: Array, penalties: Array) -> None:
         self._model, pileup = model, model.pileup
-        self._labels = find_third_haplotype(pileup, kinds, penalties, model.false_odds().sum(1), model.couplings)
+        self._labels = find_third_haplotype(model, kinds, penalties)
         self._labels[~pileup.is_molecule] = 0
         self._entries = np.flatnonzero((self._labels > 0)[pileup.rows]) if self._labels.any() else np.empty(0, np.int64)
         self._sites = np.searchsorted(pileup.offsets, self._entries, "right") - 1
         self._bins = pileup.bins[self._entries]
         pileup.bins[self._entries] += TOP_SCORE - self._bins % N_SCORES
         self.covered = np.bincount(self._sites, minlength=len(kinds)) > 0
-        model.survey(np.flatnonzero(self.covered))
+        model.on_parts(lambda order: model.survey(order[self.covered[order]]))
 
     @property
     def set_aside(self) -> Array:

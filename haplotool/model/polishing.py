@@ -79,12 +79,19 @@ class Model:
 
         This also sets the haplotypes' shares, from the sites that are `whole`: none of their reads is set aside.
         """
-        self.on_parts(self._set_terms)
-        needed = self.terms.unrelated - self.strands.scales - np.minimum(self.couplings, PROOF)
-        guides = whole & (np.log(heterozygous_fits(self.strands)) > needed) & (self.couplings > GUIDE_COUPLING)
-        rates = local_shares(self.strands, guides, positions, blocks)
-        self.terms.shares[:] = RATES[rates]
-        return np.log(self.strands.pooled()[np.arange(len(rates)), rates]) > needed
+        trusted = np.empty(len(positions), np.bool_)
+
+        def judge(order: Array) -> None:
+            self._set_terms(order)
+            strands, couplings = StrandFits(*(column[order] for column in self.strands)), self.couplings[order]
+            needed = self.terms.unrelated[order] - strands.scales - np.minimum(couplings, PROOF)
+            guides = whole[order] & (np.log(heterozygous_fits(strands)) > needed) & (couplings > GUIDE_COUPLING)
+            rates = local_shares(strands, guides, positions[order], blocks[order])
+            self.terms.shares[order] = RATES[rates]
+            trusted[order] = np.log(strands.pooled()[np.arange(len(rates)), rates]) > needed
+
+        self.on_parts(judge)
+        return trusted
 
     def start_from(self, first_alleles: Array, trusted: Array, blocks: Array) -> None:
         """Only the trusted sites have a say at first."""

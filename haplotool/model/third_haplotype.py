@@ -13,6 +13,7 @@ from haplotool.core.arrays import Array
 from haplotool.core.kernels.jit import leaf, lean_kernel, shared_leaf
 from haplotool.core.variants import SNV
 from haplotool.model.pileup import N_SCORES, TOP_SCORE, Pileup
+from haplotool.model.polishing import Model
 from haplotool.model.site_model import generic_false_odds
 
 RATES = np.array([0.02, 0.25, 0.5, 0.75, 0.98])  # of allele 1 in a set of fragments
@@ -47,8 +48,9 @@ class _Sites(NamedTuple):
     usual_depth: float
 
 
-def find_third_haplotype(pileup: Pileup, kinds: Array, penalties: Array, false_odds: Array, couplings: Array) -> Array:
-    """For each fragment that belongs to neither haplotype the number of its copy, from 1; for the others 0."""
+def find_third_haplotype(model: Model, kinds: Array, penalties: Array) -> Array:
+    """For each fragment that belongs to neither haplotype a number for its copy, above 0; for the others 0."""
+    pileup, false_odds, couplings = model.pileup, model.false_odds().sum(1), model.couplings
     depths, is_snv = np.diff(pileup.offsets), kinds == SNV
     labels = np.zeros(pileup.n_fragments, np.int64)
     if (is_snv & (depths > 0)).any():
@@ -58,8 +60,12 @@ def find_third_haplotype(pileup: Pileup, kinds: Array, penalties: Array, false_o
         covered = np.sort(depths[is_snv & (depths > 0)])
         false_odds = np.maximum(false_odds, doubts**2) * np.exp(2 * (SURE_COUPLING - couplings).clip(0, 20))
         sites = _Sites(false_odds, shares, float(covered[len(covered) // 2]))
-        scratch = np.zeros(pileup.n_fragments), np.empty((4, len(RATES))), np.empty(MAX_TRAIL, np.int64)
-        _search(pileup, sites, np.flatnonzero(is_snv & (shares > 0)), *scratch, labels)
+
+        def search(order: Array) -> None:
+            scratch = np.zeros(pileup.n_fragments), np.empty((4, len(RATES))), np.empty(MAX_TRAIL, np.int64)
+            _search(pileup, sites, np.sort(order[is_snv[order] & (shares[order] > 0)]), *scratch, labels)
+
+        model.on_parts(search)
     return labels
 
 
@@ -167,7 +173,7 @@ def _support(pileup: Pileup, sites: _Sites, trail: Array, members: Array, fits: 
 def _search(
     pileup: Pileup, sites: _Sites, seeds: Array, members: Array, fits: Array, steps: Array, labels: Array
 ) -> None:
-    done, n_copies = -1, 0
+    done = -1
     for seed in seeds:
         carriers, others = _tally(pileup, seed)
         if seed <= done or not 2 <= carriers <= 2 * others:
@@ -178,10 +184,10 @@ def _search(
         for site in trail:
             _enrol(pileup, site, 1.0, members)
         if len(trail) and _support(pileup, sites, trail, members, fits) >= MIN_SUPPORT:
-            done, n_copies = trail[-1], n_copies + 1
+            done = trail[-1]
             for site in trail:
                 for entry in range(pileup.offsets[site], pileup.offsets[site + 1]):
                     if members[pileup.rows[entry]] >= SURE_MEMBER:
-                        labels[pileup.rows[entry]] = n_copies
+                        labels[pileup.rows[entry]] = 1 + seed
         for site in trail:
             _enrol(pileup, site, 0.0, members)
