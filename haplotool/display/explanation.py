@@ -14,6 +14,7 @@ WEAK_WEIGHT = 10  # an entry below this is drawn faintly
 _MAX_NAME, _MAX_ALLELE = 36, 20
 _FACT_WIDTH, _NOTE_WIDTH = 14, 14
 _COLOURS = {"0": "cyan", "1": "yellow"}
+_SET_ASIDE = {"extra_copy": "set aside: they fit neither haplotype, but a copy that the reference lacks"}
 
 
 def draw(found: Explanation, width: int) -> Iterator[str]:
@@ -81,8 +82,9 @@ def _matrix(matrix: Matrix, width: int) -> Iterator[str]:
     source = {"vcf": "the VCF's phase", "reads": "the reads' own phase"}.get(matrix.sorted_by or "")
     yield f"Sites from {ends}" + (f", with reads sorted by {source} at the other sites." if source else ".")
     yield " " * (margin + len(shown) + 4) + typer.style("  weight    PC", dim=True)
-    for haplotypes, heading in headings.items():
-        reads = [read for read in matrix.reads if tuple(read.candidates) == haplotypes]
+    groups = [(haplotypes, None, heading) for haplotypes, heading in headings.items()]
+    for haplotypes, set_aside, heading in [*groups, *(((), *each) for each in _SET_ASIDE.items())]:
+        reads = [read for read in matrix.reads if (tuple(read.candidates), read.set_aside) == (haplotypes, set_aside)]
         expected = "".join(_shared_allele(column, haplotypes) for column in matrix.columns)
         if haplotypes:
             cells = [typer.style(expected[at], fg=_COLOURS.get(expected[at]), bold=True) for at in shown]
@@ -150,6 +152,8 @@ def _pair(pair: Pair, one: Site, other: Site) -> Iterator[str]:
             "" if math.isclose(probability, 0.5) else f" The evidence leans to {likelier}, at {_percent(probability)}."
         )
         yield typer.style(UNKNOWN, bold=True) + f": {pair.explanation}{leaning}"
+    if pair.bridges:
+        yield f"Their block is joined by {' and '.join(pair.bridges)} between them."
     if pair.in_vcf != UNKNOWN:
         clash = typer.style(", against the reads", fg="red") if pair.relation not in (UNKNOWN, pair.in_vcf) else ""
         yield f"The VCF has them in {pair.in_vcf}{clash}."

@@ -3,12 +3,15 @@ from dataclasses import replace
 
 import pytest
 
+import haplotool
 from haplotool.core.errors import InputError, UsageError
 from haplotool.core.phasing import REASONS
 from haplotool.evaluation.explain import neighbourhood, pipeline, site
 from tests.bridges import long_range
 from tests.builders import read, reads_of, sam_text, snv, vcf_text, write_alignments, write_fasta, write_vcf
 from tests.evaluation.builders import run
+from tests.scoring import read_calls
+from tests.simulation import Design, simulate
 
 A, B, C, D = snv(100), snv(500), snv(1500), snv(2500)
 CHAIN = [
@@ -91,7 +94,7 @@ def test_two_contigs_are_never_linked(explain):
 
 
 def test_the_way_to_a_far_site_ends_at_the_first_gap(explain, monkeypatch):
-    for name, value in (("FIRST_STRIDE", 1500), ("MAX_FLANK", 1100), ("MARGIN", 10)):
+    for name, value in (("SMALL_CONTIG", 0), ("FIRST_STRIDE", 1500), ("MAX_FLANK", 1100), ("MARGIN", 10)):
         monkeypatch.setattr(neighbourhood, name, value)
     assert explain([A, B, C, D], CHAIN, A, D)["pair"]["relation"] == "trans"
     monkeypatch.setattr(neighbourhood, "MAX_FLANK", 500)
@@ -99,6 +102,46 @@ def test_the_way_to_a_far_site_ends_at_the_first_gap(explain, monkeypatch):
     monkeypatch.setattr(neighbourhood.Surveyor, "_survey", lambda *args: surveyed.append(args[2:]) or survey(*args))
     assert explain([A, B, snv(5000)], reads_of([A], [B]), A, snv(5000))["pair"]["relation"] == "unknown"
     assert not any(start < 3000 < end for start, end in surveyed)
+
+
+@pytest.mark.parametrize("small_contig", [0, 30_000])
+def test_every_verdict_is_that_of_phase(tmp_path, monkeypatch, small_contig):
+    monkeypatch.setattr(neighbourhood, "SMALL_CONTIG", small_contig)
+    monkeypatch.setattr(neighbourhood, "MARGIN", 100)
+    data = simulate(tmp_path, Design(bases=10_000, contigs=1, depth=4, length=1500, error=0.12, false_calls=0.3))
+    inputs, table = (data / "calls.vcf.gz", [data / "reads.bam"]), tmp_path / "unphased.tsv"
+    haplotool.phase(*inputs, reference=data / "ref.fa", output=tmp_path / "out.vcf", unphased=table)
+    reasons = {int(row[1]): row[-1] for row in map(str.split, table.read_text().splitlines()[1:])}
+    assert len(set(reasons.values())) > 1
+    for (contig, position, *_), call in read_calls(tmp_path / "out.vcf")[0].items():
+        if len(set(call.alleles)) == 2:
+            (found,) = pipeline.explain(*inputs, [f"{contig}:{position}"], reference=data / "ref.fa").sites
+            assert found.reason == reasons.get(position, "phased")
+
+
+def test_the_reads_of_an_extra_copy_are_shown_apart(explain):
+    true = [snv(at) for at in range(100, 2500, 300)]
+    false = [replace(snv(at), calls="0/1:8", format="GT:GQ") for at in range(250, 2500, 300)]
+    calls = sorted(
+        [*(replace(one, calls="0/1:50", format="GT:GQ") for one in true), *false], key=lambda one: one.position
+    )
+    reads = reads_of(true[::2], true[1::2], 1, 2600, depth=10) + [
+        read(false, 1, 2600, name=f"copy{n}") for n in range(10)
+    ]
+    (found,) = explain(calls, reads, true[3])["sites"]
+    assert {one["name"] for one in found["matrix"]["reads"] if one["set_aside"] == "extra_copy"} == {
+        f"copy{n}" for n in range(10)
+    }
+    assert "copy0" in explain(calls, reads, true[3], as_json=False).partition("set aside: ")[2]
+
+
+def test_a_site_of_an_extra_vcf_is_explained_with_the_others(tmp_path):
+    main, extra = (write_vcf(tmp_path / f"{one.position}.vcf", vcf_text([one])) for one in (A, B))
+    bam, sites = (
+        write_alignments(tmp_path / "reads.bam", sam_text(reads_of([A], [B]))),
+        [f"{A.contig}:100", f"{B.contig}:500"],
+    )
+    assert pipeline.explain(main, [bam], sites, extra_vcfs=[extra]).pair.relation == "trans"
 
 
 def test_names_stay_text(explain):

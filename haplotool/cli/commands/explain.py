@@ -17,6 +17,7 @@ def explain(
     alignments: shared.Alignments,
     site: Annotated[list[str], typer.Option(metavar="CHR:POS[:ALT]", help="Give it twice to ask: cis or trans?")],
     reference: shared.Reference = None,
+    extra_vcf: shared.ExtraVcfs = None,
     as_json: shared.Json = False,
     sample: Annotated[str | None, typer.Option(metavar="NAME", help="Default: the one that has reads.")] = None,
     ignore_read_groups: shared.IgnoreReadGroups = False,
@@ -25,6 +26,7 @@ def explain(
     mapping_quality: shared.MappingQuality = PhaseOptions.mapping_quality,
     library: shared.Libraries = None,
     supplementary_distance: shared.SupplementaryDistance = PhaseOptions.supplementary_distance,
+    no_methylation: Annotated[bool, typer.Option("--no-methylation", help="As in `phase`.")] = False,
     threads: shared.Threads = None,
     no_reference: shared.NoReference = False,
 ) -> None:
@@ -41,13 +43,14 @@ def explain(
         mapping_quality=mapping_quality,
         libraries=tuple(library or ()),
         supplementary_distance=supplementary_distance,
+        methylation=not no_methylation,
         threads=threads,
     )
     shared.check_reference(reference, no_reference)
     from haplotool.display.explanation import draw
     from haplotool.evaluation.explain import pipeline
 
-    found = pipeline.explain(vcf, alignments, site, reference=reference, options=options)
+    found = pipeline.explain(vcf, alignments, site, reference=reference, extra_vcfs=extra_vcf or (), options=options)
     if as_json:
         print(json.dumps(dataclasses.asdict(found)))
         return

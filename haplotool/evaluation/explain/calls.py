@@ -6,6 +6,8 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from haplotool.core.errors import InputError, UsageError
 from haplotool.formats.inputs import decode
 from haplotool.formats.variants.calls import MISSING_ALLELE, format_keys, parse_genotype, value_of
@@ -50,15 +52,13 @@ class Call(NamedTuple):
 
 
 def read_records(vcf: VcfReader, queries: Sequence[Query]) -> dict[str, Chunk]:
-    """For each contig that is asked about, the records between and around its sites."""
-    chunks, regions = {query.contig: Chunk(query.contig, [], []) for query in queries}, []
-    for contig in chunks:
-        positions = [query.position for query in queries if query.contig == contig]
-        regions.append(f"{contig}:{max(min(positions) - MAX_FLANK, 0)}-{max(positions) + MAX_FLANK}")
-    for chunk in vcf.chunks(regions):
-        chunks[chunk.contig].lines.extend(chunk.lines)
-        chunks[chunk.contig].positions.extend(chunk.positions)
-    return chunks
+    """The records of each contig that is asked about."""
+    found: dict[str, tuple[list[bytes], list[int]]] = {query.contig: ([], []) for query in queries}
+    for chunk in vcf.chunks([f"{contig}:1-" for contig in found]):
+        lines, positions = found[chunk.contig]
+        lines += chunk.lines
+        positions += np.asarray(chunk.positions).tolist()
+    return {contig: Chunk(contig, *own) for contig, own in found.items()}
 
 
 def find_call(vcf: VcfReader, chunk: Chunk, sample: int, query: Query) -> Call:

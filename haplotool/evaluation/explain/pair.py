@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from haplotool.core.phasing import UNPHASED, Phasing
+from haplotool.core.phasing import BY_READS, LINK_SOURCES, UNPHASED, Phasing
 from haplotool.evaluation.calibration import error_chances
 from haplotool.evaluation.explain.chain import Links
 from haplotool.evaluation.explain.neighbourhood import Neighbourhood
@@ -27,17 +27,25 @@ def unlinked(one: Site, other: Site) -> Pair:
 def describe_pair(near: Neighbourhood, left: int, right: int, one: Site, other: Site) -> Pair:
     """Within a block the probability draws on every read. Across blocks only the surest chain speaks."""
     chain, leaning = Links(near).surest_chain(left, right)
-    if not chain:
+    in_one_block = near.phasing.blocks[left] == near.phasing.blocks[right] != UNPHASED
+    if not (chain or in_one_block):
         return unlinked(one, other)
     relation, explanation = UNKNOWN, "Reads connect them, but `phase` would not put them in one block."
-    if near.phasing.blocks[left] == near.phasing.blocks[right] != UNPHASED:
+    bridges: list[str] = []
+    if in_one_block:
         leaning = _leaning_in_block(near.phasing, left, right)
         explanation = "They are in one block, but the doubts between them add up."
         if (1 + abs(leaning)) / 2 >= MIN_PROBABILITY:
             relation, explanation = CIS if leaning > 0 else TRANS, "The reads put them in one block."
-    weakest = min(chain, key=lambda link: link.quality)
+        between = near.phasing.blocks[left + 1 : right + 1] == near.phasing.blocks[left]
+        bridges = [
+            LINK_SOURCES[one]
+            for one in np.unique(near.phasing.link_sources[left + 1 : right + 1][between])
+            if one != BY_READS
+        ]
+    weakest = min(chain, key=lambda link: link.quality, default=None)
     spanning = _spanning(near, left, right)
-    return Pair(relation, (1 + leaning) / 2, explanation, _in_vcf(one, other), spanning, chain, weakest)
+    return Pair(relation, (1 + leaning) / 2, explanation, _in_vcf(one, other), spanning, chain, weakest, bridges)
 
 
 def _leaning_in_block(phasing: Phasing, left: int, right: int) -> float:

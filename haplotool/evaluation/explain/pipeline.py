@@ -1,5 +1,6 @@
 """`explain`, from files to an Explanation."""
 
+import contextlib
 import os
 from collections.abc import Sequence
 
@@ -10,11 +11,14 @@ from haplotool.evaluation.explain.neighbourhood import Surveyor
 from haplotool.evaluation.explain.pair import describe_pair, unlinked
 from haplotool.evaluation.explain.results import Explanation, Pair, Site
 from haplotool.evaluation.explain.site import describe_site
-from haplotool.evidence.reads.read_set import ReadSet
 from haplotool.formats.inputs import FilePath, check_inputs
 from haplotool.formats.variants.header import listing
-from haplotool.formats.variants.reader import Chunk, VcfReader
+from haplotool.formats.variants.merging import MergedVcfs
+from haplotool.formats.variants.reader import Chunk
 from haplotool.phasing.options import PhaseOptions
+from haplotool.phasing.sources import SourceFiles, open_sources
+
+_NO_READS = "Give a list of one or more BAM, CRAM or SAM files after the VCF."
 
 
 def explain(
@@ -23,39 +27,35 @@ def explain(
     sites: Sequence[str],
     *,
     reference: FilePath | None = None,
+    extra_vcfs: Sequence[FilePath] = (),
     options: PhaseOptions | None = None,
 ) -> Explanation:
     """What the reads say about one or two `sites`, such as "chr1:1000", as `haplotool explain` does.
 
-    Their neighbourhood is phased afresh under `options`, whatever phase the VCF has.
+    They are phased afresh under `options` and along with `extra_vcfs`, whatever phase the VCF has.
     """
     options = options or PhaseOptions()
     if isinstance(sites, str) or len(sites) not in (1, 2):
         raise UsageError("Give --site once, or twice to ask whether two variants are in cis.")
     if isinstance(alignments, str | os.PathLike) or not alignments:
-        raise UsageError("Give a list of one or more BAM, CRAM or SAM files after the VCF.")
+        raise UsageError(_NO_READS)
     queries = [Query.parse(text) for text in sites]
-    check_inputs([vcf, *alignments, reference])
-    with Workers(options.threads) as workers, VcfReader(vcf) as reader:
-        samples = reader.header.samples
-        wanted = [samples[number] for number in reader.header.sample_numbers(options.samples, vcf)]
-        with ReadSet(
-            reader,
-            wanted,
-            alignments,
-            reference,
-            options.ignore_read_groups,
-            options.mapping_quality,
-            options.libraries,
-            options.supplementary_distance,
-        ) as reads:
-            sample, *others = reads.samples
-            if others:
-                raise UsageError(f"Several samples have reads. Choose among {listing(reads.samples)} with --sample.")
-            chunks = read_records(reader, queries)
-            calls = [find_call(reader, chunks[query.contig], samples.index(sample), query) for query in queries]
-            found = _examine(Surveyor(reads, sample, samples.index(sample), options, workers), chunks, calls)
-            reads.check_contigs_met()
+    files = SourceFiles(alignments=alignments, reference=reference, extra_vcfs=extra_vcfs)
+    files.check(options)
+    check_inputs([vcf, *files.paths()])
+    with contextlib.ExitStack() as stack:
+        workers = stack.enter_context(Workers(options.threads))
+        reader = stack.enter_context(MergedVcfs(vcf, extra_vcfs, options.samples))
+        sources = open_sources(reader, files, options, stack)
+        if len(sources.reads.samples) != 1:
+            choice = f"Several samples have reads. Choose among {listing(sources.reads.samples)} with --sample."
+            raise UsageError(choice if sources.reads.samples else _NO_READS)
+        sample, chunks = sources.reads.samples[0], read_records(reader, queries)
+        column = reader.header.samples.index(sample)
+        calls = [find_call(reader, chunks[query.contig], column, query) for query in queries]
+        numbers = {contig: reader.files_of(contig) for contig in chunks}
+        found = _examine(Surveyor(sources, sample, column, numbers, options, workers), chunks, calls)
+        sources.reads.read_set.check_contigs_met()
     return Explanation(sample, *found)
 
 
@@ -71,9 +71,11 @@ def _examine(surveyor: Surveyor, chunks: dict[str, Chunk], calls: list[Call]) ->
         (chunk,) = chunks.values()
         if surveyor.may_connect(chunk, *calls):
             near = surveyor.around(chunk, calls)
+            calls = sorted(map(near.stand_in, calls))
             (left, right), sites = map(near.site_of, calls), [describe_site(near, call) for call in calls]
             return sites, unlinked(*sites) if left is None or right is None else describe_pair(
                 near, left, right, *sites
             )
-    sites = [describe_site(surveyor.around(chunks[call.contig], [call]), call) for call in calls]
+    nears = (surveyor.around(chunks[call.contig], [call]) for call in calls)
+    sites = [describe_site(near, near.stand_in(call)) for near, call in zip(nears, calls, strict=True)]
     return sites, unlinked(*sites) if len(sites) == 2 else None

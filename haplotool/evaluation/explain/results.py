@@ -41,6 +41,7 @@ class Read:
     alleles: str  # its number, or -, for each column
     weights: list[int]
     candidates: list[int] = field(default_factory=list)  # the haplotypes that it fits, unless it fits all
+    set_aside: str | None = None  # why it has no say in the phase
 
     @classmethod
     def of(cls, name: str, candidates: list[int], confidence: int, alleles: str, weights: list[int]) -> "Read":
@@ -70,6 +71,7 @@ class Site:
     genospectrum: list[float] | None = None  # for the genotypes 0/0, 1/1 and 0/1
     heterozygosity: float | None = None  # the probability, given the reads too
     matrix: Matrix = field(default_factory=Matrix)
+    carrier_share: float | None = None  # if allele 1 is on only part of its haplotype's reads
 
 
 @dataclass(frozen=True)
@@ -100,6 +102,7 @@ class Pair:
     spanning_reads: list[SpanningRead] = field(default_factory=list)
     chain: list[Link] = field(default_factory=list)  # the surest way from one site to the other
     weakest_link: Link | None = None
+    bridges: list[str] = field(default_factory=list)  # what joins blocks between them, as the LS field names it
 
 
 @dataclass(frozen=True)

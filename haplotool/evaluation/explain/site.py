@@ -6,7 +6,7 @@ import numpy as np
 
 from haplotool.core.arrays import Array
 from haplotool.core.genospectrum import from_penalties
-from haplotool.core.phasing import REASONS, UNPHASED
+from haplotool.core.phasing import REASONS, SET_ASIDE_REASONS, UNPHASED, USED
 from haplotool.evaluation.explain.calls import Call
 from haplotool.evaluation.explain.neighbourhood import Neighbourhood
 from haplotool.evaluation.explain.results import Column, Matrix, Phase, Read, Site
@@ -19,6 +19,7 @@ from haplotool.tagging.options import HaplotagOptions
 
 _BOTH = ("01", "10")  # the alleles of the two haplotypes, by that of the first
 
+_PARTIAL = "Allele 1 is on {:.0%} of its haplotype's reads, as a somatic variant would be, and links nothing."
 EXPLANATIONS = {
     "phased": "The reads tie it to its neighbours.",
     "no_reads": "No usable read tells its two alleles apart.",
@@ -45,16 +46,18 @@ def describe_site(near: Neighbourhood, call: Call) -> Site:
         return Site(*heading, reason, EXPLANATIONS.get(reason, ""), in_vcf)
     reason, given = REASONS[near.phasing.reasons[site]], GivenPhase.of(near.sites, near.calls)
     own, penalties = _own_phase(near, given), np.r_[near.sites["penalties"][site], 0].astype(float)
+    share = round(float(near.phasing.carrier_shares[site]), 2) if near.phasing.carrier_shares[site] < 1 else None
     return Site(
         *heading,
         reason,
-        EXPLANATIONS.get(reason, ""),
+        _PARTIAL.format(share) if share else EXPLANATIONS.get(reason, ""),
         in_vcf,
         _phase_from_reads(near, own, site),
         alleles=[call.alleles[number] for number in sorted(parse_genotype(call.genotype.encode()).alleles)],
         genospectrum=from_penalties(penalties - penalties.min()).round(3).tolist(),
         heterozygosity=round(float(near.phasing.heterozygosity[site]), 6),
         matrix=_matrix(near, site, given, own),
+        carrier_share=share,
     )
 
 
@@ -102,7 +105,8 @@ def _matrix(near: Neighbourhood, site: int, given: GivenPhase, own: GivenPhase) 
     scores = np.zeros((len(rows), len(columns)))
     scores[owners, places] = evidence.scores
     reads = [
-        _read(near.names[row], vote, own_scores) for row, vote, own_scores in zip(rows, votes, scores, strict=True)
+        _read(near.names[row], vote, own_scores, near.phasing.set_aside[row])
+        for row, vote, own_scores in zip(rows, votes, scores, strict=True)
     ]
     return Matrix(
         None if block == NO_BLOCK else "vcf" if uses_vcf else "reads",
@@ -120,7 +124,9 @@ def _commonest(blocks: Array) -> int:
     return int(np.bincount(phased).argmax()) if len(phased) else NO_BLOCK
 
 
-def _read(name: bytes, votes: float, scores: Array) -> Read:
+def _read(name: bytes, votes: float, scores: Array, set_aside: int) -> Read:
+    if set_aside != USED:
+        return Read(decode(name), None, 0, *spell(scores), set_aside=SET_ASIDE_REASONS[set_aside])
     confidence = int(abs(votes) + 0.5)
     candidates = [] if confidence < HaplotagOptions.min_confidence else [1 if votes > 0 else 2]
     return Read.of(decode(name), candidates, confidence, *spell(scores))
