@@ -50,7 +50,7 @@ def explain(
         if len(sources.reads.samples) != 1:
             choice = f"Several samples have reads. Choose among {listing(sources.reads.samples)} with --sample."
             raise UsageError(choice if sources.reads.samples else _NO_READS)
-        sample, chunks = sources.reads.samples[0], read_records(reader, queries)
+        (sample,), chunks = sources.reads.samples, read_records(reader, queries)
         column = reader.header.samples.index(sample)
         calls = [find_call(reader, chunks[query.contig], column, query) for query in queries]
         numbers = {contig: reader.files_of(contig) for contig in chunks}
