@@ -51,24 +51,18 @@ class _Scratch(NamedTuple):
 
 def observe(batch: Batch, reads: ReadFilter, windows: Windows, models: Array) -> Observations:
     ranges = np.empty((len(batch.records), 2), np.int64)
-    n_rows, n_entries, n_operations = _find_sites(batch.records, windows.positions, ranges)
-    sites = np.arange(ranges[:, 0].min(initial=len(windows.positions)), ranges[:, 1].max(initial=0))
+    n_rows, n_entries, n_operations, first, last = _find_sites(batch.records, windows.positions, ranges)
     found = Observations(
         np.empty(n_rows, ALIGNMENT),
         np.empty(n_entries, np.int32),
         np.empty(n_entries, np.float32),
         np.zeros(len(SKIP_REASONS), np.int64),
-        np.zeros(len(sites), UNLISTED),
+        np.zeros(last - first, UNLISTED),
     )
-    found.unlisted["site"] = sites
+    found.unlisted["site"] = np.arange(first, last)
     scratch = _Scratch(np.empty((2, n_operations + 1), np.int64), np.empty(MAX_MEMBERS, np.int64), Scratch.empty())
     n_rows, n_entries = _observe(batch, ranges, reads, windows, models, scratch, found)
-    return found._replace(
-        alignments=found.alignments[:n_rows],
-        columns=found.columns[:n_entries],
-        scores=found.scores[:n_entries],
-        unlisted=found.unlisted[found.unlisted["score"] != 0],
-    )
+    return Observations(found.alignments[:n_rows], found.columns[:n_entries], found.scores[:n_entries], *found[3:])
 
 
 def has_unlisted_allele(found: Observations, n_sites: int) -> Array:
@@ -78,9 +72,10 @@ def has_unlisted_allele(found: Observations, n_sites: int) -> Array:
 
 
 @lean_kernel
-def _find_sites(records: Array, positions: Array, ranges: Array) -> tuple[int, int, int]:
-    """Each record's range of sites. Returns the most rows, entries and operations that can be needed."""
+def _find_sites(records: Array, positions: Array, ranges: Array) -> tuple[int, int, int, int, int]:
+    """Each record's range of sites. Returns the most rows, entries and operations needed, and the ranges' union."""
     n_rows = n_entries = n_operations = first = 0
+    lowest, highest = len(positions), 0
     for number in range(len(records)):
         record = records[number]
         if not (0 < first < len(positions) and positions[first - 1] < record.start <= positions[first]):
@@ -91,7 +86,8 @@ def _find_sites(records: Array, positions: Array, ranges: Array) -> tuple[int, i
         ranges[number, 0], ranges[number, 1] = first, last
         n_rows, n_entries = n_rows + (last > first), n_entries + last - first
         n_operations = max(n_operations, record.n_operations)
-    return n_rows, n_entries, n_operations
+        lowest, highest = min(lowest, first), max(highest, last)
+    return n_rows, n_entries, n_operations, min(lowest, highest), highest
 
 
 @leaf

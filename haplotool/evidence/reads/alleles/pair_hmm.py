@@ -62,25 +62,28 @@ def likelihood(read: Segment, haplotype: Haplotype, model: Any, rows: Array) -> 
             total[column] = 1.0
         else:
             total[column] = total[column - 1] * (model.deletion[runs[0]] if column == 1 else model.longer_deletion)
+    longer_insertion, longer_deletion = model.longer_insertion, model.longer_deletion
     for row in range(1, n_read + 1):
         base, quality = read.bases[row - 1], read.qualities[row - 1]
         mismatch, insertion_factor = model.mismatch[quality], model.insertion_factor[quality]
         deletion_factor = model.deletion_factor[min(quality, read.qualities[min(row, n_read - 1)])]
-        insertion, longer_insertion = insertion_factor * model.insertion, model.longer_insertion
+        insertion = insertion_factor * model.insertion
         first = max(row + low, 1)
-        diagonal, left, deleted = total[first - 1], 0.0, 0.0
+        diagonal, undeleted, deleted = total[first - 1], 0.0, 0.0
         if row + low <= 0:
-            left = total[0] = inserted[0] = total[0] * insertion + inserted[0] * longer_insertion
+            undeleted = total[0] = inserted[0] = total[0] * insertion + inserted[0] * longer_insertion
         for column in range(first, min(row + high, n_bases) + 1):
             same, run, above = base & bases[column - 1], runs[column - 1], total[column]
             if column == haplotype.junction:
-                left = total[column] = _leave_repeat(haplotype, total, first)
+                undeleted = total[column] = _leave_repeat(haplotype, total, first)
                 diagonal, deleted = above, 0.0
                 continue
             opening = insertion_factor * model.run_insertion[run] if same else insertion
             inserted[column] = above * opening + inserted[column] * longer_insertion
-            deleted = left * (model.deletion[run] * deletion_factor) + deleted * model.longer_deletion
-            left = total[column] = diagonal * (1.0 if same else mismatch) + inserted[column] + deleted
+            deletion = model.deletion[run] * deletion_factor
+            deleted = undeleted * deletion + deleted * (deletion + longer_deletion)
+            undeleted = diagonal * (1.0 if same else mismatch) + inserted[column]
+            total[column] = undeleted + deleted
             diagonal = above
     if not read.open_end:
         return float(total[n_bases])

@@ -21,7 +21,7 @@ class Placement(NamedTuple):
 
 @leaf
 def _is_break(kind: int, length: int, min_gap: int) -> bool:
-    return kind == SKIP or (length >= min_gap and kind in (INSERTION, DELETION))
+    return (kind == SKIP) | ((length >= min_gap) & ((kind == INSERTION) | (kind == DELETION)))  # with no branch
 
 
 @leaf

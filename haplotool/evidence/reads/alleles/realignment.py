@@ -16,9 +16,10 @@ from haplotool.evidence.reads.alleles.slippage import chance_of_slip, slip_odds,
 from haplotool.evidence.reads.alleles.windows import Windows
 from haplotool.formats.alignments.bam_records import ANY_BASE, SAME_AS_REFERENCE, base_at
 
-MAX_SEGMENT_BASES = 8192  # above any haplotype's length: a window, a long allele, and 50 bases for each neighbour
+MAX_SEGMENT_BASES = 4096  # above any haplotype's length: a window, a long allele, and 50 bases for each neighbour
 MAX_EXCESS_BASES = 30  # a read that is this much longer than every haplotype carries something else
 SPARE_BASES = 2  # by which a repeat may be longer than the length of the whole segment suggests
+MAX_TRIMMED_BASES, KEPT_BASES = 6, 2  # of a flank that the read matches; the kept ones let a gap beside them move
 BASES_PER_DIAGONAL = 64  # a longer segment strays farther
 UNRELATED_READ = 1e-3  # chance that a read's bases in a window come from none of its haplotypes
 THIRD_BASE = 1e-3  # chance that what a call has as REF is in truth a given other base
@@ -79,26 +80,69 @@ def _score_clean(segment: Segment, windows: Windows, window: Any, model: Any) ->
 
 
 @leaf
-def _haplotype(windows: Windows, window: Any, number: int, segment: Segment, model: Any, scratch: Scratch) -> Haplotype:
-    """One of a window's haplotypes, with room in its repeat for all that the segment can have gained."""
-    haplotype, period = windows.haplotypes[window.haplotypes_at + number], as_int(window.period)
-    first, start, end = window.bases_at + (1 + number) * window.stride, haplotype.tract_start, haplotype.tract_end
-    bases, runs = windows.bases[first : first + haplotype.size], windows.runs[first : first + haplotype.size]
-    if start == end or segment.open_start or segment.open_end:
-        return Haplotype(bases, runs, NO_JUNCTION, 0, period, scratch.weights[:0])
-    n_extra = max(len(segment.bases) - len(bases) + SPARE_BASES + period - 1, 0) // period
+def _matching_ends(read: Array, bases: Array) -> tuple[int, int]:
+    """How many bases are equal from the start on, and from the end on."""
+    most, prefix, suffix = min(len(read), len(bases)), 0, 0
+    while prefix < most and read[prefix] & bases[prefix]:
+        prefix += 1
+    while suffix < most and read[len(read) - 1 - suffix] & bases[len(bases) - 1 - suffix]:
+        suffix += 1
+    return prefix, suffix
+
+
+@leaf
+def _has_only_slipped(gained: int, from_start: int, from_end: int, size: int, period: int) -> bool:
+    """Whether a read is its haplotype but for whole units of a repeat, given how far into that it matches each way."""
+    shown = size + gained
+    return gained % period == 0 and min(from_start, from_end) >= min(shown, size) >= 0 and shown + period <= 2 * size
+
+
+@leaf
+def _with_slips(plain: Haplotype, start: int, end: int, size: int, model: Any, scratch: Scratch) -> Haplotype:
+    """With a junction after the repeat at start:end, and room in that for all that a read of `size` can have gained."""
+    bases, period = plain.bases, plain.period
+    n_extra = max(size - len(bases) + SPARE_BASES + period - 1, 0) // period
     junction = end + n_extra * period + 1
-    size = junction + len(bases) - end
-    longer, longer_runs = scratch.haplotype[0, :size], scratch.haplotype[1, :size]
+    longer, runs = scratch.haplotype[0, : junction + len(bases) - end], scratch.haplotype[1]
     for at in range(len(bases)):
         place = at if at < end else at + junction - end
         longer[place] = bases[at]
-        longer_runs[place] = 1 if period == 1 and start <= at < end else runs[at]  # a slip must not count twice
+        runs[place] = 1 if period == 1 and start <= at < end else plain.runs[at]  # a slip must not count twice
     for at in range(end, junction):
-        longer[at], longer_runs[at] = longer[at - period], longer_runs[at - period]
+        longer[at], runs[at] = longer[at - period], runs[at - period]
     weights = scratch.weights[: n_extra + 1 + (end - start) // period]
-    weigh_lengths(as_int(end - start), period, n_extra, model, weights)
-    return Haplotype(longer, longer_runs, junction, junction - end, period, weights)
+    weigh_lengths(end - start, period, n_extra, model, weights)
+    return Haplotype(longer, runs, junction, junction - end, period, weights)
+
+
+@leaf
+def _fit(segment: Segment, windows: Windows, window: Any, number: int, model: Any, scratch: Scratch) -> float:
+    """The likelihood under one of a window's haplotypes. What matches base for base needs no aligning."""
+    listed, period = windows.haplotypes[window.haplotypes_at + number], as_int(window.period)
+    first, size, n_read = window.bases_at + (1 + number) * window.stride, as_int(listed.size), len(segment.bases)
+    start, end = as_int(listed.tract_start), as_int(listed.tract_end)
+    bases, left, right = windows.bases[first : first + size], 0, 0
+    slips = start < end and not (segment.open_start or segment.open_end)
+    if not (segment.open_start or segment.open_end):
+        prefix, suffix = _matching_ends(segment.bases, bases)
+        if not slips and prefix == n_read == size:
+            return 1.0
+        if slips and _has_only_slipped(n_read - size, prefix - start, suffix - (size - end), end - start, period):
+            gained = (n_read - size) // period
+            weights = scratch.weights[: abs(gained) + 1]
+            weigh_lengths(end - start, period, max(gained, 0), model, weights)
+            return float(weights[max(-gained, 0)])
+        if windows.has_reference:
+            left = max(min(prefix - KEPT_BASES, MAX_TRIMMED_BASES, start if slips else size), 0)
+            right = min(suffix - KEPT_BASES, MAX_TRIMMED_BASES, size - end, min(n_read, size) - left - KEPT_BASES)
+            right = max(right, 0)
+    runs = windows.runs[first + left : first + size - right]
+    haplotype = Haplotype(bases[left : size - right], runs, NO_JUNCTION, 0, period, scratch.weights[:0])
+    if slips:
+        haplotype = _with_slips(haplotype, start - left, end - left, n_read - left - right, model, scratch)
+    read, qualities = segment.bases[left : n_read - right], segment.qualities[left : n_read - right]
+    trimmed = Segment(read, qualities, segment.open_start, segment.open_end, segment.slack)
+    return likelihood(trimmed, haplotype, model, scratch.rows)
 
 
 @leaf
@@ -136,7 +180,7 @@ def _score_segment(
     fit_0 = fit_1 = UNRELATED_READ * 0.25 ** min(size + 4, 400)
     is_listed, best_fit, tract_size = False, 0.0, 0
     for number in range(window.n_haplotypes):
-        fit = likelihood(segment, _haplotype(windows, window, number, segment, model, scratch), model, scratch.rows)
+        fit = _fit(segment, windows, window, number, model, scratch)
         haplotype = windows.haplotypes[window.haplotypes_at + number]
         fit_0, fit_1 = (fit_0, fit_1 + fit) if haplotype.allele else (fit_0 + fit, fit_1)
         is_listed |= haplotype.size == size and not third_base

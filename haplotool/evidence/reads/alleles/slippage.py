@@ -39,10 +39,11 @@ GENERIC_POWER, GENERIC_FURTHER_ODDS, GENERIC_FURTHER_POWER = 1.5, 0.2, 1.0
 PRIOR_WEIGHTS = np.array([0.5, 2.0])  # precisions of the line's height and slope
 MAX_READS_PER_LENGTH = 60  # so that neither the many short repeats nor one uncalled variant decide the line
 MAX_SLIP_ODDS, MAX_FURTHER_ODDS = 30.0, 12.0
-NEWTON_STEPS = 12
+MAX_NEWTON_STEPS, LAST_STEP = 12, 0.1
 
 _LOG_LENGTHS = np.log(np.arange(MAX_TRACT_BASES + 1).clip(1) / TYPICAL_TRACT_BASES)
 _POWERS = _LOG_LENGTHS[:, None] ** np.arange(3)
+_PAIRS = np.array([[0, 1], [1, 2]])  # the power in each cell of the curvature
 
 
 @leaf
@@ -86,18 +87,22 @@ def fit_slips(counts: Array, gap_rates: Array) -> tuple[Array, Array]:
 
 def _fit_power(events: Array, others: Array, generic_odds: Array | float, generic_power: float) -> Array:
     """The odds of an event by repeat length, the last axis: a logistic regression on the length's logarithm."""
-    trials = events + others
+    seen = np.flatnonzero((events + others).any((0, 1, 2)))
+    events, trials, powers = events[..., seen], (events + others)[..., seen], _POWERS[seen]
     share = MAX_READS_PER_LENGTH / np.maximum(trials, MAX_READS_PER_LENGTH)
     events, trials = events * share, trials * share
     generic = np.empty((*events.shape[:-1], 2))
     generic[..., 0], generic[..., 1] = np.log(generic_odds), generic_power
     line = generic.copy()
-    for _ in range(NEWTON_STEPS):
-        chance = 1 / (1 + np.exp(-line @ _POWERS[:, :2].T))
-        gradient = (events - trials * chance) @ _POWERS[:, :2] - PRIOR_WEIGHTS * (line - generic)
-        curvature = ((trials * chance * (1 - chance)) @ _POWERS)[..., [[0, 1], [1, 2]]] + np.diag(PRIOR_WEIGHTS)
+    for _ in range(MAX_NEWTON_STEPS):
+        chance = 1 / (1 + np.exp(-line @ powers[:, :2].T))
+        gradient = (events - trials * chance) @ powers[:, :2] - PRIOR_WEIGHTS * (line - generic)
+        curvature = ((trials * chance * (1 - chance)) @ powers)[..., _PAIRS] + np.diag(PRIOR_WEIGHTS)
         step = np.linalg.solve(curvature, gradient[..., None])[..., 0]
-        line += step / np.abs(step).max(-1, keepdims=True).clip(1)
+        sizes = np.abs(step).max(-1, keepdims=True)
+        line += step / sizes.clip(1)
+        if sizes.max(initial=0) < LAST_STEP:
+            break
     odds: Array = np.exp(line[..., :1] + line[..., 1:].clip(0) * _LOG_LENGTHS)
     return odds
 
