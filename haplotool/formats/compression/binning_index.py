@@ -17,7 +17,7 @@ from haplotool.formats.inputs import FilePath, decode
 MAX_INDEX_BYTES = 1 << 30  # a deep human genome's index has about 10 MB
 INDEX_FAULTS = (struct.error, ValueError, EOFError, zlib.error, gzip.BadGzipFile)
 _TABIX_SETTINGS_BYTES = 24
-_DECODED_CONTIGS = 4  # kept, since each is asked for several times: more than are phased at once
+_DECODED_CONTIGS = 32  # kept, since each is asked for several times: twice what 64 threads phase at once
 _MAKE_IT_AGAIN = "Make it again with `samtools index` or `bcftools index`, or delete it."
 
 
