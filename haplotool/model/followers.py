@@ -8,7 +8,7 @@ import numpy as np
 
 from haplotool.core.arrays import Array, gather_rows
 from haplotool.core.phasing import LOW_QUALITY, PHASED, WEAK_LINK
-from haplotool.model.confidence import site_quality_of
+from haplotool.model.confidence import SURE_HETEROZYGOSITY, site_quality_of
 from haplotool.model.options import ModelOptions
 from haplotool.model.polishing import Model
 from haplotool.model.site_model import NOISE
@@ -18,10 +18,11 @@ SHARE_RANGE = (0.01, 0.99)
 
 
 def attach_followers(model: Model, reasons: Array, partial: Array, options: ModelOptions) -> Array:
-    """Phase the lone sites and then the `partial` ones, where they can be. Returns every site's carrier share."""
+    """Phase the doubtful sites and then the `partial` ones, where they can be. Returns every site's carrier share."""
     states, shares = model.beliefs.sites, np.ones(len(reasons))
     min_quality = max(options.min_site_quality, options.min_link_quality)
-    _attach(model, reasons, np.flatnonzero(reasons == WEAK_LINK), reasons == PHASED, min_quality)
+    doubtful = np.flatnonzero((reasons == WEAK_LINK) & (states["heterozygosity"] < SURE_HETEROZYGOSITY))
+    _attach(model, reasons, doubtful, reasons == PHASED, min_quality)
     reasons[partial], lone = LOW_QUALITY, np.flatnonzero(reasons == WEAK_LINK)
     states["block"][lone], states["flip_odds"][lone] = lone, 0
     is_anchor = (reasons == PHASED) | ((reasons == WEAK_LINK) & (site_quality_of(states) >= min_quality))

@@ -77,6 +77,11 @@ def test_a_chance_imbalance_in_many_reads_links_nothing(second_amplicon):
     assert UNPHASED != phasing.blocks[1] != phasing.blocks[3] != UNPHASED
 
 
+def test_nor_does_it_attach_a_lone_site():
+    phasing = phased(["011-", "100-"] * 150 + ["--00"] * 60 + ["--01"] * 40, min_link_quality=15)
+    assert phasing.blocks.tolist() == [0, 0, 0, UNPHASED]
+
+
 @SEEDS
 @pytest.mark.parametrize("shares", [(0.35, 0.5, 0.15), (0.47, 0.06, 0.47)], ids=["subclone", "lost haplotype"])
 def test_somatic_alleles_follow_their_haplotype_and_are_marked(seed, shares):
