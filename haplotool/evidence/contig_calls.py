@@ -1,11 +1,13 @@
 """A VCF, one contig at a time: its lines, the variants of the samples to phase, and the calls of their relatives."""
 
-from collections.abc import Callable, Iterator, Sequence
+import functools
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import groupby
 from typing import NamedTuple, Protocol
 
 from haplotool.core.arrays import Array
 from haplotool.core.stopwatch import Stopwatch
+from haplotool.core.variants import Variants
 from haplotool.evidence.reads.alleles.stretches import FetchBases
 from haplotool.evidence.same_events import Repeats, count_once
 from haplotool.formats.variants.collector import SiteFilter, VariantCollector
@@ -13,7 +15,7 @@ from haplotool.formats.variants.contig_records import ContigRecords
 from haplotool.formats.variants.likelihoods import Likelihoods, read_likelihoods
 from haplotool.formats.variants.merging import MAIN_FILE, MergedVcfs
 from haplotool.formats.variants.polyploid_calls import PolyploidCalls, PolyploidCollector
-from haplotool.formats.variants.reader import VcfReader
+from haplotool.formats.variants.reader import Chunk, VcfReader
 
 
 class CallSelection(Protocol):
@@ -83,11 +85,11 @@ def read_contigs(
         others = {sample: PolyploidCollector(collector, site_filter) for sample, collector in collectors.items()}
         records, n_records, parts = ContigRecords(), 0, []
         with clock.stage("read_vcf"):
-            for chunk in chunks:
+            for chunk, scans in vcf.workers.map(functools.partial(_scan, collectors), chunks, vcf.workers.threads + 1):
                 records.add(chunk.lines)
                 n_records += len(chunk.lines)
                 for sample, collector in collectors.items():
-                    collector.add(chunk)
+                    collector.add_scanned(*scans[sample])
                     others[sample].add(chunk)
                 if relatives and not copied:
                     parts.append(read_likelihoods(chunk, [columns[relative] for relative in relatives]))
@@ -102,3 +104,7 @@ def read_contigs(
         yield ContigCalls(name, first_record, n_records, records, collectors, likelihoods, files, repeats, polyploids)
         first_record += n_records
     vcf.check_contigs(options.chromosomes)
+
+
+def _scan(collectors: Mapping[str, SampleCalls], chunk: Chunk) -> tuple[Chunk, dict[str, tuple[Variants, Array]]]:
+    return chunk, {sample: collector.scan(chunk) for sample, collector in collectors.items()}

@@ -14,6 +14,7 @@ from haplotool.evidence.reads.source import Reads
 from haplotool.formats.inputs import FilePath
 from haplotool.formats.output import open_output
 from haplotool.formats.tables.tsv import row_text
+from haplotool.formats.text.lines import Lines
 from haplotool.formats.variants.merging import MAIN_FILE, MergedVcfs
 from haplotool.formats.variants.ordered_fields import ordered_fields
 from haplotool.formats.variants.writer import write_vcf
@@ -94,7 +95,7 @@ class Outputs:
         stack: contextlib.ExitStack,
     ) -> None:
         """`fields` are the FORMAT fields to declare."""
-        self._extras, self._reads = vcfs.extras, reads
+        self._extras, self._reads, self._workers = vcfs.extras, reads, vcfs.workers
         self._summary = stack.enter_context(open_output(files.summary)) if files.summary else None
         self._tables = []
         for path, heading, rows in (
@@ -113,9 +114,13 @@ class Outputs:
 
     def add(self, contig: ContigCalls, outcomes: Sequence[Outcome]) -> None:
         extra_lines: list[list[bytes]] = [[] for _ in self._extras]
-        for first, lines in contig.records.drain():
+
+        def edit(lot: tuple[int, Lines]) -> tuple[int, Lines]:
             for outcome in outcomes:
-                outcome.editor.edit(first, lines, self._ordered)
+                outcome.editor.edit(*lot, self._ordered)
+            return lot
+
+        for first, lines in self._workers.map(edit, contig.records.drain(), self._workers.threads + 1):
             for table, rows in self._tables:
                 table.writelines(map(row_text, rows(outcomes, first, lines)))
             if self._reads:

@@ -24,7 +24,8 @@ from haplotool.phasing.sources import SourceFiles, Sources, open_sources
 from haplotool.phasing.summary import PhaseSummary, SampleSummary, add_counts
 from haplotool.phasing.warnings import warn
 
-CONTIGS_IN_FLIGHT = 2  # one's serial steps then overlap the other's parallel ones; each more costs its memory
+# One contig's serial steps overlap the parallel ones of others. Each that is in flight costs its memory.
+MIN_CONTIGS_IN_FLIGHT, THREADS_PER_CONTIG = 2, 4
 
 
 def phase(
@@ -124,8 +125,9 @@ class _Run:
         totals, n_records = {name: SampleSummary() for name in samples}, 0
         relatives, genome = self.sources.pedigree.relatives(samples), self.sources.reads.read_set.genome
         contigs = read_contigs(vcf, samples, relatives, self.options, self.clock, genome)
-        with Workers(min(self.workers.threads, CONTIGS_IN_FLIGHT)) as drivers:
-            for contig, outcomes in drivers.map(self._phase_contig, contigs, CONTIGS_IN_FLIGHT):
+        in_flight = max(MIN_CONTIGS_IN_FLIGHT, self.workers.threads // THREADS_PER_CONTIG)
+        with Workers(min(self.workers.threads, in_flight)) as drivers:
+            for contig, outcomes in drivers.map(self._phase_contig, contigs, in_flight):
                 with self.clock.stage("write_vcf"):
                     outputs.add(contig, outcomes)
                 add_counts(totals, {outcome.sample: outcome.summary for outcome in outcomes})
@@ -144,11 +146,13 @@ class _Run:
         from_reads: dict[str, Phasing] = {}
         outcomes = {}
         for sample in self.sources.pedigree.parents_first(contig.samples):
-            variants = contig.samples[sample].variants()
-            task = Task(sample, contig, variants, variants.sites, from_reads, self.workers, self.progress)
+            with self.clock.stage("read_vcf"):
+                variants = contig.samples[sample].variants()
+                task = Task(sample, contig, variants, variants.sites, from_reads, self.workers, self.progress)
             check_ploidy(task, self.options.ploidy, self.vcf)
             phasing, contributions = phase_sample(task, self.sources, self.options, self.clock)
-            outcome = outcome_of(task, phasing, contributions, self.options)
+            with self.clock.stage("write_vcf"):
+                outcome = outcome_of(task, phasing, contributions, self.options)
             outcomes[sample] = add_polyploids(outcome, task, self.sources.reads, self.options, self.clock)
             if sample in self.sources.reads.samples:
                 from_reads[sample] = phasing
