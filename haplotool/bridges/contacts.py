@@ -116,14 +116,13 @@ def pair_up(contacts: Contacts, positions: Array, phasing: Phasing) -> tuple[Pai
     pieces, sites, leanings = _place_pieces(contacts, all_units, phasing)
     labels, units, places = contacts.labels[pieces], all_units[sites], positions[sites]
     ends = [np.flatnonzero(labels[step:] == labels[:-step])[:, None] + [0, step] for step in range(1, MAX_PARTNERS + 1)]
-    both = np.concatenate(ends)
+    both: Array = np.concatenate(ends)
     both = both[pieces[both[:, 0]] != pieces[both[:, 1]]]  # what one molecule says, the model has weighed
     distances = np.abs(places[both[:, 1]] - places[both[:, 0]])
     pairs = Pairs(units[both], bins_of(distances), leanings[both].prod(1))
     inside = pairs.units[:, 0] == pairs.units[:, 1]
-    ranks = np.bincount(all_units[all_units != APART], minlength=len(all_units)) * len(all_units) + np.arange(
-        len(all_units)
-    )
+    sizes = np.bincount(all_units[all_units != APART], minlength=len(all_units))
+    ranks = sizes * len(all_units) + np.arange(len(all_units))
     outside = np.flatnonzero(~inside)
     smaller = ranks[pairs.units[outside]].min(1) % len(all_units)
     chosen = greatest(labels[both[outside, 0]] * len(all_units) + smaller, -distances[outside])

@@ -10,7 +10,7 @@ UNPHASED_HEADING = b"#chromosome\tposition\tref\talt\tsample\treason\n"
 CHANGED_HEADING = b"#sample\tchromosome\tposition\tREF\tALT\told_gt\tnew_gt\n"
 
 
-def unphased_rows(outcomes: Sequence[Outcome], first_record: int, lines: list[bytes]) -> Iterator[list[bytes]]:
+def unphased_rows(outcomes: Sequence[Outcome], first_record: int, lines: Sequence[bytes]) -> Iterator[list[bytes]]:
     for record, line in enumerate(lines, first_record):
         for outcome in outcomes:
             if record in outcome.unphased:
@@ -19,7 +19,7 @@ def unphased_rows(outcomes: Sequence[Outcome], first_record: int, lines: list[by
                 yield [*place, outcome.sample.encode(), outcome.unphased[record].encode()]
 
 
-def changed_rows(outcomes: Sequence[Outcome], first_record: int, lines: list[bytes]) -> Iterator[list[bytes]]:
+def changed_rows(outcomes: Sequence[Outcome], first_record: int, lines: Sequence[bytes]) -> Iterator[list[bytes]]:
     """In WhatsHap's layout, where positions count from 0."""
     for outcome in outcomes:
         records, genotypes = outcome.editor.genotypes

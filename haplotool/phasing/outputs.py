@@ -105,7 +105,8 @@ class Outputs:
             if path:
                 self._tables.append((stack.enter_context(open_output(path)), rows))
                 self._tables[-1][0].write(heading)
-        headers = [each.header.with_fields(fields).with_command(command) for each in (vcfs, *vcfs.extras)]
+        given = [vcfs.header, *(extra.header for extra in vcfs.extras)]
+        headers = [header.with_fields(fields).with_command(command) for header in given]
         self._ordered = ordered_fields(*headers)
         self._write, *self._write_extras = (
             stack.enter_context(write_vcf(path, header, options.index, vcfs.workers))

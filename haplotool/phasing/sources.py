@@ -129,7 +129,8 @@ def open_sources(
         from haplotool.bridges.panel.bridge import Panel
 
         bridges.append(Panel(files.panels, genetic_map or GeneticMap(), vcf, wanted, stack))
-    samples = [name for name in wanted if any(name in each.samples for each in (*sources, *bridges))]
+    served = [each.samples for each in sources] + [each.samples for each in bridges]
+    samples = [name for name in wanted if any(name in each for each in served)]
     if not samples:
         raise UsageError(f"Nothing given can phase {listing(options.samples)}. Add alignments, or choose another.")
     return Sources(sources, bridges, reads, pedigree, samples)

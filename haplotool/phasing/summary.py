@@ -105,8 +105,10 @@ class PhaseSummary:
         """The text of --summary."""
         from haplotool.core.kernels.machine_code import numba_version
 
-        libraries = {name: sys.modules[name].__version__ for name in ("numpy", "pysam") if name in sys.modules}
-        libraries["numba"] = numba_version()
+        loaded: dict[str, str] = {
+            name: sys.modules[name].__version__ for name in ("numpy", "pysam") if name in sys.modules
+        }
+        libraries = {**loaded, "numba": numba_version()}
         document: dict[str, Any] = {
             "format_version": FORMAT_VERSION,
             "versions": {"haplotool": __version__, "python": platform.python_version(), **libraries},

@@ -23,7 +23,7 @@ def kinds_of(values: tuple[Any, ...]) -> tuple[Hashable, ...]:
 
 
 def _kind_of(value: Any) -> Hashable:
-    kind = type(value)
+    kind: Any = type(value)
     if isinstance(value, np.ndarray):
         flags = value.flags.num
         return value.dtype, value.ndim, _LAYOUTS[flags & 3], flags & _WRITEABLE
@@ -107,8 +107,8 @@ def _describe(value: Any, callees: list[Any]) -> str:
     if isinstance(value, ModuleType):
         return value.__name__
     if isinstance(value, type):
-        members = getattr(value, "__members__", {})  # of an enumeration
-        fields = getattr(value, "_fields", ()), getattr(value, "_field_defaults", {}), dict(members)
+        choices = getattr(value, "__members__", {})  # of an enumeration
+        fields = getattr(value, "_fields", ()), getattr(value, "_field_defaults", {}), dict(choices)
         return f"{value.__module__}.{value.__qualname__}{fields}"
     if isinstance(function := inspect.unwrap(value), FunctionType):
         if function.__module__.partition(".")[0] not in ("numpy", "numba"):

@@ -10,7 +10,7 @@ import inspect
 import os
 import threading
 from collections.abc import Callable, Hashable
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 
@@ -117,6 +117,10 @@ class External:
 
     def __repr__(self) -> str:
         return f"{self.symbol}{self._types}"
+
+    if TYPE_CHECKING:  # only a kernel can call it
+
+        def __call__(self, *arguments: Any) -> int: ...
 
     @functools.cached_property
     def _numba_type_(self) -> Any:

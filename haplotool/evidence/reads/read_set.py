@@ -21,7 +21,7 @@ from haplotool.evidence.reads.extraction import Prepared
 from haplotool.evidence.reads.libraries.kinds import MAX_SPLIT_GAP, given_kinds
 from haplotool.evidence.reads.read_groups import match_samples
 from haplotool.evidence.reads.sampling import sampling_requests, sum_up
-from haplotool.evidence.reads.scanning import Source, scan
+from haplotool.evidence.reads.scanning import Request, Source, scan
 from haplotool.formats.alignments.file import Alignments
 from haplotool.formats.contig_names import SAME_BUILD, ContigNames
 from haplotool.formats.fasta import Reference
@@ -105,7 +105,8 @@ class ReadSet:
 
     def prepare_all(self, contig: str, samples: Mapping[str, Variants], workers: Workers) -> dict[str, Prepared]:
         """As `prepare`, with each file read once."""
-        plans, requests = [], []
+        plans = []
+        requests: list[Request] = []
         for sample, variants in samples.items():
             if sources := self._sources(sample, contig, variants):
                 fetch, groups = self._fetcher(contig, sources), self.samples[sample].group_names

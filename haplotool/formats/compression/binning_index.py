@@ -84,7 +84,9 @@ class BinningIndex:
 
     def _any_offset(self, number: int) -> int | None:
         """The start of one of a contig's records, which is enough to put contigs in the order of the file."""
-        bins = self._bins(number) if len(self._places[number]) > 1 else ()
+        if len(self._places[number]) < 2:
+            return None
+        bins = self._bins(number)
         return int(self._offsets_at(bins[0] + self._count_word + 1)) if len(bins) else None
 
     def _decode(self, number: int) -> ContigIndex | None:

@@ -2,7 +2,7 @@
 
 import itertools
 import random
-from os.path import commonprefix
+from itertools import count
 
 import numpy as np
 
@@ -16,7 +16,8 @@ def test_tracts_are_what_a_plain_search_finds():
     text = "".join("".join(rng.choices("ACGT", k=rng.randint(1, 7))) * rng.randint(1, 5) for _ in range(400))
     expected, start = [], 0
     while start < len(text):
-        sizes = {p: p + len(commonprefix([text[start:], text[start + p :]])) for p in range(1, 7)}
+        rest = f"{text[start:]}123456"
+        sizes = {p: next(n for n in count(p) if rest[n - p] != rest[n]) for p in range(1, 7)}
         period = next((p for p, size in sizes.items() if size >= max(7, 3 * p)), None)
         expected += [(start, start + sizes[period], period)] if period else []
         start += sizes[period] if period else 1

@@ -75,7 +75,7 @@ def encoding(path: str, header: bytes, genome: CramGenome | None, threads: int) 
 
         def write(records: Array) -> None:
             with _as_bgzf(small, records.data) as source:
-                if not _copy_reads(source.value, file.value, parsed.value, read):
+                if not _copy_reads(source.value or 0, file.value or 0, parsed.value or 0, read):
                     raise library.failure()
 
         try:
