@@ -1,6 +1,8 @@
 """Arguments and options that several commands share. Paths stay strings, so that `-` and URLs arrive as typed."""
 
+import glob
 import logging
+import os
 import shlex
 import sys
 from typing import Annotated
@@ -52,6 +54,19 @@ ExtraVcfs = Annotated[
     list[str] | None,
     typer.Option("--extra-vcf", metavar="VCF", help="More calls of the same samples, such as SVs. Repeatable."),
 ]
+Panels = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--panel", metavar="PHASED_VCF", help="Join blocks by this reference panel. Repeatable, or a quoted * pattern."
+    ),
+]
+GeneticMaps = Annotated[
+    list[str] | None,
+    typer.Option("--genetic-map", "--genmap", metavar="FILE", help="For a panel or a pedigree. Repeatable."),
+]
+NoMethylation = Annotated[
+    bool, typer.Option("--no-methylation", help="Do not join blocks by the reads' MM and ML tags.")
+]
 NoIndex = Annotated[bool, typer.Option("--no-index", help="Write no index beside a compressed output.")]
 Seed = Annotated[int, typer.Option("--seed", metavar="N", min=0, help="Seed of the random numbers.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]
@@ -72,3 +87,12 @@ def check_reference(reference: str | None, no_reference: bool) -> None:
     refuse_together(("--reference", reference), ("--no-reference", no_reference))
     if reference is None and not no_reference:
         log.info("With no --reference, alleles are read from the CIGAR alone, which is less accurate at indels.")
+
+
+def expanded(paths: list[str] | None) -> list[str]:
+    """A pattern stands for the files that match it, without their indexes. One that matches none is left to fail."""
+    found = []
+    for path in paths or ():
+        matches = [] if os.path.exists(path) else sorted(glob.glob(path))
+        found += [match for match in matches if not match.endswith((".tbi", ".csi"))] or [path]
+    return found

@@ -6,6 +6,7 @@ import pytest
 
 import haplotool
 from haplotool.core.errors import InputError
+from haplotool.evaluation.explain.pipeline import explain
 from tests.builders import (
     GENOME,
     Record,
@@ -55,6 +56,15 @@ def test_a_site_that_the_panel_lacks_follows_its_reads(tmp_path):
     result = phase(tmp_path, SITES, [panel_of(SITES[::3], "01", "10")], reads)
     assert result.phase == "0|1 0|1 1|0 1|0"
     assert [call.get("LS") for call in result.calls()] == [None, None, "panel", None]
+
+
+def test_explain_names_the_panel_as_the_bridge(tmp_path):
+    reads = reads_of(SITES, []) + reads_of(SITES, [], 2000, 3000)
+    phase(tmp_path, SITES, [panel_of(SITES[::3], "01", "10")], reads)
+    question = (tmp_path / "calls.vcf", [tmp_path / "reads.bam"], ["chr1:300", "chr1:2100"])
+    pair = explain(*question, reference=tmp_path / "ref.fa", panels=[tmp_path / "panel0.vcf.gz"]).pair
+    assert (pair.relation, pair.bridges) == ("trans", ["panel"])
+    assert explain(*question, reference=tmp_path / "ref.fa").pair.relation == "unknown"
 
 
 def test_reads_are_not_overruled(tmp_path):

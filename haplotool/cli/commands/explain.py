@@ -26,7 +26,9 @@ def explain(
     mapping_quality: shared.MappingQuality = PhaseOptions.mapping_quality,
     library: shared.Libraries = None,
     supplementary_distance: shared.SupplementaryDistance = PhaseOptions.supplementary_distance,
-    no_methylation: Annotated[bool, typer.Option("--no-methylation", help="As in `phase`.")] = False,
+    panel: shared.Panels = None,
+    genetic_map: shared.GeneticMaps = None,
+    no_methylation: shared.NoMethylation = False,
     threads: shared.Threads = None,
     no_reference: shared.NoReference = False,
 ) -> None:
@@ -50,7 +52,16 @@ def explain(
     from haplotool.display.explanation import draw
     from haplotool.evaluation.explain import pipeline
 
-    found = pipeline.explain(vcf, alignments, site, reference=reference, extra_vcfs=extra_vcf or (), options=options)
+    found = pipeline.explain(
+        vcf,
+        alignments,
+        site,
+        reference=reference,
+        extra_vcfs=extra_vcf or (),
+        panels=shared.expanded(panel),
+        genetic_maps=shared.expanded(genetic_map),
+        options=options,
+    )
     if as_json:
         print(json.dumps(dataclasses.asdict(found)))
         return

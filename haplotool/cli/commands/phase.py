@@ -1,7 +1,5 @@
 """`haplotool phase`."""
 
-import glob
-import os
 from typing import Annotated
 
 import typer
@@ -39,19 +37,9 @@ def phase(
     fragments: Annotated[
         list[str] | None, typer.Option(metavar="FILE", help="Also use this HapCUT2 fragment file. Repeatable.")
     ] = None,
-    panel: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="PHASED_VCF", help="Join blocks by this reference panel. Repeatable, or a quoted * pattern."
-        ),
-    ] = None,
-    genetic_map: Annotated[
-        list[str] | None,
-        typer.Option("--genetic-map", "--genmap", metavar="FILE", help="For --ped and --panel. Repeatable."),
-    ] = None,
-    no_methylation: Annotated[
-        bool, typer.Option("--no-methylation", help="Do not join blocks by the reads' MM and ML tags.")
-    ] = False,
+    panel: shared.Panels = None,
+    genetic_map: shared.GeneticMaps = None,
+    no_methylation: shared.NoMethylation = False,
     algorithm: Annotated[
         str, typer.Option(metavar="|".join(Algorithm), help="The solver of each block.")
     ] = Algorithm.WMLF_GS.value,
@@ -174,8 +162,8 @@ def phase(
             recombination_list=recombination_list,
             scaffold=scaffold,
             fragments=fragments or (),
-            panels=_expanded(panel),
-            genetic_maps=_expanded(genetic_map),
+            panels=shared.expanded(panel),
+            genetic_maps=shared.expanded(genetic_map),
             extra_vcfs=extra_vcf or (),
             output=output,
             extra_outputs=extra_output or (),
@@ -189,12 +177,3 @@ def phase(
             command=shared.command_line(),
         )
     show_summary(closing_rows(result))
-
-
-def _expanded(paths: list[str] | None) -> list[str]:
-    """A pattern stands for the files that match it, without their indexes. One that matches none is left to fail."""
-    found = []
-    for path in paths or ():
-        matches = [] if os.path.exists(path) else sorted(glob.glob(path))
-        found += [match for match in matches if not match.endswith((".tbi", ".csi"))] or [path]
-    return found

@@ -105,6 +105,7 @@ class Surveyor:
     files: Mapping[str, Array | None]  # by contig, the number of each record's VCF, if there are several
     options: PhaseOptions
     workers: Workers
+    has_panel: bool
 
     @property
     def reads(self) -> ReadSet:
@@ -143,7 +144,9 @@ class Surveyor:
         return True
 
     def _is_long_range(self, whole: Chunk, call: Call) -> bool:
-        """Whether some reads near the call are barcoded or ligated, and so reach beyond their own ends."""
+        """Whether evidence reaches beyond the reads' own ends: a panel, or barcoded or ligated reads near the call."""
+        if self.has_panel:
+            return True
         _, chunk = records_between(whole, call.position - MAX_FLANK, call.position + MAX_FLANK)
         prepared = self.reads.prepare(self.sample, chunk.contig, self._collect(chunk).variants(), self.workers)
         return prepared is not None and bool(np.isin(prepared.libraries["kind"], LONG_RANGE).any())

@@ -28,11 +28,13 @@ def explain(
     *,
     reference: FilePath | None = None,
     extra_vcfs: Sequence[FilePath] = (),
+    panels: Sequence[FilePath] = (),
+    genetic_maps: Sequence[FilePath] = (),
     options: PhaseOptions | None = None,
 ) -> Explanation:
     """What the reads say about one or two `sites`, such as "chr1:1000", as `haplotool explain` does.
 
-    They are phased afresh under `options` and along with `extra_vcfs`, whatever phase the VCF has.
+    They are phased afresh under `options` and with `extra_vcfs` and `panels`, whatever phase the VCF has.
     """
     options = options or PhaseOptions()
     if isinstance(sites, str) or len(sites) not in (1, 2):
@@ -40,7 +42,9 @@ def explain(
     if isinstance(alignments, str | os.PathLike) or not alignments:
         raise UsageError(_NO_READS)
     queries = [Query.parse(text) for text in sites]
-    files = SourceFiles(alignments=alignments, reference=reference, extra_vcfs=extra_vcfs)
+    files = SourceFiles(
+        alignments=alignments, reference=reference, extra_vcfs=extra_vcfs, panels=panels, genetic_maps=genetic_maps
+    )
     files.check(options)
     check_inputs([vcf, *files.paths()])
     with contextlib.ExitStack() as stack:
@@ -54,7 +58,7 @@ def explain(
         column = reader.header.samples.index(sample)
         calls = [find_call(reader, chunks[query.contig], column, query) for query in queries]
         numbers = {contig: reader.files_of(contig) for contig in chunks}
-        found = _examine(Surveyor(sources, sample, column, numbers, options, workers), chunks, calls)
+        found = _examine(Surveyor(sources, sample, column, numbers, options, workers, bool(panels)), chunks, calls)
         sources.reads.read_set.check_contigs_met()
     return Explanation(sample, *found)
 
@@ -73,9 +77,9 @@ def _examine(surveyor: Surveyor, chunks: dict[str, Chunk], calls: list[Call]) ->
             near = surveyor.around(chunk, calls)
             calls = sorted(map(near.stand_in, calls))
             (left, right), sites = map(near.site_of, calls), [describe_site(near, call) for call in calls]
-            return sites, unlinked(*sites) if left is None or right is None else describe_pair(
-                near, left, right, *sites
-            )
+            if left is None or right is None:
+                return sites, unlinked(*sites)
+            return sites, describe_pair(near, left, right, *sites)
     nears = (surveyor.around(chunks[call.contig], [call]) for call in calls)
     sites = [describe_site(near, near.stand_in(call)) for near, call in zip(nears, calls, strict=True)]
     return sites, unlinked(*sites) if len(sites) == 2 else None
