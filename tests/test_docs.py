@@ -67,6 +67,25 @@ def test_the_examples_run(page, run, tmp_path):
         assert any("|" in record for record in whole)
 
 
+def test_the_workflow_phases_extra_vcfs_and_tags_the_reads(run, tmp_path):
+    run(
+        "sh",
+        r"""
+        bcftools view -v snps -Oz -o snvs.vcf.gz test_data/calls.vcf.gz && bcftools index snvs.vcf.gz
+        bcftools view -V snps -o others.vcf test_data/calls.vcf.gz
+        printf 'sample\tvcf\talignments\textra_vcfs\nsample\tsnvs.vcf.gz\ttest_data/reads.bam\tothers.vcf\n' > sheet
+        snakemake -s docs/workflow/Snakefile --cores 2 --config samples=sheet reference=test_data/ref.fa tag_reads=True
+        """,
+    )
+    main, extra = (
+        {record.samples[0].get("PS") for record in pysam.VariantFile(str(tmp_path / f"results/sample{part}.vcf.gz"))}
+        for part in (".phased", ".extra0.phased")
+    )
+    with pysam.AlignmentFile(tmp_path / "results/sample.tagged0.bam") as reads:
+        tagged = {read.get_tag("PS") for read in reads if read.has_tag("PS")}
+    assert len(tagged & main & extra) >= 2
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_to_files(page):
     links = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text())
