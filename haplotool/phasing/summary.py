@@ -19,10 +19,9 @@ FORMAT_VERSION = 1
 
 @dataclass
 class SampleSummary:
-    """One sample's counts."""
+    """One sample's counts. A new field goes last, so that those of earlier releases keep their places."""
 
     heterozygous: int = 0
-    polyploid: int = 0  # those of the heterozygous calls that have more than two alleles
     phased: int = 0
     regenotyped: int = 0
     reads_used: int = 0  # alignments that said something about a site
@@ -31,13 +30,14 @@ class SampleSummary:
     copied: Counter[str] = field(default_factory=Counter)  # all other calls, by kind
     reads_skipped: Counter[str] = field(default_factory=Counter)  # alignments over a site, by reason
     error_rates: dict[str, dict[str, Any]] = field(default_factory=dict, repr=False)  # by contig and read group
-    libraries: dict[str, Counter[str]] = field(default_factory=dict)  # by read group: sampled reads, by kind
-    long_range: dict[str, dict[str, Any]] = field(default_factory=dict, repr=False)  # by contig and library
     pedigree: PedigreeCounts | None = None  # each of these is None if the sample has no such evidence
     scaffold: ScaffoldCounts | None = None
+    fragments_used: int | None = None
     methylation: MethylationCounts | None = None
     panel: PanelCounts | None = None
-    fragments_used: int | None = None
+    polyploid: int = 0  # those of the heterozygous calls that have more than two alleles
+    libraries: dict[str, Counter[str]] = field(default_factory=dict)  # by read group: sampled reads, by kind
+    long_range: dict[str, dict[str, Any]] = field(default_factory=dict, repr=False)  # by contig and library
     joins: dict[str, dict[str, list[int]]] = field(default_factory=dict, repr=False)  # POS, by bridge and contig
     rows: int = 0  # of the fragment matrix
     set_aside: Counter[str] = field(default_factory=Counter)  # rows that fit neither haplotype, by reason
