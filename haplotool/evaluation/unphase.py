@@ -8,9 +8,9 @@ from haplotool.formats.inputs import FilePath
 from haplotool.formats.output import check_outputs
 from haplotool.formats.variants.calls import PATERNAL_FIRST, PHASE_FIELDS, parse_genotype
 from haplotool.formats.variants.header import FIRST_SAMPLE, FORMAT, VcfHeader
-from haplotool.formats.variants.ordered_fields import follow_genotypes, ordered_fields
+from haplotool.formats.variants.output.ordered_fields import follow_genotypes, ordered_fields
+from haplotool.formats.variants.output.writer import write_vcf
 from haplotool.formats.variants.reader import VcfReader
-from haplotool.formats.variants.writer import write_vcf
 
 _GENOTYPE = re.compile(rb"[/|]?(\d{1,9}|\.)([/|](\d{1,9}|\.))*")
 _NUMERIC = re.compile(rb"[<,]\s*Type=(Integer|Float)\b")

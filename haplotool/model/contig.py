@@ -13,14 +13,14 @@ from haplotool.core.workers import Workers
 from haplotool.model.calibration import no_counts
 from haplotool.model.confidence import MIN_HETEROZYGOSITY, accept, prune, quality_of, site_quality_of
 from haplotool.model.copies import ExtraCopies, crowding_odds
+from haplotool.model.first_answer.parts import split_into_parts
+from haplotool.model.first_answer.solving import solve_parts
 from haplotool.model.followers import attach_followers
 from haplotool.model.genotypes import find_absences, lose_alleles, may_gain_allele
 from haplotool.model.options import Algorithm, ModelOptions
-from haplotool.model.parts import split_into_parts
 from haplotool.model.pileup import pile_up
 from haplotool.model.polishing import Model
 from haplotool.model.site_model import levels_of
-from haplotool.model.solving import solve_parts
 
 SURE_CALL = 30.0  # phred; an allele of an extra copy is real, so it is removed only if the caller doubted it too
 MAX_HOMOZYGOUS_NOISE = 0.2  # only picks the reason that a doubtful site is given

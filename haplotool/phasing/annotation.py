@@ -10,7 +10,7 @@ from haplotool.core.genospectrum import HETEROZYGOUS
 from haplotool.core.phasing import BY_READS, LINK_SOURCES, MAX_QUALITY, NO_READS, PHASED, REASONS, UNPHASED, Phasing
 from haplotool.evidence.same_events import Repeats
 from haplotool.formats.variants.calls import PATERNAL_FIRST
-from haplotool.formats.variants.editing import NO_LINK_QUALITY, FieldValues, PhasedRecords
+from haplotool.formats.variants.output.editing import NO_LINK_QUALITY, FieldValues, PhasedRecords
 
 _ALLELES_OF = np.array([(0, 0), (1, 1), (0, 1)])  # each genotype of the papers
 _HUNDREDTHS = [b"0.%02d" % share for share in range(100)]

@@ -28,12 +28,12 @@ from haplotool.formats.inputs import FilePath, check_inputs
 from haplotool.formats.output import check_outputs
 from haplotool.formats.variants.collector import SiteFilter, VariantCollector
 from haplotool.formats.variants.contig_records import ContigRecords
-from haplotool.formats.variants.editing import CallEditor, FieldValues
 from haplotool.formats.variants.header import ALT
-from haplotool.formats.variants.ordered_fields import ordered_fields
+from haplotool.formats.variants.output.editing import CallEditor, FieldValues
+from haplotool.formats.variants.output.ordered_fields import ordered_fields
+from haplotool.formats.variants.output.writer import WriteLines, write_vcf
 from haplotool.formats.variants.phased_calls import NO_BLOCK, ChunkTable, PhasedCalls, join_calls
 from haplotool.formats.variants.reader import Chunk, VcfReader
-from haplotool.formats.variants.writer import WriteLines, write_vcf
 from haplotool.phasing.overlaps import drop_overlaps
 from haplotool.tagging.from_tags import TagPhase, phase_from_tags
 from haplotool.tagging.given_phase import GivenPhase, phase_set_numbers

@@ -8,7 +8,7 @@ import numpy as np
 
 from haplotool.core.phasing import SET_ASIDE_REASONS, Phasing
 from haplotool.evidence.source import Contribution, Task
-from haplotool.formats.variants.editing import CallEditor
+from haplotool.formats.variants.output.editing import CallEditor
 from haplotool.phasing.annotation import SiteCalls
 from haplotool.phasing.options import PhaseOptions
 from haplotool.phasing.summary import SampleSummary, add_counts

@@ -16,8 +16,8 @@ from haplotool.formats.output import open_output
 from haplotool.formats.tables.tsv import row_text
 from haplotool.formats.text.lines import Lines
 from haplotool.formats.variants.merging import MAIN_FILE, MergedVcfs
-from haplotool.formats.variants.ordered_fields import ordered_fields
-from haplotool.formats.variants.writer import write_vcf
+from haplotool.formats.variants.output.ordered_fields import ordered_fields
+from haplotool.formats.variants.output.writer import write_vcf
 from haplotool.phasing.call_tables import CHANGED_HEADING, UNPHASED_HEADING, changed_rows, unphased_rows
 from haplotool.phasing.options import PhaseOptions
 from haplotool.phasing.outcome import Outcome

@@ -16,7 +16,7 @@ from haplotool.evidence.reads.source import Reads
 from haplotool.evidence.source import Task
 from haplotool.formats.inputs import FilePath
 from haplotool.formats.variants.calls import Genotype
-from haplotool.formats.variants.editing import NO_LINK_QUALITY, FieldValues, PhasedRecords
+from haplotool.formats.variants.output.editing import NO_LINK_QUALITY, FieldValues, PhasedRecords
 from haplotool.formats.variants.polyploid_calls import ABOVE_LIMIT, PolyploidCalls
 from haplotool.phasing.annotation import phase_set_labels
 from haplotool.phasing.options import PhaseOptions

@@ -11,8 +11,8 @@ from haplotool.core.arrays import Array, offsets_of
 from haplotool.core.evidence import NEW_ALIGNMENT, REVERSE_STRAND, Evidence
 from haplotool.core.kernels.jit import leaf, lean_kernel
 from haplotool.core.ploidy import MAX_PLOIDY
+from haplotool.model.first_answer.selection import select_fragments
 from haplotool.model.pileup import SWITCH_PER_JOIN
-from haplotool.model.selection import select_fragments
 
 # More reads than this add no certainty about phase, and would make a small bias between alleles prove a wrong dosage.
 SLOTS_PER_HAPLOTYPE = 30

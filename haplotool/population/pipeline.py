@@ -15,9 +15,9 @@ from haplotool.formats.inputs import FilePath
 from haplotool.formats.output import check_outputs, naming_write_errors
 from haplotool.formats.variants.calls import MISSING_ALLELE
 from haplotool.formats.variants.header import VcfHeader
-from haplotool.formats.variants.ordered_fields import ordered_fields
+from haplotool.formats.variants.output.ordered_fields import ordered_fields
+from haplotool.formats.variants.output.writer import write_vcf
 from haplotool.formats.variants.reader import Chunk, VcfReader
-from haplotool.formats.variants.writer import write_vcf
 from haplotool.population.cohort import Cohort, heterozygous
 from haplotool.population.haplotype_table import write_haplotype_table
 from haplotool.population.inference import TOO_LARGE, Inference, infer_cohort, is_too_large

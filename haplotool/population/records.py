@@ -19,7 +19,7 @@ from haplotool.formats.variants.calls import (
     value_of,
 )
 from haplotool.formats.variants.header import ALT, FILTER, FIRST_SAMPLE, FORMAT, INFO, POS, REF
-from haplotool.formats.variants.ordered_fields import OrderedFields, follow_genotypes
+from haplotool.formats.variants.output.ordered_fields import OrderedFields, follow_genotypes
 from haplotool.population.cohort import MAX_ALLELE, Cohort
 from haplotool.population.overlaps import Site, find_overlaps
 

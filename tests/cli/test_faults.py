@@ -26,7 +26,7 @@ STAGES = {
     "reading the BAM": "haplotool.formats.alignments.bam_slices.BamSlices._read",
     "solving": "haplotool.phasing.sample.phase_sites",
     "writing": "haplotool.formats.variants.contig_records.ContigRecords.drain",
-    "indexing": "haplotool.formats.variants.tabix.TabixBuilder.finish",
+    "indexing": "haplotool.formats.variants.output.tabix.TabixBuilder.finish",
 }
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full and a limit on memory")
 

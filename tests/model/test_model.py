@@ -8,8 +8,8 @@ import pytest
 from haplotool.core.genospectrum import BOTH_0, HETEROZYGOUS
 from haplotool.core.variants import kinds_of
 from haplotool.model.calibration import calibrate, no_counts
+from haplotool.model.first_answer.selection import select_fragments
 from haplotool.model.pileup import N_SCORES, TOP_SCORE, pile_up
-from haplotool.model.selection import select_fragments
 from haplotool.model.site_model import N_NOISES, SiteTerms
 from haplotool.model.sweep import no_beliefs, seed_votes, sweep
 from tests.model.drawing import blocks_of, evidence_of, phased, reason_at, sites_of

@@ -89,7 +89,8 @@ def test_a_record_that_bcf_cannot_hold(tmp_path, capfd):
 def test_output_that_cannot_be_indexed_is_kept(tmp_path, caplog, monkeypatch):
     monkeypatch.setattr(htslib, "run_tool", lambda *_: False)
     monkeypatch.setattr(
-        "haplotool.formats.variants.tabix.TabixBuilder.add_places", lambda tabix, *_: setattr(tabix, "fits", False)
+        "haplotool.formats.variants.output.tabix.TabixBuilder.add_places",
+        lambda tabix, *_: setattr(tabix, "fits", False),
     )
     assert Result(gzip.decompress(phase_to(tmp_path / "x.vcf.gz").read_bytes())).phase == "0|1 1|0 0|1 0|1"
     assert "is complete, but has no index" in caplog.text

@@ -6,9 +6,9 @@ from haplotool.core.arrays import Array
 from haplotool.core.evidence import Evidence
 from haplotool.core.genospectrum import HETEROZYGOUS, from_penalties, genotype_costs
 from haplotool.core.workers import Workers
+from haplotool.model.first_answer.parts import Part, evidence_of
+from haplotool.model.first_answer.selection import select_fragments
 from haplotool.model.options import Algorithm, ModelOptions
-from haplotool.model.parts import Part, evidence_of
-from haplotool.model.selection import select_fragments
 
 
 def solve_parts(

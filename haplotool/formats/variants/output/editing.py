@@ -9,8 +9,8 @@ from haplotool.core.arrays import Array
 from haplotool.formats.text.lines import Lines
 from haplotool.formats.variants.calls import Genotype, clear_phase, format_keys, parse_genotype, value_of
 from haplotool.formats.variants.header import FIRST_SAMPLE, FORMAT
-from haplotool.formats.variants.ordered_fields import OrderedFields, follow_genotypes
-from haplotool.formats.variants.splicing import lines_with_phase, set_calls
+from haplotool.formats.variants.output.ordered_fields import OrderedFields, follow_genotypes
+from haplotool.formats.variants.output.splicing import lines_with_phase, set_calls
 
 NO_LINK_QUALITY = -1
 

@@ -7,7 +7,7 @@ import pytest
 
 from haplotool.formats.text.lines import Lines
 from haplotool.formats.variants.calls import clear_phase, set_call
-from haplotool.formats.variants.splicing import lines_with_phase, set_calls
+from haplotool.formats.variants.output.splicing import lines_with_phase, set_calls
 
 VALUES = {
     "GQ": "7",

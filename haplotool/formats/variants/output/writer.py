@@ -19,7 +19,7 @@ from haplotool.formats.variants.bcf import text_to_bcf
 from haplotool.formats.variants.header import VcfHeader
 
 if TYPE_CHECKING:
-    from haplotool.formats.variants.tabix import Places, TabixBuilder
+    from haplotool.formats.variants.output.tabix import Places, TabixBuilder
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +47,7 @@ def write_vcf(
         with open_output(path) as stream, _write_bgzf(stream, header, workers, None) as write:
             yield write
     else:
-        from haplotool.formats.variants.tabix import TabixBuilder
+        from haplotool.formats.variants.output.tabix import TabixBuilder
 
         tabix = TabixBuilder()
         with staged(path) as draft:

@@ -8,7 +8,7 @@ import pysam.bcftools
 
 from haplotool.core.workers import Workers
 from haplotool.formats.variants.header import VcfHeader
-from haplotool.formats.variants.writer import write_vcf
+from haplotool.formats.variants.output.writer import write_vcf
 
 HEADER = VcfHeader((b"##fileformat=VCFv4.2",), b"#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT\ts")
 

@@ -5,7 +5,7 @@ import pytest
 import haplotool
 from haplotool.evaluation.unphase import unphase_vcf
 from haplotool.formats.variants.header import VcfHeader
-from haplotool.formats.variants.ordered_fields import follow_genotypes, ordered_fields
+from haplotool.formats.variants.output.ordered_fields import follow_genotypes, ordered_fields
 from tests.builders import snv, vcf_text
 
 NUMBERS = {"XP": "P", "M5mC": "M", "DPM5mC": ".", "M6mA": "M", "AD": "R", "PSL": "P"}

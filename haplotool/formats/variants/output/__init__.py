@@ -1,0 +1,1 @@
+"""Editing the calls of a VCF, and writing it."""

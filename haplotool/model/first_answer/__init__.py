@@ -1,0 +1,1 @@
+"""From evidence to a first phase: parts, the fragments selected, and the papers' solvers."""
