@@ -80,7 +80,7 @@ def _tag_cytosines(read, states, rng):
     ranks = np.flatnonzero(bases[cytosines + 1] == ord("G"))
     offsets = len(bases) - 2 - cytosines[ranks] if read.is_reverse else cytosines[ranks]
     domains = (read.reference_start - read.query_alignment_start + offsets) // DOMAIN_BASES
-    calls = states[domains % len(states), int(read.query_name[-1]) % 2] ^ (rng.random(len(ranks)) < MISREAD_SHARE)
+    calls = states[domains % len(states), int(read.query_name.endswith("1"))] ^ (rng.random(len(ranks)) < MISREAD_SHARE)
     if len(ranks):
         read.set_tag("MM", f"C+m?,{','.join(map(str, (np.diff(ranks, prepend=-1) - 1).tolist()))};")
         read.set_tag("ML", array.array("B", (rng.integers(0, 64, len(ranks)) + 192 * calls).tolist()))
