@@ -8,6 +8,7 @@ errors and contiguity, the calibration of PQ and LQ, and regenotyping; --plots d
 
 import argparse
 import statistics
+import sys
 import tempfile
 from collections import Counter, defaultdict
 from pathlib import Path
@@ -29,8 +30,13 @@ def race(data, tools, runs, threads):
         if "haplotool" in chosen:
             measure(chosen["haplotool"], folder)
         for _ in range(runs):
-            for name, command in chosen.items():
-                costs[name].append(measure(command, folder))
+            for name, command in list(chosen.items()):
+                try:
+                    costs[name].append(measure(command, folder))
+                except SystemExit as failure:
+                    print(f"{name} is left out on {data.name}: {failure}", file=sys.stderr)
+                    del chosen[name]
+                    continue
                 scores[name] = scores.get(name) or score(data / "truth.vcf.gz", Path(folder, "out.vcf"))
     return {name: (statistics.median_low(costs[name]), scores[name]) for name in chosen}
 
