@@ -1,10 +1,13 @@
 """Array type names, and helpers for ragged rows stored flat."""
 
 from collections.abc import Iterable
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
+
+from haplotool.core.workers import ALONE, Workers
 
 Array = NDArray[Any]
 
@@ -16,9 +19,18 @@ def offsets_of(lengths: Array) -> Array:
     return offsets
 
 
-def join_records(parts: Iterable[Array], dtype: np.dtype[Any]) -> Array:
-    """Concatenate structured arrays as bytes; numpy would copy them field by field, ten times as slowly."""
-    return np.concatenate([np.empty(0, np.uint8), *(part.view(np.uint8) for part in parts)]).view(dtype)
+def join_records(parts: Iterable[Array], dtype: DTypeLike, workers: Workers = ALONE) -> Array:
+    """Concatenate arrays as bytes; numpy would copy structured ones field by field, ten times as slowly."""
+    pieces = [np.ascontiguousarray(part, dtype) for part in parts]
+    offsets = list(accumulate((piece.nbytes for piece in pieces), initial=0))
+    joined = np.empty(offsets[-1], np.uint8)
+
+    def copy(share: slice) -> None:
+        own = (piece.view(np.uint8) for piece in pieces[share])
+        np.concatenate([joined[:0], *own], out=joined[offsets[share.start] : offsets[share.stop]])
+
+    workers.share(copy, len(pieces), len(joined))
+    return joined.view(dtype)
 
 
 def gather_rows(offsets: Array, rows: Array) -> tuple[Array, Array]:

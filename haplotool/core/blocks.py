@@ -25,7 +25,8 @@ def join(parents: Array, one: int, other: int) -> None:
 def _label(offsets: Array, columns: Array, parents: Array) -> None:
     for row in range(len(offsets) - 1):
         for entry in range(offsets[row] + 1, offsets[row + 1]):
-            join(parents, as_int(columns[entry - 1]), as_int(columns[entry]))
+            if parents[columns[entry - 1]] != parents[columns[entry]]:
+                join(parents, as_int(columns[entry - 1]), as_int(columns[entry]))
     for site in range(len(parents)):
         parents[site] = find_root(parents, site)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from haplotool.core.arrays import Array, gather_rows, join_records, offsets_of
 from haplotool.core.fragments import FragmentMatrix
+from haplotool.core.workers import ALONE, Workers
 
 # Bits of an entry's marks.
 REVERSE_STRAND = 1
@@ -69,13 +70,13 @@ class Evidence(NamedTuple):
         return Evidence(offsets, self.columns[entries], self.scores[entries], self.marks[entries], self.rows.take(rows))
 
     @classmethod
-    def concatenate(cls, parts: Sequence["Evidence"]) -> "Evidence":
+    def concatenate(cls, parts: Sequence["Evidence"], workers: Workers = ALONE) -> "Evidence":
         if len(parts) == 1:
             return parts[0]
         return cls(
             offsets_of(np.concatenate([np.empty(0, np.int64), *(np.diff(part.offsets) for part in parts)])),
-            np.concatenate([np.empty(0, np.int32), *(part.columns for part in parts)]),
-            np.concatenate([np.empty(0, np.float32), *(part.scores for part in parts)]),
-            np.concatenate([np.empty(0, np.uint8), *(part.marks for part in parts)]),
-            join_records((part.rows for part in parts), ROW),
+            join_records((part.columns for part in parts), np.int32, workers),
+            join_records((part.scores for part in parts), np.float32, workers),
+            join_records((part.marks for part in parts), np.uint8, workers),
+            join_records((part.rows for part in parts), ROW, workers),
         )

@@ -15,6 +15,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 MAX_THREADS = 1024
+MIN_SHARE_BYTES = 1 << 19  # less is copied sooner than a thread wakes
 
 
 def available_cpus() -> int:
@@ -64,9 +65,18 @@ class Workers:
         while pending:
             yield pending.popleft().result()
 
+    def share(self, function: Callable[[slice], Result], n_items: int, n_bytes: int) -> list[Result]:
+        """Results for even slices of the items, one for each thread that their size is worth."""
+        n_shares = max(1, min(self.threads, n_items, n_bytes // MIN_SHARE_BYTES))
+        shares = [slice(n_items * at // n_shares, n_items * (at + 1) // n_shares) for at in range(n_shares)]
+        return list(self.map(function, shares)) if n_shares > 1 else [function(shares[0])]
+
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, failure: object, *_: object) -> None:
         if self._pool is not None:
             self._pool.shutdown(wait=failure is None, cancel_futures=True)
+
+
+ALONE = Workers(1)  # for code that already runs in a worker

@@ -40,7 +40,7 @@ def _phase(evidence: Evidence, sites: Array, options: ModelOptions, workers: Wor
     kinds, positions, called = kinds_of(sites), np.ascontiguousarray(sites["start"]), sites["homozygous_for"]
     penalties = sites["penalties"].astype(float)
     weighted = penalties * options.genotype_weight / PL_CAP
-    pileup = pile_up(evidence, positions, kinds, np.ascontiguousarray(sites["morgans"]))
+    pileup = pile_up(evidence, positions, kinds, np.ascontiguousarray(sites["morgans"]), workers)
     depths, blocks = np.diff(pileup.offsets), find_blocks(evidence.offsets, evidence.columns, len(sites))
     parts = split_into_parts(evidence, pileup.originals, blocks, depths)
     levels = levels_of(weighted, called)
@@ -82,6 +82,7 @@ def _polish(model: Model, copies: ExtraCopies, sites: Array, phasing: Phasing, o
     whole, genuine = states["heterozygosity"] >= MIN_HETEROZYGOSITY, phasing.heterozygosity >= MIN_HETEROZYGOSITY
     partial, false = np.flatnonzero((reasons == PHASED) & genuine & ~whole), np.flatnonzero(~genuine)
     states["least_odds"] = crowding_odds(model, sites["start"], copies.covered)
+    release_freed(model.beliefs.votes.nbytes)
     model.on_parts(lambda order: prune(model, order, reasons, options))
     phasing.carrier_shares[:] = attach_followers(model, reasons, partial, options)
     copies.restore(sites["penalties"][:, 0] >= SURE_CALL)

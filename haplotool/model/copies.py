@@ -65,7 +65,8 @@ class ExtraCopies:
 
     def _restore(self, which: Array) -> None:
         self._model.pileup.bins[self._entries[which]] = self._bins[which]
-        self._model.renew(np.unique(self._sites[which]))
+        changed = np.bincount(self._sites[which], minlength=len(self.covered)) > 0
+        self._model.on_parts(lambda order: self._model.renew(order[changed[order]]))
 
 
 def crowding_odds(model: Model, positions: Array, in_duplication: Array) -> Array:
@@ -73,7 +74,12 @@ def crowding_odds(model: Model, positions: Array, in_duplication: Array) -> Arra
 
     A haplotype whose reads split again and again is several copies. So is one that splits at all in a duplication.
     """
-    sites = np.flatnonzero((model.couplings > MIN_COUPLING) & (model.classes == CLEAR_SNV))
-    splits = positions[sites[model.is_split(sites)]]
+    is_split = (model.couplings > MIN_COUPLING) & (model.classes == CLEAR_SNV)
+
+    def judge(order: Array) -> None:
+        is_split[order] &= model.is_split(order)
+
+    model.on_parts(judge)
+    splits = positions[is_split]
     near = np.searchsorted(splits, positions + CROWD_REACH) - np.searchsorted(splits, positions - CROWD_REACH)
     return np.where(near >= np.where(in_duplication, 1, CROWD_SITES), CROWDED_ODDS, 0.0)

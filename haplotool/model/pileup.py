@@ -8,6 +8,7 @@ from haplotool.core.arrays import Array, offsets_of
 from haplotool.core.evidence import NEW_ALIGNMENT, REVERSE_STRAND, TRANSMITTED, Evidence
 from haplotool.core.kernels.jit import lean_kernel
 from haplotool.core.variants import N_KINDS
+from haplotool.core.workers import ALONE, Workers
 
 # Scores are rounded to whole phreds, and recalibrated by source, read group and kind of site.
 TOP_SCORE = 50
@@ -41,45 +42,65 @@ class Pileup(NamedTuple):
         return np.diff(self.offsets) - np.diff(np.searchsorted(claims, self.offsets))
 
 
-def pile_up(evidence: Evidence, positions: Array, kinds: Array, morgans: Array) -> Pileup:
+def pile_up(evidence: Evidence, positions: Array, kinds: Array, morgans: Array, workers: Workers = ALONE) -> Pileup:
     """Fragments are numbered by their first site and then by what they say, so the order of the reads cannot matter."""
-    keys = np.empty(evidence.n_fragments, np.uint64)
-    _find_keys(evidence, evidence.scores.view(np.uint32), keys)
-    originals = np.argsort(keys)
-    size, depths = len(evidence.columns), np.zeros(len(positions), np.int64)
-    _count(evidence.columns, depths)
+    keys, spans = np.empty(evidence.n_fragments, np.uint64), np.empty((evidence.n_fragments, 2), np.int32)
+
+    def describe(share: slice) -> None:
+        some = evidence._replace(offsets=evidence.offsets[share.start : share.stop + 1], rows=evidence.rows[share])
+        _describe(some, evidence.scores.view(np.uint32), keys[share], spans[share])
+
+    size, n_sites, n_bytes = len(evidence.columns), len(positions), evidence.columns.nbytes
+    workers.share(describe, evidence.n_fragments, n_bytes)
+    originals, depths = np.argsort(keys), np.zeros(n_sites, np.int64)
+    workers.share(lambda own: _count(evidence, spans, (own.start, own.stop), depths), n_sites, n_bytes)
     rows, bins, strands, hazards = (np.empty(size, dtype) for dtype in (np.int32, np.uint16, np.uint8, np.float32))
     pileup = Pileup(
         offsets_of(depths), rows, bins, strands, hazards, evidence.rows["is_molecule"][originals], originals
     )
-    _transpose(evidence, positions, morgans, kinds, pileup.offsets.copy(), pileup)
+    sites = _Sites(positions, morgans, kinds, pileup.offsets.copy())
+    workers.share(lambda own: _transpose(evidence, spans, (own.start, own.stop), sites, pileup), n_sites, n_bytes)
     return pileup
 
 
+class _Sites(NamedTuple):
+    positions: Array
+    morgans: Array
+    kinds: Array
+    cursors: Array  # where each one's next entry goes
+
+
 @lean_kernel
-def _find_keys(evidence: Evidence, score_bits: Array, keys: Array) -> None:
-    """The first site in the upper bits, and a hash of the row in the lower."""
+def _describe(evidence: Evidence, score_bits: Array, keys: Array, spans: Array) -> None:
+    """A key has the row's first site in the upper bits, and a hash in the lower. A span is its first and last site."""
     for number, row in enumerate(evidence.rows):
         start, end = evidence.offsets[number], evidence.offsets[number + 1]
         digest = np.uint64(row.source + (row.group << 8))
         for entry in range(start, end):
             content = np.uint64((evidence.columns[entry] << 8) + evidence.marks[entry]) << np.uint64(32)
             digest = (digest ^ (digest >> np.uint64(29)) ^ content ^ np.uint64(score_bits[entry])) * _MIXER
-        first = np.uint64(evidence.columns[start] if start < end else 0)
-        keys[number] = (first << _HASH_BITS) | (digest >> (np.uint64(64) - _HASH_BITS))
+        spans[number, 0] = evidence.columns[start] if start < end else 0
+        spans[number, 1] = evidence.columns[end - 1] if start < end else 0
+        keys[number] = (np.uint64(spans[number, 0]) << _HASH_BITS) | (digest >> (np.uint64(64) - _HASH_BITS))
 
 
 @lean_kernel
-def _count(columns: Array, depths: Array) -> None:
-    for site in columns:
-        depths[site] += 1
+def _count(evidence: Evidence, spans: Array, wanted: tuple[int, int], depths: Array) -> None:
+    """Of the sites in the `wanted` range."""
+    for number in range(len(spans)):
+        if spans[number, 0] < wanted[1] and spans[number, 1] >= wanted[0]:
+            for site in evidence.columns[evidence.offsets[number] : evidence.offsets[number + 1]]:
+                if wanted[0] <= site < wanted[1]:
+                    depths[site] += 1
 
 
 @lean_kernel
-def _transpose(
-    evidence: Evidence, positions: Array, morgans: Array, kinds: Array, cursors: Array, pileup: Pileup
-) -> None:
+def _transpose(evidence: Evidence, spans: Array, wanted: tuple[int, int], sites: _Sites, pileup: Pileup) -> None:
+    """Fills in the entries of the sites in the `wanted` range."""
+    positions, morgans, kinds, cursors = sites
     for fragment, number in enumerate(pileup.originals):
+        if spans[number, 0] >= wanted[1] or spans[number, 1] < wanted[0]:
+            continue
         row, hazard, previous = evidence.rows[number], 0.0, 0
         for entry in range(evidence.offsets[number], evidence.offsets[number + 1]):
             site, mark = evidence.columns[entry], evidence.marks[entry]
@@ -89,9 +110,12 @@ def _transpose(
                 hazard += row.switch_per_entry + row.switch_per_base * distance
                 hazard += morgans[site] - morgans[evidence.columns[entry - 1]] if row.source == TRANSMITTED else 0.0
                 hazard += SWITCH_PER_JOIN if mark & NEW_ALIGNMENT else 0.0
+            previous = positions[site]
+            if not wanted[0] <= site < wanted[1]:
+                continue
             score = int(max(-TOP_SCORE, min(evidence.scores[entry], TOP_SCORE)) + TOP_SCORE + 0.5)
             table = min(row.source + row.group, MAX_GROUPS - 1) * N_KINDS + kinds[site]
-            at, previous = cursors[site], positions[site]
+            at = cursors[site]
             pileup.rows[at], pileup.bins[at], pileup.hazards[at] = fragment, table * N_SCORES + score, hazard
             pileup.strands[at] = mark & REVERSE_STRAND
             cursors[site] += 1

@@ -36,6 +36,10 @@ LEARNING_SITES = 20_000
 MAX_SWEEPS = 6
 
 
+def _sample(sites: Array) -> Array:
+    return sites[:: 1 + len(sites) // LEARNING_SITES]
+
+
 class Model:
     """One contig's pileup, what has been learnt about it, and the present beliefs."""
 
@@ -47,13 +51,17 @@ class Model:
         self._parts, self._workers = parts, workers
         self.strands, self.terms = StrandFits.empty(len(kinds)), SiteTerms.empty(len(kinds))
         self.couplings, self._rates = np.empty(len(kinds)), np.empty((len(kinds), 3))
-        self.on_parts(self.survey)
         depths = pileup.molecule_depths()
-        self.beliefs.sites["has_reads"] = depths > 0
+
+        def begin(order: Array) -> None:
+            self.beliefs.sites["has_reads"][order] = depths[order] > 0
+            self.survey(order)
+
+        self.on_parts(begin)
         self.priors, self.classes = generic_priors(), np.where(depths > 0, classes_of(kinds, self.strands), CLEAR_SNV)
-        fits = np.repeat(heterozygous_fits(self.strands)[:, None], N_NOISES, 1)
-        scales, telling = self.strands.scales + self.couplings, np.flatnonzero(depths >= MIN_TELLING_DEPTH)
-        self._learn(telling, fits, scales, FIRST_LEARNING_ROUNDS)
+        some = _sample(np.flatnonzero(depths >= MIN_TELLING_DEPTH))
+        fits = np.repeat(heterozygous_fits(self.strands.take(some))[:, None], N_NOISES, 1)
+        self._learn(some, fits, self.strands.scales[some] + self.couplings[some], FIRST_LEARNING_ROUNDS)
 
     def on_parts(self, work: Callable[[Array], Result]) -> list[Result]:
         return list(self._workers.map(work, self._parts))
@@ -83,7 +91,7 @@ class Model:
 
         def judge(order: Array) -> None:
             self._set_terms(order)
-            strands, couplings = StrandFits(*(column[order] for column in self.strands)), self.couplings[order]
+            strands, couplings = self.strands.take(order), self.couplings[order]
             needed = self.terms.unrelated[order] - strands.scales - np.minimum(couplings, PROOF)
             guides = whole[order] & (np.log(heterozygous_fits(strands)) > needed) & (couplings > GUIDE_COUPLING)
             rates = local_shares(strands, guides, positions[order], blocks[order])
@@ -119,7 +127,8 @@ class Model:
         """Sweep, and learn from that what scores and genotypes are worth."""
         sites = self.beliefs.sites
         counts = self.on_parts(lambda order: self.sweep(order, may_turn=True))
-        self._learn(np.flatnonzero(sites["has_reads"]), sites["noise_fits"], sites["noise_scale"], LEARNING_ROUNDS)
+        some = _sample(np.flatnonzero(sites["has_reads"]))
+        self._learn(some, sites["noise_fits"][some], sites["noise_scale"][some], LEARNING_ROUNDS)
         self.ones = calibrate(np.sum(counts, axis=0))
         self.on_parts(self.renew)
 
@@ -133,9 +142,8 @@ class Model:
                 break
         self.on_parts(self.converge)
 
-    def _learn(self, sites: Array, noise_fits: Array, scales: Array, rounds: int) -> None:
-        some = sites[:: 1 + len(sites) // LEARNING_SITES]
-        scaled = noise_fits[some] * np.exp((scales[some] - self.strands.scales[some]).clip(-300, 300))[:, None]
+    def _learn(self, some: Array, noise_fits: Array, scales: Array, rounds: int) -> None:
+        scaled = noise_fits * np.exp((scales - self.strands.scales[some]).clip(-300, 300))[:, None]
         observed = (self.classes[some], self._levels[some], self.strands.fits[some], scaled)
         self.priors = learn_priors(self.priors, *observed, rounds)
 

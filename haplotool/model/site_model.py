@@ -85,6 +85,9 @@ class StrandFits(NamedTuple):
     def empty(cls, n_sites: int) -> "StrandFits":
         return cls(np.empty((n_sites, 2, N_RATES)), np.empty(n_sites), np.empty(n_sites), np.empty(n_sites))
 
+    def take(self, sites: Array) -> "StrandFits":
+        return StrandFits(*(column[sites] for column in self))
+
     def pooled(self) -> Array:
         """(sites, rates): the fit of one rate for both strands."""
         return self.fits[:, 0] * self.fits[:, 1]

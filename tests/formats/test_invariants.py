@@ -11,6 +11,7 @@ import pysam.bcftools
 import pytest
 
 from haplotool import InputError
+from haplotool.core import workers
 from haplotool.formats.alignments import bam_slices
 from haplotool.formats.alignments.cram import slices as cram_slices
 from haplotool.formats.text import line_blocks
@@ -129,6 +130,7 @@ def sample(request, tmp_path_factory):
 def test_containers_and_threads_change_nothing(sample, tmp_path, monkeypatch):
     monkeypatch.setattr(bam_slices, "SLICE_BYTES", 1 << 12)
     monkeypatch.setattr(cram_slices, "SLICE_BYTES", 1 << 12)
+    monkeypatch.setattr(workers, "MIN_SHARE_BYTES", 1)
     assert_forms_agree(sample, tmp_path)
 
 

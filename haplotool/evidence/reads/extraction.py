@@ -9,7 +9,7 @@ import numpy as np
 from haplotool.core.arrays import Array, join_records
 from haplotool.core.evidence import Evidence
 from haplotool.core.memory import release_freed
-from haplotool.core.workers import Workers
+from haplotool.core.workers import ALONE, Workers
 from haplotool.evidence.contacts import Contacts
 from haplotool.evidence.reads.alleles.error_model import fit_models
 from haplotool.evidence.reads.alleles.observe import ALIGNMENT, UNLISTED, Observations, has_unlisted_allele, observe
@@ -73,7 +73,7 @@ def extract(
     """Of several samples on one contig, in one pass over each file."""
     scorers = [_Scorer(prepared, watch, keep_names) for prepared, watch in zip(samples, watches, strict=True)]
     taken = scan([request for scorer in scorers for request in scorer.requests()], workers, report)
-    return [scorer.finish([part for _ in scorer.sources for part in taken.pop(0)]) for scorer in scorers]
+    return [scorer.finish([part for _ in scorer.sources for part in taken.pop(0)], workers) for scorer in scorers]
 
 
 class _Part(NamedTuple):
@@ -110,15 +110,16 @@ class _Scorer:
         names = list(map(batch.name, found.alignments["record"])) if self._keep_names else []
         return _Part(found, names, n_alignments, watched)
 
-    def finish(self, parts: list[_Part]) -> Extraction:
-        found = join_observations([part.found for part in parts])
+    def finish(self, parts: list[_Part], workers: Workers) -> Extraction:
+        found = join_observations([part.found for part in parts], workers)
         n_alignments = sum(part.n_alignments for part in parts)
         names = [name for part in parts for name in part.names]
         watched = [part.watched for part in parts] if self._watch else []
         parts.clear()
         release_freed(2 * found.scores.nbytes)
         leaders = find_molecules(found.alignments, self._models["max_insert"].copy(), self._prepared.max_split_gap)
-        evidence, firsts, contacts, barcodes = join_long_range(found, leaders, self._kinds)
+        evidence, firsts, contacts, barcodes = join_long_range(found, leaders, self._kinds, workers)
+        release_freed(2 * found.scores.nbytes)
         # Other samples' reads are not ours to skip.
         skipped = dict(zip(SKIP_REASONS[1:], found.skipped[1:].tolist(), strict=True))
         names, keys = [names[at] for at in firsts] if names else [], found.alignments["key"][firsts]
@@ -126,11 +127,11 @@ class _Scorer:
         return Extraction(evidence, keys, names, contacts, barcodes, n_alignments, skipped, watched, unlisted)
 
 
-def join_observations(parts: Sequence[Observations]) -> Observations:
+def join_observations(parts: Sequence[Observations], workers: Workers = ALONE) -> Observations:
     return Observations(
-        join_records((part.alignments for part in parts), ALIGNMENT),
-        np.concatenate([np.empty(0, np.int32), *(part.columns for part in parts)]),
-        np.concatenate([np.empty(0, np.float32), *(part.scores for part in parts)]),
-        sum((part.skipped for part in parts), np.zeros(len(SKIP_REASONS), np.int64)),
-        join_records((part.unlisted for part in parts), UNLISTED),
+        join_records((part.alignments for part in parts), ALIGNMENT, workers),
+        join_records((part.columns for part in parts), np.int32, workers),
+        join_records((part.scores for part in parts), np.float32, workers),
+        join_records((part.skipped for part in parts), np.int64).reshape(-1, len(SKIP_REASONS)).sum(0),
+        join_records((part.unlisted for part in parts), UNLISTED, workers),
     )

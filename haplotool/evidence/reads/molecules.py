@@ -5,6 +5,7 @@ import numpy as np
 from haplotool.core.arrays import Array, offsets_of
 from haplotool.core.evidence import NEW_ALIGNMENT, READS, REVERSE_STRAND, Evidence, RowKind
 from haplotool.core.kernels.jit import as_int, leaf, lean_kernel
+from haplotool.core.workers import ALONE, Workers
 from haplotool.evidence.reads.alleles.observe import MIN_SCORE, Observations
 from haplotool.evidence.reads.libraries.kinds import MAX_SPLIT_GAP
 from haplotool.formats.alignments.bam_records import FIRST_MATE, PAIRED, REVERSE, SUPPLEMENTARY
@@ -16,40 +17,51 @@ MIN_TRUSTED_MAPPING = 10.0  # phred: the least that a mapping quality lets a sco
 def find_molecules(alignments: Array, max_inserts: Array, max_split_gap: int = MAX_SPLIT_GAP) -> Array:
     """For each alignment, the first alignment of its molecule. Those of one file must be in order of position."""
     leaders = np.arange(len(alignments))
-    _find_leaders(alignments, np.argsort(alignments["key"], kind="stable"), max_inserts, max_split_gap, leaders)
+    _find_leaders(alignments, np.argsort(alignments["key"]), max_inserts, max_split_gap, leaders)
     return leaders
 
 
-def join_molecules(found: Observations, max_inserts: Array) -> tuple[Evidence, Array]:
-    return rows_of(found, find_molecules(found.alignments, max_inserts))
-
-
-def rows_of(found: Observations, leaders: Array) -> tuple[Evidence, Array]:
+def rows_of(found: Observations, leaders: Array, workers: Workers = ALONE) -> tuple[Evidence, Array]:
     """The fragments, and the number of each one's first alignment, which must be its leader."""
-    firsts = np.flatnonzero(leaders == np.arange(len(leaders)))
-    size = len(found.columns)
-    evidence = Evidence(
-        np.zeros(len(firsts) + 1, np.int64),
-        np.empty(size, np.int32),
-        np.empty(size, np.float32),
-        np.empty(size, np.uint8),
-        RowKind(READS).rows(len(firsts), found.alignments["group"][firsts]),
-    )
-    _write_rows(found, offsets_of(found.alignments["n_entries"]), np.argsort(leaders, kind="stable"), leaders, evidence)
-    size = evidence.offsets[-1]
-    return evidence._replace(
-        columns=evidence.columns[:size], scores=evidence.scores[:size], marks=evidence.marks[:size]
-    ), firsts
+    firsts, order = np.flatnonzero(leaders == np.arange(len(leaders))), np.argsort(leaders, kind="stable")
+    offsets, sorted_leaders = offsets_of(found.alignments["n_entries"]), leaders[order]
+
+    def write(share: slice) -> Evidence:
+        own = firsts[share]
+        members = order[slice(*np.searchsorted(sorted_leaders, [own[0], own[-1] + 1]))] if len(own) else order
+        size = (offsets[members + 1] - offsets[members]).sum()
+        entries = (np.empty(size, dtype) for dtype in (np.int32, np.float32, np.uint8))
+        rows = RowKind(READS).rows(len(own), found.alignments["group"][own])
+        evidence = Evidence._make([np.zeros(len(own) + 1, np.int64), *entries, rows])
+        _write_rows(found, offsets, members, leaders, evidence)
+        return Evidence._make([evidence.offsets, *(each[: evidence.offsets[-1]] for each in evidence[1:-1]), rows])
+
+    return Evidence.concatenate(workers.share(write, len(firsts), found.scores.nbytes), workers), firsts
+
+
+@leaf
+def _sort(numbers: Array) -> None:
+    """Shell's method: nearly all lists have one or two numbers, but a shared name can have any number."""
+    step = len(numbers) // 2
+    while step:
+        for end in range(step, len(numbers)):
+            at = end
+            while at >= step and numbers[at - step] > numbers[at]:
+                numbers[at - step], numbers[at] = numbers[at], numbers[at - step]
+                at -= step
+        step = (step + 1) // 3 if step > 1 else 0
 
 
 @lean_kernel
 def _find_leaders(alignments: Array, by_key: Array, max_inserts: Array, max_split_gap: int, leaders: Array) -> None:
+    """Equal keys may come in any order, since numpy's stable sort is several times as slow."""
     start = 0
     while start < len(by_key):
         end, n_primary = start, 0
         while end < len(by_key) and alignments[by_key[end]].key == alignments[by_key[start]].key:
             n_primary += alignments[by_key[end]].flag & SUPPLEMENTARY == 0
             end += 1
+        _sort(by_key[start:end])
         for at in range(start + 1, end):
             left, right = alignments[by_key[at - 1]], alignments[by_key[at]]
             if left.flag & PAIRED:

@@ -32,10 +32,10 @@ def sampling_requests(
     sources: Sequence[Source], variants: Variants, fetch: FetchBases | None, n_groups: int
 ) -> list[Request]:
     """The stretches depend on the sites alone, so what is learnt does not depend on the container."""
-    positions = variants.table["start"][variants.table["is_site"]]
+    starts = np.ascontiguousarray(variants.table["start"])
+    positions = starts[variants.table["is_site"]]
     n_samples = min(1 + len(positions) // SITES_PER_SAMPLE, MAX_SAMPLES)
     size = SAMPLED_BASES // n_samples
-    starts = variants.table["start"]
     ends = starts + np.minimum(variants.table["lengths"][:, 0], SAMPLED_BASES)
     requests = []
     for middle in positions[(2 * np.arange(n_samples) + 1) * len(positions) // (2 * n_samples)].tolist():

@@ -54,6 +54,8 @@ class Lines(Sequence[bytes]):
             return self._replaced.get(chosen, self._text[start : end - 1])
         if chosen.step != 1 or not chosen:
             return Lines.of(map(self.__getitem__, chosen))
+        if len(chosen) == len(self):
+            return Lines(self.text, self._starts())
         text, offsets = self.text, self._starts()[chosen.start : chosen.stop + 1]
         return Lines(text[offsets[0] : offsets[-1]], offsets - offsets[0])
 

@@ -7,6 +7,7 @@ import numpy as np
 from haplotool.core.arrays import Array
 from haplotool.core.kernels.jit import leaf, lean_kernel, shared_leaf
 from haplotool.core.variants import STRUCTURAL_BASES, Variants
+from haplotool.core.workers import ALONE, Workers
 from haplotool.evidence.reads.alleles.repeats import MAX_REPEAT_BASES, copied_reach, repeat_reach, tandem_reach
 from haplotool.formats.alignments.bam_records import ANY_BASE
 from haplotool.formats.fasta import encode_bases
@@ -45,10 +46,14 @@ class Neighbourhood(NamedTuple):
     origin: int  # the position of reference[0]
 
 
-def find_edits(variants: Variants) -> tuple[Array, Array]:
+def find_edits(variants: Variants, workers: Workers = ALONE) -> tuple[Array, Array]:
     """The base codes of all texts, and a (variants, 2) array of EDIT."""
     codes, edits = encode_bases(variants.texts), np.empty((len(variants.table), 2), EDIT)
-    _trim(variants.table, variants.text_offsets, codes, edits)
+
+    def trim(share: slice) -> None:
+        _trim(variants.table[share], variants.text_offsets[3 * share.start :], codes, edits[share])
+
+    workers.share(trim, len(edits), edits.nbytes)
     return codes, edits
 
 

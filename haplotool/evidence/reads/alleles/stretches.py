@@ -6,6 +6,7 @@ import numpy as np
 
 from haplotool.core.arrays import Array, gather_rows
 from haplotool.core.variants import Variants
+from haplotool.core.workers import ALONE, Workers
 from haplotool.evidence.reads.alleles.edits import EXTENT, Neighbourhood, find_edits, measure_extents
 from haplotool.evidence.reads.alleles.repeats import N_WORD_SLOTS
 from haplotool.formats.alignments.bam_records import ANY_BASE
@@ -18,10 +19,10 @@ MAX_GAP_BASES = 1 << 17  # fetching through a gap this long costs as much as sta
 
 
 class Stretches:
-    def __init__(self, variants: Variants, fetch: FetchBases | None) -> None:
+    def __init__(self, variants: Variants, fetch: FetchBases | None, workers: Workers = ALONE) -> None:
         self._variants, self._fetch = variants, fetch
         self._starts = np.ascontiguousarray(variants.table["start"])
-        self.codes, self.edits = find_edits(variants)
+        self.codes, self.edits = find_edits(variants, workers)
 
     def split(self, rows: Array) -> list[Array]:
         """Some of the variants, in groups that each lie on one stretch."""

@@ -37,13 +37,14 @@ class Windows(NamedTuple):
 
 
 def build_windows(variants: Variants, fetch: FetchBases | None, workers: Workers) -> Windows:
-    stretches = Stretches(variants, fetch)
+    stretches = Stretches(variants, fetch, workers)
 
     def build(sites: Array) -> Windows:
         around, first = stretches.around(sites)
         return _build_stretch(around, sites - first, has_reference=fetch is not None)
 
-    windows = _concatenate(list(workers.map(build, stretches.split(np.flatnonzero(variants.table["is_site"])))))
+    groups = stretches.split(np.flatnonzero(variants.table["is_site"]))
+    windows = _concatenate(list(workers.map(build, groups)), workers)
     release_freed(windows.table.nbytes + 2 * windows.bases.nbytes)
     return windows
 
@@ -64,7 +65,7 @@ def _build_stretch(around: Neighbourhood, sites: Array, has_reference: bool) -> 
     return Windows(around.table["start"][sites], table, haplotypes, bases, runs, loci, has_reference)
 
 
-def _concatenate(parts: list[Windows]) -> Windows:
+def _concatenate(parts: list[Windows], workers: Workers) -> Windows:
     n_haplotypes = n_bases = n_loci = 0
     for part in parts:
         part.table["haplotypes_at"] += n_haplotypes
@@ -73,5 +74,5 @@ def _concatenate(parts: list[Windows]) -> Windows:
         n_haplotypes, n_bases = n_haplotypes + len(part.haplotypes), n_bases + len(part.bases)
         n_loci += len(part.loci)
     arrays = zip(*(part[:-1] for part in parts), strict=True)
-    positions, table, haplotypes, bases, runs, loci = (join_records(pieces, pieces[0].dtype) for pieces in arrays)
+    positions, table, haplotypes, bases, runs, loci = (join_records(each, each[0].dtype, workers) for each in arrays)
     return Windows(positions, table, haplotypes, bases, runs, loci, parts[0].has_reference)

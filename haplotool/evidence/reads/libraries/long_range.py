@@ -6,6 +6,7 @@ import numpy as np
 
 from haplotool.core.arrays import Array, offsets_of
 from haplotool.core.evidence import Evidence
+from haplotool.core.workers import Workers
 from haplotool.evidence.contacts import Contacts
 from haplotool.evidence.reads.alleles.observe import Observations
 from haplotool.evidence.reads.libraries.barcodes import learn_gaps, share_haplotypes
@@ -43,7 +44,7 @@ class _Chains(NamedTuple):
         return starts
 
 
-def join_long_range(found: Observations, leaders: Array, kinds: Array) -> Molecules:
+def join_long_range(found: Observations, leaders: Array, kinds: Array, workers: Workers) -> Molecules:
     """`leaders` are as `find_molecules` gives them, and are changed for the read groups of these libraries."""
     chains = {
         kind: _Chains.of(found.alignments, members)
@@ -53,7 +54,7 @@ def join_long_range(found: Observations, leaders: Array, kinds: Array) -> Molecu
     barcoded = chains.pop(BARCODES, None)
     slopes, barcodes = _join_barcodes(found, barcoded, leaders) if barcoded else (None, None)
     starts = {kind: chain.join(MAX_FRAGMENT_BASES, leaders) for kind, chain in chains.items()}
-    evidence, firsts = rows_of(found, leaders)
+    evidence, firsts = rows_of(found, leaders, workers)
     if barcoded and slopes is not None:
         np.maximum.at(evidence.rows["switch_per_base"], np.searchsorted(firsts, leaders[barcoded.members]), slopes)
     contacts = []

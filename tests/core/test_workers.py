@@ -1,0 +1,28 @@
+import numpy as np
+import pytest
+
+from haplotool.core import workers
+from haplotool.core.arrays import join_records
+from haplotool.core.workers import Workers
+
+
+@pytest.mark.parametrize("n_items", [0, 1, 2, 7, 100])
+def test_shares_hold_each_item_once_and_in_order(n_items):
+    with Workers(3) as pool:
+        shares = pool.share(list(range(n_items)).__getitem__, n_items, 1 << 30)
+    assert [item for share in shares for item in share] == list(range(n_items))
+    assert len(shares) == max(1, min(n_items, 3))
+
+
+def test_little_work_is_not_shared():
+    with Workers(3) as pool:
+        assert pool.share(lambda share: share, 100, 1000) == [slice(0, 100)]
+
+
+def test_records_are_joined_as_numpy_does(monkeypatch):
+    monkeypatch.setattr(workers, "MIN_SHARE_BYTES", 1)
+    dtype, rng = np.dtype([("key", np.int64), ("flag", np.uint16)]), np.random.default_rng(1)
+    parts = [np.frombuffer(rng.bytes(size * dtype.itemsize), dtype) for size in (0, 3, 1, 0, 0, 9, 2)]
+    with Workers(4) as pool:
+        assert join_records(parts, dtype, pool).tolist() == np.concatenate(parts).tolist()
+        assert len(join_records([], dtype, pool)) == 0
