@@ -10,6 +10,7 @@ from haplotool.core.arrays import Array
 GAP_EDGES = np.array([0, *(1000 * 2 ** np.arange(9)), 1_024_000])
 MAX_STRANGER_SHARE = 0.3  # of the gaps of a size that lead to another molecule; beyond it reads are not joined
 MAX_GENERIC_GAP = 64_000  # where the sites span too little to show how often molecules meet by chance
+READ_BASES = 256  # sites as close as this are seen or missed together
 MIN_COMPARISONS = 50
 MIN_CONCORDANCE = 0.25  # between 0 for random barcodes and 1 for flawless molecules
 
@@ -22,6 +23,19 @@ class Gaps(NamedTuple):
 
     def switch_at(self, gaps: Array) -> Array:
         return self.switches[np.searchsorted(GAP_EDGES[1:-1], gaps, "right")]
+
+
+def weigh_gaps(starts: Array, gaps: Array, follows: Array) -> Array:
+    """Each gap as it would measure where sites are evenly spread. The reads are in order of barcode and position.
+
+    Only reads over a site are seen. So a gap tells against one molecule mostly by the sites in it that the barcode
+    missed, and by its length only as far as molecules end: one of ten reads ends ten times less often than it is seen.
+    """
+    places = (starts - starts.min()) // READ_BASES
+    passed = np.cumsum(np.bincount(places) > 0)
+    missed = np.diff(passed[places], prepend=0) * READ_BASES * len(passed) / passed[-1]
+    ending = 1 - np.mean(follows & (gaps <= MAX_GENERIC_GAP))
+    return np.where(gaps > READ_BASES, ending * gaps + (1 - ending) * missed, gaps)
 
 
 def learn_gaps(gaps: Array, span: int) -> Gaps:

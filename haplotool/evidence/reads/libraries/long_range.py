@@ -9,7 +9,7 @@ from haplotool.core.evidence import Evidence
 from haplotool.core.workers import Workers
 from haplotool.evidence.contacts import Contacts
 from haplotool.evidence.reads.alleles.observe import Observations
-from haplotool.evidence.reads.libraries.barcodes import learn_gaps, share_haplotypes
+from haplotool.evidence.reads.libraries.barcodes import learn_gaps, share_haplotypes, weigh_gaps
 from haplotool.evidence.reads.libraries.kinds import BARCODES, CONCATEMERS, KINDS, LIGATION_PAIRS, MAX_FRAGMENT_BASES
 from haplotool.evidence.reads.molecules import rows_of
 
@@ -67,14 +67,15 @@ def join_long_range(found: Observations, leaders: Array, kinds: Array, workers: 
 def _join_barcodes(found: Observations, chain: _Chains, leaders: Array) -> tuple[Array | None, dict[str, int] | None]:
     """Returns, for the gap before each member, the chance of a switch per base; and figures for the summary."""
     starts, ends = found.alignments["start"][chain.members], found.alignments["end"][chain.members]
-    learnt = learn_gaps(chain.gaps[chain.follows], int(ends.max() - starts.min()))
-    joined = chain.follows & (chain.gaps <= learnt.longest)
+    weighed = chain._replace(gaps=weigh_gaps(starts, chain.gaps, chain.follows))
+    learnt = learn_gaps(weighed.gaps[chain.follows], int(ends.max() - starts.min()))
+    joined = chain.follows & (weighed.gaps <= learnt.longest)
     offsets, far = offsets_of(found.alignments["n_entries"]), np.flatnonzero(joined & (chain.gaps > MAX_FRAGMENT_BASES))
     entries = np.column_stack([offsets[chain.members[far - 1] + 1] - 1, offsets[chain.members[far]]])
     if not share_haplotypes(found.columns[entries], found.scores[entries]):
         return None, None
-    firsts = chain.join(learnt.longest, leaders)
+    firsts = weighed.join(learnt.longest, leaders)
     spans = np.maximum.reduceat(ends, firsts) - starts[firsts]
     long = spans[spans > MAX_FRAGMENT_BASES]
     figures = {"molecules": len(long), "mean_length": int(long.sum() / max(len(long), 1)), "max_gap": learnt.longest}
-    return joined * learnt.switch_at(chain.gaps) / np.maximum(chain.gaps, MAX_FRAGMENT_BASES), figures
+    return joined * learnt.switch_at(weighed.gaps) / np.maximum(chain.gaps, MAX_FRAGMENT_BASES), figures
