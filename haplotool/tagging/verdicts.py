@@ -93,5 +93,5 @@ class VerdictStore:
         while at != _NO_LOT:
             self._file.seek(at)
             at, size = _LOT_HEADER.unpack(self._file.read(_LOT_HEADER.size))
-            lots.append(np.frombuffer(self._file.read(size), np.uint8))
+            lots.append(np.frombuffer(self._file.read(size), VERDICT))
         return join_records(reversed(lots), VERDICT)
