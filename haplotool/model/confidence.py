@@ -67,7 +67,8 @@ def _settle(model: Model, order: Array, sizes: Array, reasons: Array, options: M
     """Group, drop and cut until every quality passes. `sizes` is of each site's block when it was last swept."""
     states = model.beliefs.sites
     min_link = math.log(max(10 ** ((options.min_link_quality - 0.5) / 10) - 1, 1.001))
-    regroup(model.pileup, order, model.beliefs, min_link)
+    least_odds = regroup(model.pileup, order, model.beliefs, min_link)
+    doubted, least_odds = order[least_odds > 0], least_odds[least_odds > 0]
     for round_number in range(MAX_ROUNDS):
         by_block = np.argsort(states["block"][order], kind="stable")
         order, swept_sizes = order[by_block], sizes[by_block]
@@ -76,6 +77,7 @@ def _settle(model: Model, order: Array, sizes: Array, reasons: Array, options: M
         model.sweep(order[changed & (sizes > 1)], may_turn=False)
         fresh = order[(changed | (round_number == 0)) & (sizes > 1)]
         doubt_links(model.pileup, fresh, model.beliefs, model.is_split(fresh))
+        states["switch_odds"][doubted] = np.maximum(states["switch_odds"][doubted], least_odds)
         _drop(order, sizes == 1, WEAK_LINK, reasons)
         _drop(order, site_quality_of(states[order]) < options.min_site_quality, LOW_QUALITY, reasons)
         kept = reasons[order] == PHASED

@@ -12,22 +12,53 @@ from haplotool.core.kernels.jit import leaf, lean_kernel
 from haplotool.model.pileup import Pileup
 from haplotool.model.sweep import Beliefs, combine, fade
 
-SURE_LINK = 12.0  # nats; neighbours linked this well are merged at once, which leaves little for the later rounds
+FIRM_LINKS = (12.0, 5.0)  # nats, about what two good reads give, and one; neighbours linked this well form a cluster
 REMEMBERED_RUNS = 3  # a fragment links a group to the last few that it passed, so a weak site in between is no wall
 MAX_ROUNDS = 40
+SETTLED = 0.499  # from one half; a belief that later entries would only change by a switch
 
-# A run is a fragment's consecutive entries in one group.
-RUN = np.dtype([("group", np.int64), ("belief", np.float64), ("start", np.float64), ("end", np.float64)])
+# A run is a fragment's consecutive entries in one group. Its `opening` is its belief before any switch within it.
+RUN = np.dtype([("group", np.int64), *((name, np.float64) for name in ("belief", "opening", "start", "end"))])
 
 
-def regroup(pileup: Pileup, order: Array, beliefs: Beliefs, min_link: float) -> None:
-    """Set the block of each site in `order` to the first site of its group. `min_link` is in nats."""
+def regroup(pileup: Pileup, order: Array, beliefs: Beliefs, min_link: float) -> Array:
+    """Set the block of each site in `order` to the first site of its group. `min_link` is in nats.
+
+    Returns for each site the least odds of a switch before it. A cluster of sites that hold each other firmly can be
+    the wrong way round as a whole, which turning one site, or all from one site on, does not show.
+    """
     direct = np.zeros(len(order))
     _link_neighbours(pileup, order, beliefs, direct)
-    fresh = np.flatnonzero(direct < max(SURE_LINK, min_link))
-    groups = np.cumsum(direct < max(SURE_LINK, min_link)) - 1
-    rows, runs = _find_runs(pileup, order, beliefs, groups)
-    labels = np.arange(len(fresh))
+    groups, least_odds = np.zeros(len(order), np.int64), np.zeros(len(order))
+    for level, firm in enumerate(FIRM_LINKS):
+        starts = (direct < max(firm, min_link)) | (np.diff(groups, prepend=-1) != 0)
+        fresh, clusters = np.flatnonzero(starts), np.cumsum(starts) - 1
+        rows, runs = _find_runs(pileup, order, beliefs, clusters)
+        labels = groups[fresh] if level else _merge(rows.copy(), runs.copy(), len(fresh), min_link)
+        supports = np.zeros(len(fresh))
+        _sum_supports(rows, runs, labels, np.empty(len(runs)), supports)
+        supports[np.diff(fresh, append=len(order)) == 1] = np.inf  # PQ tells of a lone site
+        labels, odds = _set_apart(labels, supports, min_link)
+        groups, least_odds[fresh] = labels[clusters], np.maximum(least_odds[fresh], odds)
+    beliefs.sites["block"][order] = order[np.searchsorted(clusters, groups)]
+    return least_odds
+
+
+def _set_apart(labels: Array, supports: Array, min_link: float) -> tuple[Array, Array]:
+    """With the loose clusters out: each one's group, named by its first cluster, and the odds of a switch before it."""
+    loose = supports < min_link
+    labels = np.where(loose, -1 - np.arange(len(labels)), labels)
+    by_group = np.argsort(labels, kind="stable")
+    starts = np.diff(labels[by_group], prepend=labels.max(initial=0) + 1) != 0
+    own, odds = np.exp(-supports[by_group].clip(min=0)), np.empty(len(labels))
+    labels[by_group] = by_group[starts][np.cumsum(starts) - 1]
+    odds[by_group] = np.maximum(own, np.roll(own, 1)) * ~starts
+    return labels, odds
+
+
+def _merge(rows: Array, runs: Array, n_clusters: int, min_link: float) -> Array:
+    """A label for each cluster, the same for those of a group. The runs are used up."""
+    labels = np.arange(n_clusters)
     for _ in range(MAX_ROUNDS):
         pairs, links = np.empty((2, REMEMBERED_RUNS * len(runs)), np.int64), np.empty(REMEMBERED_RUNS * len(runs))
         n_runs, n_links = _link_runs(rows, runs, labels, pairs, links)
@@ -38,7 +69,7 @@ def regroup(pileup: Pileup, order: Array, beliefs: Beliefs, min_link: float) -> 
             break
         ends = np.column_stack(np.divmod(strong, len(labels))).astype(np.int32)
         labels = find_blocks(np.arange(0, ends.size + 1, 2), ends.ravel(), len(labels))[labels]
-    beliefs.sites["block"][order] = order[fresh[labels[groups]]]
+    return labels
 
 
 @leaf
@@ -86,11 +117,31 @@ def _list_runs(pileup: Pileup, order: Array, beliefs: Beliefs, groups: Array, ro
             row, hazard = beliefs.rows[pileup.rows[entry]], pileup.hazards[entry]
             if row.block < 0 or runs[row.block].group != groups[at]:
                 rows[count], run = pileup.rows[entry], runs[count]
-                run.group, run.belief, run.start, run.end = groups[at], 0.5, hazard, hazard
+                run.group, run.belief, run.opening, run.start, run.end = groups[at], 0.5, 0.5, hazard, hazard
                 row.block, count = count, count + 1
             run = runs[row.block]
             run.belief, run.end = combine(fade(run.belief, hazard - run.end), np.float64(beliefs.votes[entry])), hazard
+            if abs(run.opening - 0.5) < SETTLED:
+                run.opening = run.belief
     return count
+
+
+@lean_kernel
+def _sum_supports(rows: Array, runs: Array, labels: Array, outside: Array, supports: Array) -> None:
+    """For each cluster, the log-odds against turning it alone within its group. `outside` is scratch."""
+    for step in (1, -1):
+        belief, row, label, edge = 0.5, -1, -1, 0.0
+        for at in range(0 if step > 0 else len(runs) - 1, len(runs) if step > 0 else -1, step):
+            run = runs[at]
+            near, far = (run.start, run.end) if step > 0 else (run.end, run.start)
+            belief = fade(belief, abs(near - edge)) if rows[at] == row and labels[run.group] == label else 0.5
+            if step > 0:
+                outside[at] = belief if (run.opening > 0.5) == (run.belief > 0.5) else 1 - belief
+            else:
+                supports[run.group] += _link(run.belief, combine(outside[at], belief), 0.0)
+            own = run.belief if step > 0 else run.opening
+            belief = own if abs(own - 0.5) >= SETTLED else combine(belief, own)
+            row, label, edge = rows[at], labels[run.group], far
 
 
 @lean_kernel

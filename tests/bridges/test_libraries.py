@@ -16,7 +16,7 @@ from haplotool.core.errors import InputError, UsageError
 from haplotool.core.evidence import READS, RowKind
 from haplotool.core.phasing import PHASED, Phasing
 from haplotool.evidence.contacts import Contacts
-from haplotool.evidence.reads.libraries.barcodes import learn_gaps
+from haplotool.evidence.reads.libraries.barcodes import learn_gaps, weigh_gaps
 from haplotool.evidence.rows import rows_by_label
 from haplotool.phasing.export import extract_fragments
 from tests.bridges.long_range import (
@@ -129,6 +129,16 @@ def test_the_longest_gap_follows_the_molecules_and_how_often_they_meet():
     assert longest(2000, 10_000) == 16_000
     assert longest(20_000, 10_000) == 128_000
     assert longest(20_000, 1_000_000) == 64_000
+
+
+def test_a_gap_counts_mostly_by_the_sites_that_the_barcode_missed():
+    """Both barcodes skip 80 kb: the first where there are no sites, and the second where there are 80."""
+    sites = np.r_[0:200_000:1000, 280_000:500_000:1000]
+    barcodes = [sites[190:210], np.r_[sites[:11], sites[90:100]], *sites.reshape(-1, 20)]
+    starts, follows = np.concatenate(barcodes), np.concatenate([np.arange(len(own)) > 0 for own in barcodes])
+    gaps = np.diff(starts, prepend=0)
+    over_none, over_many = weigh_gaps(starts, gaps, follows)[follows & (gaps >= 80_000)][:2]
+    assert over_none < 10_000 < 80_000 < over_many
 
 
 @pytest.mark.skipif(not REAL, reason="HAPLOTOOL_REAL_DATA is not set")

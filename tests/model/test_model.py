@@ -39,6 +39,14 @@ def test_interleaved_groups_are_cut_apart():
     assert blocks_of(phased(rows)) == ["0-1-", "-0-0"]
 
 
+def test_a_cluster_within_a_block_is_only_as_sure_as_its_links_to_the_rest():
+    rows = ["01--01", "10--10", "--01--", "--10--"] * 6 + ["-10---"]
+    phasing = phased(rows)
+    assert blocks_of(phasing) == ["010101"]
+    assert max(phasing.link_qualities[[2, 4]]) < 50 < min(phasing.link_qualities[[1, 3, 5]])
+    assert len(blocks_of(phased([*rows, "---11-"]))) == 2
+
+
 def test_a_site_with_weak_evidence_is_left_out_but_breaks_no_block():
     rows = ["0-1", "1-0"] * 5 + ["0^1"]
     phasing = phased(rows)
