@@ -26,7 +26,7 @@ MAX_ANCHOR = 30.0  # phred, of a read's haplotype by a block's sites
 class Methylation(Bridge):
     def link(self, task: Task, phasing: Phasing, contributions: Sequence[Contribution]) -> Bridging:
         fragments = ReadFragments.among(contributions)
-        if fragments is None or not fragments.prepared.libraries["has_methylation"].any():
+        if fragments is None or not fragments.libraries["has_methylation"].any():
             return Bridging(Links.none(BY_METHYLATION))
         starts, table = task.sites["start"], task.variants.table
         gaps = _gaps(phasing.blocks)
@@ -59,7 +59,7 @@ class _Crosser(NamedTuple):
     def cross(self, sites: Array) -> tuple[float, int]:
         """The weight of a gap's link, and how many of its reads have tags that do not fit."""
         start, end = self.starts[sites].tolist()
-        reads, positions, levels = read_gap(self.fragments.prepared.sources, start, end)
+        reads, positions, levels = read_gap(self.fragments.sources, start, end)
         n_calls, n_unfit = reads["n_calls"].clip(0), int((reads["n_calls"] == UNFIT).sum())
         is_kept = (n_calls > 0) & (np.argsort(np.argsort(-n_calls, kind="stable")) < MAX_READS)
         numbers, offsets = np.repeat(np.arange(len(reads)), n_calls), positions - start

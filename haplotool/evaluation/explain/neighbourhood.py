@@ -90,11 +90,7 @@ class _NamedReads(Source):
     def contribute(self, task: Task) -> Contribution:
         if not (prepared := self._read_set.prepare(task.sample, task.contig.name, task.variants, task.workers)):
             return Contribution()
-        found = prepared.extract(task.workers, keep_names=True)
-        kept = found.has_unlisted_allele
-        return ReadFragments(
-            [found.evidence], contacts=found.contacts, prepared=prepared, found=found, stay_heterozygous=kept
-        )
+        return ReadFragments.of(prepared, prepared.extract(task.workers, keep_names=True), task.variants, {})
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from haplotool.core.genospectrum import HETEROZYGOUS
 from haplotool.core.phasing import REFERENCE_MISMATCH, UNPHASED, Phasing
 from haplotool.core.variants import Variants
 from haplotool.evidence.contacts import WithContacts
+from haplotool.evidence.reads import scanning
 from haplotool.evidence.reads.alleles.error_model import describe
 from haplotool.evidence.reads.alleles.local_haplotypes import UNUSABLE
 from haplotool.evidence.reads.extraction import Extraction, Prepared, Watch, extract
@@ -56,11 +57,7 @@ class Reads(Source):
         contributions = {name: Contribution() for name in variants}
         for (name, one), own in zip(prepared.items(), found, strict=True):
             counts = _counts(task.contig.name, self.read_set.samples[name].group_names, one, own)
-            table = variants[name].table
-            kept = own.has_unlisted_allele & (table["homozygous_for"][table["is_site"]] < 0)
-            contributions[name] = ReadFragments(
-                [own.evidence], counts, contacts=own.contacts, prepared=one, found=own, stay_heterozygous=kept
-            )
+            contributions[name] = ReadFragments.of(one, own, variants[name], counts)
         return contributions
 
     def check_at_end(self, n_records: int) -> None:
@@ -97,9 +94,27 @@ def _counts(contig: str, groups: Sequence[str], prepared: Prepared, found: Extra
 
 @dataclass(kw_only=True)
 class ReadFragments(WithContacts):
-    prepared: Prepared  # with which a bridge can read any stretch again
+    """It does not hold the windows, which are a tenth of a run's memory and not needed while solving."""
+
+    sources: list[scanning.Source]  # with which a bridge can read any stretch again
+    libraries: Array  # LIBRARY per read group
     found: Extraction
+    contradicted: Array  # per site: REF is not what the reference has
     stay_heterozygous: Array  # per site: reads of a third allele pass for the nearer one, and prove no homozygote
+
+    @classmethod
+    def of(cls, prepared: Prepared, found: Extraction, variants: Variants, counts: dict[str, Any]) -> "ReadFragments":
+        called_heterozygous = variants.table["homozygous_for"][variants.table["is_site"]] < 0
+        return cls(
+            [found.evidence],
+            counts,
+            contacts=found.contacts,
+            sources=prepared.sources,
+            libraries=prepared.libraries,
+            found=found,
+            contradicted=prepared.windows.table["method"] == UNUSABLE,
+            stay_heterozygous=found.has_unlisted_allele & called_heterozygous,
+        )
 
     @classmethod
     def among(cls, contributions: Sequence[Contribution]) -> "ReadFragments | None":
@@ -107,6 +122,5 @@ class ReadFragments(WithContacts):
         return next((each for each in contributions if isinstance(each, cls)), None)
 
     def finish(self, phasing: Phasing) -> None:
-        contradicted = self.prepared.windows.table["method"] == UNUSABLE  # REF is not what the reference has
-        phasing.reasons[contradicted & (phasing.blocks == UNPHASED)] = REFERENCE_MISMATCH
+        phasing.reasons[self.contradicted & (phasing.blocks == UNPHASED)] = REFERENCE_MISMATCH
         phasing.genotypes[self.stay_heterozygous] = HETEROZYGOUS
