@@ -58,11 +58,10 @@ class Markers(NamedTuple):
         firsts = self.table["row"][span]
         rows = slice(firsts[0], self.table["row"][span.stop] if span.stop < len(self.table) else None)
         used = np.flatnonzero(self.is_used[rows]) + rows.start
-        return (
-            self.bits[used]
-            if len(used) == len(firsts)
-            else np.bitwise_or.reduceat(self.bits[used], used.searchsorted(firsts))
-        )
+        words = self.bits[used].view(np.uint64)
+        if len(used) > len(firsts):
+            words = np.bitwise_or.reduceat(words, used.searchsorted(firsts))
+        return words.view(np.uint8)
 
     def twins(self) -> Array:
         """The numbers of the panel's samples whose genotypes are this sample's."""

@@ -35,6 +35,11 @@ TALLY = np.dtype(
 )
 
 
+def _row_bytes(n_samples: int) -> int:
+    """In whole words, which numpy combines several times as fast as bytes."""
+    return -(-n_samples // 32) * 8
+
+
 class PanelRows(NamedTuple):
     """Rows are in the order of the file."""
 
@@ -48,7 +53,7 @@ class PanelRows(NamedTuple):
     def for_keys(cls, keys: Array, n_samples: int) -> "PanelRows":
         """There is room for the worst, but pages that are never written take no memory."""
         most = 2 * len(keys) + 1
-        bits = np.zeros((most, -(-n_samples // 4)), np.uint8)
+        bits = np.zeros((most, _row_bytes(n_samples)), np.uint8)
         return cls(keys, np.full(len(keys), ABSENT), np.zeros(most, ROW), bits, np.zeros(1, TALLY))
 
 
@@ -62,7 +67,7 @@ class Room(NamedTuple):
 
     @classmethod
     def for_samples(cls, n_samples: int) -> "Room":
-        words = np.zeros(-(-n_samples // 4), np.uint64)
+        words = np.zeros(_row_bytes(n_samples), np.uint64)
         return cls(np.zeros(2 * n_samples, np.uint8), words.view(np.uint8), words, np.empty(MAX_EDITS, np.int64))
 
 
