@@ -15,6 +15,7 @@ from haplotool.formats.inputs import FilePath
 
 # Two megabytes at a time: still in the processor's cache when they are parsed, yet few calls from Python.
 _BLOCKS_PER_BATCH = 32
+_BLOCKS_NEAR_STOP = 4
 _PACKED_BYTES = 1 << 19
 _RECORDS_PER_BATCH = 1 << 13
 
@@ -54,15 +55,22 @@ def unsorted(name: FilePath) -> InputError:
     return InputError(name, "the reads are not sorted by position", "Sort them with `samtools sort`.")
 
 
-def read_batches(name: FilePath, descriptor: int, start: int, end: int, in_order: bool = True) -> Iterator[Batch]:
-    """The records between two virtual offsets of an open file. `name` is for messages."""
+def read_batches(
+    name: FilePath, descriptor: int, start: int, end: int, in_order: bool = True, stop: int | None = None
+) -> Iterator[Batch]:
+    """The records between two virtual offsets of an open file. `name` is for messages.
+
+    With `stop`, they may end early, once one starts at that position or later.
+    """
     buffers, latest = _Buffers.borrow(), np.zeros(1, np.int64)
     offset, at, held = start >> 16, start & 0xFFFF, 0
     last_block = (end >> 16) - (end & 0xFFFF == 0)
+    is_near, reached = False, -1
     while offset <= last_block:
         wanted = buffers.packed[: last_block - offset + MAX_BLOCK_BYTES]
         packed = wanted[: os.preadv(descriptor, [wanted.data], offset)]
-        blocks = buffers.blocks[: max(0, find_blocks(packed, last_block - offset, buffers.blocks))]
+        room = buffers.blocks[: _BLOCKS_NEAR_STOP if is_near else None]
+        blocks = room[: max(0, find_blocks(packed, last_block - offset, room))]
         if not len(blocks) or not inflate(packed, blocks, buffers.data[held:]):
             raise corrupt(name, f"a block after byte {offset} cannot be inflated")
         size = held + int(blocks["size"].sum())
@@ -77,7 +85,12 @@ def read_batches(name: FilePath, descriptor: int, start: int, end: int, in_order
             if verdict == UNSORTED and in_order:
                 raise unsorted(name)
             if count:
+                first, reached = buffers.records["start"][[0, count - 1]].tolist()
+                is_near |= stop is not None and stop - reached < reached - first
                 yield Batch(data, buffers.records[:count])
+        if stop is not None and reached >= stop:
+            held = 0
+            break
         buffers.carry_over(data[at:])
         offset, at, held = offset + final_end, 0, size - at
     if held:

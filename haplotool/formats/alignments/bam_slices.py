@@ -39,14 +39,17 @@ class BamSlices:
             return []
         low, high = places.offsets_around(starts, ends)
         slices: list[Slice] = []
+        stop = int(ends.max(initial=0))
         for first, last in joined_ranges(low[low < high], high[low < high], MAX_GAP_OFFSETS):
             inner = places.boundaries[slice(*np.searchsorted(places.boundaries, [first + 1, last]))]
             cuts = inner[np.diff((inner >> 16) // SLICE_BYTES, prepend=(first >> 16) // SLICE_BYTES) > 0]
-            slices += [functools.partial(self._read, contig, *pair) for pair in pairwise([first, *cuts.tolist(), last])]
+            pairs = pairwise([first, *cuts.tolist(), last])
+            slices += [functools.partial(self._read, contig, *pair, stop) for pair in pairs]
         return slices
 
-    def _read(self, contig: int, start: int, end: int) -> Iterator[Batch]:
-        for batch in read_batches(self._name, self._descriptor, start, end):
+    def _read(self, contig: int, start: int, end: int, stop: int) -> Iterator[Batch]:
+        """The index only bounds where the wanted records end; the first that starts at `stop` shows it."""
+        for batch in read_batches(self._name, self._descriptor, start, end, stop=stop):
             if batch.records["contig"][0] != contig or batch.records["contig"][-1] != contig:
                 raise corrupt(self._name, "it points at another contig")
             yield batch

@@ -19,6 +19,8 @@ MAX_LEVEL = 255
 
 _MM, _DRAFT_MM, _ML, _DRAFT_ML, _MN = (int.from_bytes(name, "little") for name in (b"MM", b"Mm", b"ML", b"Ml", b"MN"))
 _C, _G = 2, 4  # among the 4-bit base codes
+_BASE_BITS, _SEVEN_BYTES = np.uint64(4), np.uint64(2**56 - 1)
+_EACH_BASE, _LOW_HALVES = np.uint64(0x1111111111111111), np.uint64(0x0F0F0F0F0F0F0F0F)
 _COMMA, _SEMICOLON = b",;"
 _CHEBI_5MC, _CHEBI_5HMC = 27551, 76792
 
@@ -94,16 +96,46 @@ def _number(data: Array, tag: Span) -> int:
 
 
 @leaf
+def _word_at(packed: Array, at: int) -> Any:
+    """Sixteen bases, the first in the lowest four bits."""
+    word = np.uint64(0)
+    if at + 8 <= len(packed):  # with a fixed length this is one load
+        for byte in range(8):
+            word |= np.uint64(packed[np.uint64(at + byte)]) << np.uint64(8 * byte)
+    else:
+        for byte in range(len(packed) - at):
+            word |= np.uint64(packed[at + byte]) << np.uint64(8 * byte)
+    return (word & _LOW_HALVES) << _BASE_BITS | word >> _BASE_BITS & _LOW_HALVES
+
+
+@leaf
+def _marks_of(word: Any, base: int) -> Any:
+    """A one in the lowest bit of each base that is this one."""
+    others = word ^ _EACH_BASE * np.uint64(base)
+    others |= others >> np.uint64(2)
+    return ~(others | others >> np.uint64(1)) & _EACH_BASE
+
+
+@leaf
+def _n_marks(marks: Any) -> int:
+    """Of up to 15. The product sums them in its highest four bits."""
+    return as_int(marks * _EACH_BASE >> np.uint64(60))
+
+
+@leaf
 def _find_cpgs(packed: Array, cpgs: CpGs) -> tuple[int, tuple[int, int]]:
-    """Returns their number, and that of all Cs and of all Gs. Each byte holds two bases."""
-    count = n_c = n_g = before = 0
-    for at in range(len(packed)):
-        first, second = as_int(packed[at]) >> 4, as_int(packed[at]) & 15
-        is_across, is_within = (before == _C) & (first == _G), packed[at] == _C << 4 | _G
-        place = np.uint64(count)  # written whether or not there is a CpG, which is quicker than to branch
-        cpgs.offsets[place], cpgs.ranks[0, place], cpgs.ranks[1, place] = 2 * at - is_across, n_c - is_across, n_g
-        n_c, n_g = n_c + (first == _C) + (second == _C), n_g + (first == _G) + (second == _G)
-        count, before = count + (is_across | is_within), second
+    """Returns their number, and that of all Cs and of all Gs. Words overlap by a byte, so that none splits a CpG."""
+    count = n_c = n_g = 0
+    for at in range(0, len(packed), 7):
+        word = _word_at(packed, at)
+        cs, gs = _marks_of(word, _C) & _SEVEN_BYTES, _marks_of(word, _G)
+        found = cs & gs >> _BASE_BITS
+        while found:
+            before = ~found & found - np.uint64(1)
+            cpgs.offsets[count] = 2 * at + _n_marks(before & _EACH_BASE)
+            cpgs.ranks[0, count], cpgs.ranks[1, count] = n_c + _n_marks(cs & before), n_g + _n_marks(gs & before)
+            count, found = count + 1, found & found - np.uint64(1)
+        n_c, n_g = n_c + _n_marks(cs), n_g + _n_marks(gs & _SEVEN_BYTES)
     for number in range(count):
         cpgs.sums[0, number] = cpgs.sums[1, number] = UNKNOWN
     return count, (n_c, n_g)
