@@ -15,6 +15,7 @@ from haplotool.bridges.panel.markers import HOMOZYGOUS, Markers
 from haplotool.bridges.panel.windows import link_units
 from haplotool.core.errors import InputError
 from haplotool.core.phasing import BY_PANEL, Phasing
+from haplotool.core.workers import Workers
 from haplotool.evidence.contig_calls import ContigCalls
 from haplotool.evidence.source import Contribution, Task
 from haplotool.formats.contig_names import SAME_BUILD, ContigNames
@@ -68,7 +69,7 @@ class Panel(Bridge):
             self._absent |= dict.fromkeys([task.contig.name] if len(task.sites) else [])
             return Bridging(Links.none(BY_PANEL))
         self._any_shared, people = True, self._files[name].header.samples
-        markers = Markers.of(task.variants, phasing, self._rows(task.contig, name))
+        markers = Markers.of(task.variants, phasing, self._rows(task.contig, name, task.workers))
         is_own = np.array([person == task.sample for person in people])
         is_own[markers.twins()] = True
         own = [people[number] for number in np.flatnonzero(is_own)]
@@ -94,12 +95,12 @@ class Panel(Bridge):
             names = ContigNames(self._files[name].name, {name: length})
             names.find(contig, self._vcf.header.contigs[contig], self._vcf.path)
 
-    def _rows(self, contig: ContigCalls, name: str) -> PanelRows:
+    def _rows(self, contig: ContigCalls, name: str, workers: Workers) -> PanelRows:
         """The panel is read once for all the samples of a contig."""
         if getattr(self._held, "contig", None) != contig.name:
             vars(self._held).clear()
             keys = np.unique(np.concatenate([edits_of(calls.variants())[0] for calls in contig.samples.values()]))
-            rows = self._files[name].read(name, keys)
+            rows = self._files[name].read(name, keys, workers)
             _check(self._files[name].name, name, rows)
             self._held.contig, self._held.rows = contig.name, rows
         return self._held.rows

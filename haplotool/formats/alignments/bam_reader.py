@@ -67,9 +67,9 @@ def read_batches(
     last_block = (end >> 16) - (end & 0xFFFF == 0)
     is_near, reached = False, -1
     while offset <= last_block:
-        wanted = buffers.packed[: last_block - offset + MAX_BLOCK_BYTES]
-        packed = wanted[: os.preadv(descriptor, [wanted.data], offset)]
         room = buffers.blocks[: _BLOCKS_NEAR_STOP if is_near else None]
+        wanted = buffers.packed[: min(last_block - offset + MAX_BLOCK_BYTES, len(room) * MAX_BLOCK_BYTES)]
+        packed = wanted[: os.preadv(descriptor, [wanted.data], offset)]
         blocks = room[: max(0, find_blocks(packed, last_block - offset, room))]
         if not len(blocks) or not inflate(packed, blocks, buffers.data[held:]):
             raise corrupt(name, f"a block after byte {offset} cannot be inflated")

@@ -3,13 +3,15 @@
 import logging
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
 from haplotool.core.arrays import Array
 from haplotool.core.errors import InputError
+from haplotool.core.workers import ALONE, Workers
 from haplotool.formats.compression import bgzf
 from haplotool.formats.compression.inflate import BLOCK, find_blocks, inflate
 from haplotool.formats.inputs import FilePath, is_regular, open_input, spool_pieces
@@ -25,8 +27,16 @@ log = logging.getLogger(__name__)
 
 FLANK_BASES = 100_000  # around each call: the panel's records further from any are not read
 _BLOCKS_PER_BATCH = 32  # two megabytes, which are still in the processor's cache when they are parsed
-_PACKED_BYTES = 1 << 18
+_PACKED_BYTES = 1 << 19
+_HEADROOM = 1 << 17  # bytes before a batch, for the unfinished record of the one before
+_MAX_AHEAD = 4  # batches; more threads than this inflate faster than one parses
 _DICTIONARY_LINE = re.compile(rb"^##(?:FILTER|INFO|FORMAT)=<(?:.*?,)??ID=([^,>]+).*?(?:,IDX=(\d{1,9}))?>\r?$", re.M)
+
+
+class _Batch(NamedTuple):
+    packed: Array
+    blocks: Array  # BLOCK
+    beyond: int  # inflated bytes after the end of what is wanted
 
 
 class PanelFile:
@@ -55,7 +65,7 @@ class PanelFile:
         self._genotype_key = _genotype_key(stored_header(name, name)) if is_bcf else None
         self.contigs = [contig for contig in self._index.contigs if self._index.jumps({contig: [(0, 1 << 40)]})]
 
-    def read(self, contig: str, keys: Array) -> PanelRows:
+    def read(self, contig: str, keys: Array, workers: Workers = ALONE) -> PanelRows:
         """The records around the edits of `keys`, which are sorted."""
         rows, room = PanelRows.for_keys(keys, len(self.header.samples)), Room.for_samples(len(self.header.samples))
         starts = keys >> POSITION_SHIFT
@@ -63,37 +73,52 @@ class PanelFile:
         spans = [(max(int(run[0]) - FLANK_BASES, 0), int(run[-1]) + FLANK_BASES) for run in runs]
         for jump in self._index.jumps({contig: spans}):
             if self._genotype_key is None:
-                self._read(jump, lambda data, span: read_text(data, span, rows, room))
+                self._read(jump, lambda data, span: read_text(data, span, rows, room), workers)
             else:
-                self._read(jump, lambda data, span: read_bcf(data, span, self._genotype_key or 0, rows, room))
+                self._read(jump, lambda data, span: read_bcf(data, span, self._genotype_key or 0, rows, room), workers)
         size = rows.tally["rows"][0]
         return rows._replace(table=rows.table[:size], bits=rows.bits[:size])
 
-    def _read(self, jump: Jump, parse: Callable[[Array, tuple[int, int]], int]) -> None:
+    def _read(self, jump: Jump, parse: Callable[[Array, tuple[int, int]], int], workers: Workers) -> None:
         """`parse` takes inflated bytes, and returns how many of them were whole records."""
-        blocks, room = np.empty(_BLOCKS_PER_BATCH, BLOCK), _BLOCKS_PER_BATCH * bgzf.MAX_BLOCK_BYTES
-        buffer, data, held = np.empty(_PACKED_BYTES, np.uint8), np.empty(2 * room, np.uint8), 0
-        offset, at, last_block = jump.low >> 16, jump.low & 0xFFFF, (jump.high >> 16) - (jump.high & 0xFFFF == 0)
+        rest, at = np.empty(0, np.uint8), jump.low & 0xFFFF
+        for data in workers.map(self._inflate, self._batches(jump), min(workers.threads, _MAX_AHEAD) + 1):
+            if len(rest) <= _HEADROOM:
+                data = data[_HEADROOM + at - len(rest) :]
+                data[: len(rest)] = rest
+            else:
+                data = np.concatenate([rest, data[_HEADROOM:]])
+            if (used := parse(data, jump.span)) == MALFORMED:
+                raise self._malformed(jump.contig)
+            rest, at = data[used:], 0
+        last_line = np.append(rest, np.uint8(ord("\n")))  # which may lack its end
+        if len(rest) and (self._genotype_key is not None or parse(last_line, jump.span) == MALFORMED):
+            raise self._malformed(jump.contig)
+
+    def _batches(self, jump: Jump) -> Iterator[_Batch]:
+        offset, last_block = jump.low >> 16, (jump.high >> 16) - (jump.high & 0xFFFF == 0)
+        packed = np.empty(0, np.uint8)
         with open_input(self._path) as file:
             while offset <= last_block:
-                packed = buffer[: os.preadv(file.fileno(), [buffer.data], offset)]
-                found = blocks[: max(0, find_blocks(packed, last_block - offset, blocks))]
-                if not len(found) or not inflate(packed, found, data[held:]):
-                    raise InputError(self.name, "the compressed data is corrupt", "Copy or make the file again.")
-                final_start, _, final_end, final_size = found[-1].item()
-                size = held + int(found["size"].sum())
-                if offset + final_start == jump.high >> 16:
-                    size -= max(0, final_size - (jump.high & 0xFFFF))
-                if (used := parse(data[at:size], jump.span)) == MALFORMED:
-                    raise self._malformed(jump.contig)
-                rest = data[at + used : size]
-                if len(rest) + room > len(data):
-                    data = np.empty(2 * (len(rest) + room), np.uint8)
-                data[: len(rest)] = rest
-                offset, at, held = offset + final_end, 0, len(rest)
-        data[held] = ord("\n")  # which the last line may lack
-        if held and (self._genotype_key is not None or parse(data[: held + 1], jump.span) == MALFORMED):
-            raise self._malformed(jump.contig)
+                if len(packed) < _PACKED_BYTES // 4:
+                    packed = np.empty(_PACKED_BYTES, np.uint8)
+                    packed = packed[: os.preadv(file.fileno(), [packed.data], offset)]
+                blocks = np.empty(_BLOCKS_PER_BATCH, BLOCK)
+                if not len(blocks := blocks[: max(0, find_blocks(packed, last_block - offset, blocks))]):
+                    raise self._corrupt()
+                final_start, _, final_end, final_size = blocks[-1].item()
+                beyond = max(0, final_size - (jump.high & 0xFFFF)) if offset + final_start == jump.high >> 16 else 0
+                yield _Batch(packed, blocks, beyond)
+                offset, packed = offset + final_end, packed[final_end:]
+
+    def _inflate(self, batch: _Batch) -> Array:
+        data = np.empty(_HEADROOM + _BLOCKS_PER_BATCH * bgzf.MAX_BLOCK_BYTES, np.uint8)
+        if not inflate(batch.packed, batch.blocks, data[_HEADROOM:]):
+            raise self._corrupt()
+        return data[: _HEADROOM + int(batch.blocks["size"].sum()) - batch.beyond]
+
+    def _corrupt(self) -> InputError:
+        return InputError(self.name, "the compressed data is corrupt", "Copy or make the file again.")
 
     def _malformed(self, contig: str) -> InputError:
         cause = f"a record of {contig} is malformed or lacks samples, or the index is from another file"
