@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from haplotool.core.errors import InputError
+from haplotool.formats.panel import file as panel_file
 from haplotool.formats.panel.edits import edits_of
 from haplotool.formats.panel.file import PanelFile
 from haplotool.formats.panel.rows import ABSENT
@@ -43,6 +44,22 @@ def test_every_kind_of_file_and_call_is_read(tmp_path, name, index):
     calls = [Record(position, "A", "C") for position in range(10, 80, 10)]
     assert carriers(tmp_path, panel, calls) == ["011100", "100011", "110100", None, None, "100100", None]
     assert carriers(tmp_path, panel, calls[:1], "chr2") == ["111110"]
+
+
+@pytest.mark.parametrize("headroom", [16, 1 << 17])
+def test_records_are_read_across_batches(tmp_path, monkeypatch, headroom):
+    monkeypatch.setattr(panel_file, "_BLOCKS_PER_BATCH", 1)
+    monkeypatch.setattr(panel_file, "_HEADROOM", headroom)
+    alleles = np.random.default_rng(0).integers(0, 2, (300, 500, 2))
+    calls = [Record(10 * number, "A", "C") for number in range(1, len(alleles) + 1)]
+    records = [
+        Record(10 * number, "A", "C", "\t".join(f"{one}|{other}" for one, other in row))
+        for number, row in enumerate(alleles, 1)
+    ]
+    text = vcf_text(records, [f"p{number}" for number in range(alleles.shape[1])])
+    for name in ("p.vcf.gz", "p.bcf"):
+        panel = write_vcf(tmp_path / name, text, "csi")
+        assert carriers(tmp_path, panel, calls) == ["".join(map(str, row.ravel())) for row in alleles]
 
 
 @pytest.mark.parametrize(
