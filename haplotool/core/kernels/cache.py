@@ -81,7 +81,7 @@ def is_writable() -> bool:
 @functools.cache
 def announce_compiling() -> None:
     if is_writable():
-        log.info("Compiling kernels, which takes up to a minute. Later runs load them from %s.", cache_folder())
+        log.info("Compiling kernels, which takes a minute or two. Later runs load them from %s.", cache_folder())
     else:
         _warn_not_kept()
 
@@ -104,7 +104,7 @@ def _aside() -> tempfile.TemporaryDirectory[str]:
 @functools.cache
 def _warn_not_kept() -> None:
     log.warning(
-        "%s cannot be written, so every run compiles its kernels, which takes up to a minute. "
+        "%s cannot be written, so every run compiles its kernels, which takes a minute or two. "
         "Set HAPLOTOOL_CACHE_DIR to a writable folder.",
         cache_folder(),
     )
