@@ -145,8 +145,8 @@ def test_a_loop_over_chromosomes_equals_one_run(sample, tmp_path, algorithm):
 
 
 def test_a_region_reads_no_other_contig(sample, tmp_path, monkeypatch):
-    def watched(*arguments):
-        for batch in read_batches(*arguments):
+    def watched(*arguments, **named):
+        for batch in read_batches(*arguments, **named):
             seen.update(batch.records["contig"].tolist())
             yield batch
 

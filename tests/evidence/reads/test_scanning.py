@@ -21,9 +21,9 @@ def test_ten_samples_cost_as_many_passes_as_one_and_each_gets_its_own_phase(tmp_
     passes, read_batches = Counter[str](), bam_slices.read_batches
 
     def run(label, **options):
-        def counted(*arguments):
+        def counted(*arguments, **named):
             passes[label] += 1
-            return read_batches(*arguments)
+            return read_batches(*arguments, **named)
 
         monkeypatch.setattr(bam_slices, "read_batches", counted)
         return run_phase(tmp_path, calls, text, **options)
