@@ -31,11 +31,16 @@ LINES = (
     "phase data/calls.vcf.gz --fragments fragments.txt --scaffold phased.bcf -o joined.vcf",
     "assemble matrix.txt --model mec",
     "assemble matrix.txt --model mfr --algorithm integer-program",
-    "infer data/calls.vcf.gz --region chr1:1-10000 -o inferred.vcf",
+    "infer cohort.vcf -o inferred.vcf",
     "whatshap phase data/calls.vcf.gz data/reads.bam --reference data/ref.fa -o whatshap.vcf",
     "longphase phase -s data/calls.vcf.gz -b data/reads.bam -r data/ref.fa --ont -o longphase",
     "warmup --help",  # building the wheel has run it
 )
+COHORT = """##fileformat=VCFv4.2
+#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT s1 s2 s3
+chr1 100 . A G . . . GT 0/1 0/0 1/1
+chr1 250 . C T . . . GT 0/1 1/1 0/0
+"""
 
 
 def pins():
@@ -47,6 +52,7 @@ def run_each_command(folder):
     with tempfile.TemporaryDirectory() as scratch:
         Path(scratch, "data").symlink_to(ROOT / "test_data")
         Path(scratch, "matrix.txt").write_text("0110-\n-1101\n1001-\n--011\n-1100\n")
+        Path(scratch, "cohort.vcf").write_text(COHORT.replace(" ", "\t"))
 
         def run(line):
             environment = {"HOME": os.devnull, "PATH": str(folder)}

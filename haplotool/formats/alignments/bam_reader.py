@@ -55,9 +55,7 @@ def unsorted(name: FilePath) -> InputError:
     return InputError(name, "the reads are not sorted by position", "Sort them with `samtools sort`.")
 
 
-def read_batches(
-    name: FilePath, descriptor: int, start: int, end: int, in_order: bool = True, stop: int | None = None
-) -> Iterator[Batch]:
+def read_batches(name: FilePath, descriptor: int, start: int, end: int, stop: int | None = None) -> Iterator[Batch]:
     """The records between two virtual offsets of an open file. `name` is for messages.
 
     With `stop`, they may end early, once one starts at that position or later.
@@ -82,7 +80,7 @@ def read_batches(
             count, at, verdict = find_records(data, at, buffers.records, latest)
             if verdict == MALFORMED or at > size:
                 raise corrupt(name, f"a record after byte {offset} is malformed")
-            if verdict == UNSORTED and in_order:
+            if verdict == UNSORTED:
                 raise unsorted(name)
             if count:
                 first, reached = buffers.records["start"][[0, count - 1]].tolist()
