@@ -74,7 +74,7 @@ class Evidence(NamedTuple):
         if len(parts) == 1:
             return parts[0]
         return cls(
-            offsets_of(np.concatenate([np.empty(0, np.int64), *(np.diff(part.offsets) for part in parts)])),
+            offsets_of(join_records((np.diff(part.offsets) for part in parts), np.int64)),
             join_records((part.columns for part in parts), np.int32, workers),
             join_records((part.scores for part in parts), np.float32, workers),
             join_records((part.marks for part in parts), np.uint8, workers),

@@ -52,6 +52,6 @@ class Variants(NamedTuple):
     def concatenate(cls, parts: Sequence["Variants"]) -> "Variants":
         return cls(
             join_records((part.table for part in parts), VARIANT),
-            offsets_of(np.concatenate([np.empty(0, np.int64), *(np.diff(part.text_offsets) for part in parts)])),
+            offsets_of(join_records((np.diff(part.text_offsets) for part in parts), np.int64)),
             b"".join(part.texts for part in parts),
         )

@@ -79,4 +79,4 @@ class Workers:
             self._pool.shutdown(wait=failure is None, cancel_futures=True)
 
 
-ALONE = Workers(1)  # for code that already runs in a worker
+ALONE = Workers(1)  # for code that has no threads to use, or already runs in one

@@ -71,7 +71,7 @@ class SiteCalls(NamedTuple):
         bridges, positions = self._bridges(), self.sites["start"] + 1
         return {
             LINK_SOURCES[code]: {contig: positions[bridges == code].tolist()}
-            for code in sorted(set(bridges[bridges != BY_READS].tolist()))
+            for code in sorted(set(bridges[bridges != BY_READS].tolist()))  # np.unique would import numpy.ma
         }
 
     def called_genotypes(self) -> Array:

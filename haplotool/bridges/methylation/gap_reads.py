@@ -26,8 +26,8 @@ def read_gap(sources: Sequence[Source], start: int, end: int) -> GapReads:
     parts = list(_parts(sources, start, end))
     return GapReads(
         join_records((part.reads for part in parts), READ),
-        np.concatenate([np.empty(0, np.int64), *(part.positions for part in parts)]),
-        np.concatenate([np.empty(0, np.uint8), *(part.levels for part in parts)]),
+        join_records((part.positions for part in parts), np.int64),
+        join_records((part.levels for part in parts), np.uint8),
     )
 
 

@@ -30,11 +30,18 @@ def rows_of(found: Observations, leaders: Array, workers: Workers = ALONE) -> tu
         own = firsts[share]
         members = order[slice(*np.searchsorted(sorted_leaders, [own[0], own[-1] + 1]))] if len(own) else order
         size = (offsets[members + 1] - offsets[members]).sum()
-        entries = (np.empty(size, dtype) for dtype in (np.int32, np.float32, np.uint8))
-        rows = RowKind(READS).rows(len(own), found.alignments["group"][own])
-        evidence = Evidence._make([np.zeros(len(own) + 1, np.int64), *entries, rows])
+        evidence = Evidence(
+            np.zeros(len(own) + 1, np.int64),
+            np.empty(size, np.int32),
+            np.empty(size, np.float32),
+            np.empty(size, np.uint8),
+            RowKind(READS).rows(len(own), found.alignments["group"][own]),
+        )
         _write_rows(found, offsets, members, leaders, evidence)
-        return Evidence._make([evidence.offsets, *(each[: evidence.offsets[-1]] for each in evidence[1:-1]), rows])
+        size = evidence.offsets[-1]
+        return evidence._replace(
+            columns=evidence.columns[:size], scores=evidence.scores[:size], marks=evidence.marks[:size]
+        )
 
     return Evidence.concatenate(workers.share(write, len(firsts), found.scores.nbytes), workers), firsts
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from haplotool.core.arrays import Array
 from haplotool.core.errors import InputError
-from haplotool.core.workers import Workers
+from haplotool.core.workers import ALONE
 from haplotool.formats.compression import bgzf
 from haplotool.formats.inputs import FilePath, decode, is_regular, open_input, spool
 from haplotool.formats.regions import Regions, Span, parse_regions
@@ -86,7 +86,7 @@ class VcfReader:
 
     def __init__(self, path: FilePath) -> None:
         self.path = path
-        self.workers = Workers(1)  # the caller may lend it more
+        self.workers = ALONE  # the caller may lend it more
         self._cleanup = contextlib.ExitStack()
         self._line: int | None = 0  # lines read so far; unknown after a jump
         self._last: tuple[bytes, int] = (b"", 0)  # the latest contig and position

@@ -29,7 +29,7 @@ def weigh_gaps(starts: Array, gaps: Array, follows: Array) -> Array:
     """Each gap as it would measure where sites are evenly spread. The reads are in order of barcode and position.
 
     Only reads over a site are seen. So a gap tells against one molecule mostly by the sites in it that the barcode
-    missed, and by its length only as far as molecules end: one of ten reads ends ten times less often than it is seen.
+    missed. Its length counts by the share of reads that end a molecule: a tenth, if molecules have ten reads.
     """
     places = (starts - starts.min()) // READ_BASES
     passed = np.cumsum(np.bincount(places) > 0)

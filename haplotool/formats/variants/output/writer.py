@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
-from haplotool.core.workers import Workers
+from haplotool.core.workers import ALONE, Workers
 from haplotool.formats.compression import bgzf
 from haplotool.formats.inputs import FilePath
 from haplotool.formats.output import is_stream, open_output, staged
@@ -32,11 +32,9 @@ _INDEX_ROOM_BYTES = 1 << 22  # more than the index of a human genome's calls tak
 
 
 @contextlib.contextmanager
-def write_vcf(
-    path: FilePath, header: VcfHeader, index: bool = True, workers: Workers | None = None
-) -> Iterator[WriteLines]:
+def write_vcf(path: FilePath, header: VcfHeader, index: bool = True, workers: Workers = ALONE) -> Iterator[WriteLines]:
     """Yields a function that takes records without their line ends. The path's suffix picks the format."""
-    name, workers = os.fspath(path).lower(), workers or Workers(1)
+    name = os.fspath(path).lower()
     if name.endswith(".bcf"):
         with _write_bcf(path, replace(header, newline=b"\n"), index) as write:
             yield write
