@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import ClassVar
 
 from haplotool.core.errors import UsageError
 from haplotool.evidence.options import DEFAULT_MAPPING_QUALITY, check_selection
@@ -41,6 +42,7 @@ class HaplotagOptions:
     linked_read_distance_cutoff: int = 50_000
     ploidy: int | None = None
     index: bool = True
+    _writes_pq: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         if not 1 <= self.min_confidence <= MAX_CONFIDENCE:
@@ -51,6 +53,12 @@ class HaplotagOptions:
             if not 0 <= getattr(self, name) <= MAX_DISTANCE:
                 raise UsageError(f"--{name.replace('_', '-')} must be between 0 and {MAX_DISTANCE}.")
         check_selection(self.mapping_quality, samples=self.samples, regions=self.regions, libraries=self.libraries)
+
+
+class LongPhaseTagOptions(HaplotagOptions):
+    """Also write the confidence as PQ, which is where the users of LongPhase look for it."""
+
+    _writes_pq = True
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,6 +16,9 @@ from haplotool.formats.tables.tsv import SPECIAL_STARTS, as_cell
 
 LIST_HEADING = b"#readname\thaplotype\tphaseset\tchromosome\n"
 
+MAX_PQ = 40  # LongPhase's value for a read that it has no doubt of
+
+_PQ = int.from_bytes(b"PQ", "little")
 _TAG_BYTES = 7  # a name, the type `i`, and its value
 _LIST_BYTES = 16  # on a line, besides the two names: tabs, a line end, a haplotype and ten digits
 _NONE = int.from_bytes(b"none", "little")
@@ -43,11 +46,12 @@ class ContigTexts(NamedTuple):
         return cls(np.frombuffer(bytearray().join(names), np.uint8), offsets_of(np.array(list(map(len, names)))))
 
 
-def with_tags(batch: Batch, tags: Tags) -> Piece | None:
+def with_tags(batch: Batch, tags: Tags, with_pq: bool) -> Piece | None:
     """The records without their old haplotype tags and with these. None if the tags of one are malformed."""
-    sizes = batch.records["end_at"] - batch.records["name_at"] + FIXED_BYTES + 3 * _TAG_BYTES
+    sizes = batch.records["end_at"] - batch.records["name_at"] + FIXED_BYTES + (3 + with_pq) * _TAG_BYTES
     data, offsets = np.empty(sizes.sum(), np.uint8), np.zeros(len(sizes) + 1, np.int64)
-    return Piece(data[: offsets[-1]], offsets, batch.records.copy()) if _rewrite(batch, tags, data, offsets) else None
+    is_whole = _rewrite(batch, tags, with_pq, data, offsets)
+    return Piece(data[: offsets[-1]], offsets, batch.records.copy()) if is_whole else None
 
 
 def list_lines(batch: Batch, tags: Tags, contigs: ContigTexts) -> bytes:
@@ -110,7 +114,7 @@ def _put_digits(value: int, target: Array, at: int) -> int:
 
 
 @leaf
-def _copy_without_tags(data: Array, record: Any, target: Array, at: int) -> int:
+def _copy_without_tags(data: Array, record: Any, with_pq: bool, target: Array, at: int) -> int:
     """-1 if a tag is malformed."""
     kept_from, start = record.name_at - FIXED_BYTES, record.tags_at
     while start < record.end_at:
@@ -118,22 +122,24 @@ def _copy_without_tags(data: Array, record: Any, target: Array, at: int) -> int:
         if end > record.end_at:
             return -1
         name = uint16_at(data, start)
-        if name in (HP, PS, PC):
+        if name in (HP, PS, PC) or (with_pq and name == _PQ):
             at, kept_from = _copy(data, kept_from, start, target, at), end
         start = end
     return _copy(data, kept_from, record.end_at, target, at)
 
 
 @lean_kernel
-def _rewrite(batch: Batch, tags: Tags, target: Array, offsets: Array) -> bool:
+def _rewrite(batch: Batch, tags: Tags, with_pq: bool, target: Array, offsets: Array) -> bool:
     for number in range(len(batch.records)):
-        at = _copy_without_tags(batch.data, batch.records[number], target, offsets[number])
+        at = _copy_without_tags(batch.data, batch.records[number], with_pq, target, offsets[number])
         if at < 0:
             return False
         if tags.haplotypes[number] != UNTAGGED:
             at = _put_tag(as_int(HP), tags.haplotypes[number], target, at)
             at = _put_tag(as_int(PC), tags.confidences[number], target, at)
             at = _put_tag(as_int(PS), tags.phase_sets[number], target, at)
+            if with_pq:
+                at = _put_tag(as_int(_PQ), min(tags.confidences[number], MAX_PQ), target, at)
         _put_word(at - offsets[number] - 4, target, offsets[number])
         offsets[number + 1] = at
     return True

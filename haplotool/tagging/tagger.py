@@ -78,7 +78,7 @@ class Tagger:
         origins = offsets_of(np.array(list(self.file.header.lengths.values())))  # the last is that of unplaced reads
         for batch in self._source.batches(regions):
             tags = lookup.tags(batch)
-            if (piece := with_tags(batch, tags)) is None:
+            if (piece := with_tags(batch, tags, self._options._writes_pq)) is None:
                 raise corrupt(self.file.name, "a record's tags are malformed")
             if add_lines:
                 add_lines(list_lines(batch, tags, contigs))

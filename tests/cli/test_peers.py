@@ -9,7 +9,10 @@ from haplotool import UsageError
 from haplotool.cli.app import build_app
 from haplotool.cli.peers import longphase, whatshap
 from haplotool.cli.peers.translation import FLAG
+from tests.builders import Result, read, reads_of, sam_text, snv, vcf_text, write_alignments, write_fasta, write_vcf
+from tests.evaluation.builders import run as run_here
 from tests.processes import ROOT, run
+from tests.tagging.builders import phased, records_of
 
 DATA = ROOT / "test_data"
 PEERS = {"whatshap": whatshap, "longphase": longphase}
@@ -88,3 +91,30 @@ def test_both_peers_lines_phase_as_our_own_does_and_leave_no_index(tmp_path):
     assert done.returncode == 0, done.stderr
     assert sorted(path.name for path in tmp_path.iterdir()) == ["l.vcf", "w.vcf.gz"]
     assert (tmp_path / "l.vcf").read_bytes().split(b"#CHROM")[1] == own.stdout.split(b"#CHROM")[1]
+
+
+@pytest.mark.parametrize("command", ["phase", "haplotag"])
+def test_longphase_takes_the_spellings_of_its_help_and_of_its_parser(command):
+    plain = f"longphase {command} -s v -b b"
+    for options in ("--svWindow 20 --svThreshold=0.1", "--sv-window 20 --sv-threshold 0.1", "-w 20 -h 0.1"):
+        assert ours(f"{plain} {options}") == ours(plain)
+
+
+def test_longphase_uses_reads_of_any_mapping_quality_above_0_and_writes_pq(tmp_path):
+    one, other = snv(100), snv(200)
+    reads = [*reads_of([one], [other], mapping_quality=1, tags=("PQ:i:3",)), read(mapping_quality=0, tags=("PQ:i:3",))]
+    bam, genome = write_alignments(tmp_path / "in.bam", sam_text(reads)), write_fasta(tmp_path / "ref.fa")
+    calls, common = write_vcf(tmp_path / "in.vcf", vcf_text([one, other])), f"-b {bam} -r {genome} -o {tmp_path}/out"
+    run_here(*ours(f"longphase phase -s {calls} {common} -q 2").split())
+    assert Result((tmp_path / "out.vcf").read_bytes()).phase == "0/1 0/1"
+    run_here(*ours(f"longphase phase -s {calls} {common}").split())
+    assert Result((tmp_path / "out.vcf").read_bytes()).phase == "0|1 1|0"
+    run_here(*ours(f"longphase haplotag -s {tmp_path}/out.vcf {common}").split())
+    *tagged, untagged = records_of(tmp_path / "out.bam")
+    assert [each.get_tag("PQ") for each in tagged] == [min(each.get_tag("PC"), 40) for each in tagged]
+    assert (len(tagged), untagged.get_tags()) == (8, [])
+    write_vcf(calls, vcf_text([phased(100), phased(200, "0|1")]))
+    write_alignments(bam, sam_text([read([one])]))
+    run_here(*ours(f"longphase haplotag -s {calls} {common}").split())
+    first = records_of(tmp_path / "out.bam")[0]
+    assert first.get_tag("PC") > first.get_tag("PQ") == 40

@@ -11,7 +11,7 @@ from haplotool.cli.evaluation_options import file_option
 from haplotool.cli.repeats import CheckedCommand
 from haplotool.core.errors import UsageError
 from haplotool.display.progress import show_progress, show_summary
-from haplotool.tagging.options import HaplotagOptions, Supplementary
+from haplotool.tagging.options import HaplotagOptions, LongPhaseTagOptions, Supplementary
 
 _SUPPLEMENTARY = "--tag-supplementary"
 
@@ -65,13 +65,14 @@ def haplotag(
     no_reference: shared.NoReference = False,
     no_index: shared.NoIndex = False,
     skip_missing_contigs: Annotated[bool, typer.Option("--skip-missing-contigs", hidden=True)] = False,  # WhatsHap's
+    longphase_tags: Annotated[bool, typer.Option("--longphase-tags", hidden=True)] = False,
 ) -> None:
     """Tag reads with their haplotype (HP), phase set (PS) and confidence (PC).
 
     \b
     Example: haplotool haplotag phased.vcf.gz reads.bam -r ref.fa -o tagged.bam
     """
-    options = HaplotagOptions(
+    options = (LongPhaseTagOptions if longphase_tags else HaplotagOptions)(
         min_confidence=min_confidence,
         samples=tuple(sample or ()),
         regions=tuple(region or ()),

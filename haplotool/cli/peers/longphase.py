@@ -18,6 +18,7 @@ from haplotool.cli.peers.translation import (
 from haplotool.core.errors import UsageError
 
 _DEFAULT_PREFIX = "result"
+_DEFAULT_MAPPING_QUALITY = "--mapping-quality=1"  # -q comes later among our arguments, and so overrides it
 _NO_MODCALL = "Leave that step out: methylation is read from the MM and ML tags of the alignments."
 
 
@@ -26,7 +27,7 @@ def _inputs(given: Given, files: list[str]) -> list[str]:
     alignments = [*given.get("--bam-file", ()), *files]
     if "--snp-file" not in given or not alignments:
         raise UsageError("Give the VCF with -s, and the alignments with -b.")
-    return [given["--snp-file"][-1], *alignments, "--ignore-read-groups", "--no-index"]
+    return [given["--snp-file"][-1], *alignments, "--ignore-read-groups", "--no-index", _DEFAULT_MAPPING_QUALITY]
 
 
 def _prefix(given: Given) -> str:
@@ -41,7 +42,8 @@ def _phase(given: Given, files: list[str]) -> list[str]:
 
 
 def _haplotag(given: Given, files: list[str]) -> list[str]:
-    ours = ["haplotag", *_inputs(given, files), f"--output={_prefix(given)}.{'cram' if '--cram' in given else 'bam'}"]
+    output = f"--output={_prefix(given)}.{'cram' if '--cram' in given else 'bam'}"
+    ours = ["haplotag", *_inputs(given, files), output, "--longphase-tags"]
     return ours if "--tagSupplementary" in given else [*ours, "--tag-supplementary=skip"]
 
 
@@ -50,6 +52,7 @@ def _region(name: str, text: str) -> list[str]:
     return [f"--region={text}-" if re.fullmatch(r".+:\d+", text) else f"--region={text}"] if text else []
 
 
+_QUALITY_HELP = "is --mapping-quality, but 1 by default"
 _SHARED = (
     kept("-s --snp-file", "the VCF"),
     kept("-b --bam-file", "the alignments"),
@@ -58,8 +61,8 @@ _SHARED = (
     passed("-t --threads"),
     passed("--sv-file", "--extra-vcf"),
     refused("--mod-file", _NO_MODCALL),
-    without_effect("-w --sv-window"),
-    without_effect("-h --sv-threshold"),
+    without_effect("-w --sv-window --svWindow"),  # its help has the first long spelling, and its parser the second
+    without_effect("-h --sv-threshold --svThreshold"),
 )
 _TUNING = (
     "--indelQuality", "-x --mismatchRate", "-p --baseQuality", "-e --edgeWeight", "-a --connectAdjacent",
@@ -68,7 +71,7 @@ _TUNING = (
 _PHASE = (
     *_SHARED,
     kept("--indels", "without it, --only-snvs", FLAG),
-    passed("-q --mappingQuality", "--mapping-quality"),
+    passed("-q --mappingQuality", "--mapping-quality")._replace(help=_QUALITY_HELP),
     *(without_effect(platform, FLAG, "error rates are learnt from the reads") for platform in ("--ont", "--pb")),
     *map(without_effect, _TUNING),
     refused("--dot", "`haplotool explain` shows the reads that link two sites.", FLAG),
@@ -77,7 +80,7 @@ _HAPLOTAG = (
     *_SHARED,
     kept("--tagSupplementary", "without it, --tag-supplementary=skip", FLAG),
     kept("--cram", "write PREFIX.cram, not PREFIX.bam", FLAG),
-    passed("-q --qualityThreshold", "--mapping-quality"),
+    passed("-q --qualityThreshold", "--mapping-quality")._replace(help=_QUALITY_HELP),
     Option("--region", VALUE, _region, "is --region"),
     without_effect("-p --percentageThreshold"),
     refused("--log", "`haplotool haplotag --output-haplotag-list` lists each read's haplotype.", FLAG),
