@@ -107,7 +107,7 @@ def _targets(
     vcf: MergedVcfs, reference: Reference, regions: Sequence[str], genes: FilePath | None
 ) -> Iterator[tuple[str, Iterable[Chunk], list[Gene]]]:
     """Each contig with its records and the stretches that are wanted, which have a name only if they are genes."""
-    known = vcf.header.contigs or reference.lengths
+    known = (regions and vcf.contigs()) or list(reference.lengths)
     names, wanted = ContigNames(vcf.path, dict.fromkeys(known, 0)), {}
     for contig, spans in parse_regions(regions, known).items():
         if (name := names.find(contig, None, "--region")) is None:
@@ -115,7 +115,7 @@ def _targets(
         wanted[name] = [Gene("", [span]) for span in spans]
     listed = None if genes is None else GenesByContig(genes, vcf)
     # A deletion may reach into a region from far before it, so its whole contig is read.
-    for contig, chunks in groupby(vcf.chunks(list(wanted) if vcf.header.contigs else ()), attrgetter("contig")):
+    for contig, chunks in groupby(vcf.chunks(list(wanted) if wanted and vcf.contigs() else ()), attrgetter("contig")):
         targets = listed.on(contig) if listed else wanted.pop(contig, []) if regions else [Gene("", [(0, CONTIG_END)])]
         if targets:
             yield contig, chunks, targets

@@ -122,10 +122,11 @@ def phase_region(
     with contextlib.ExitStack() as stack:
         workers = stack.enter_context(Workers(options.threads))
         reader = stack.enter_context(MergedVcfs(vcf, extra_vcfs, options.samples))
-        contig, (sample, sources) = _contig_of(region, reader), open_for_one_sample(reader, files, options, stack)
+        sample, sources = open_for_one_sample(reader, files, options, stack)
         phaser = Phaser(sources, options, workers, no_progress, clock := Stopwatch())
         results = [each for calls in sources.reader(reader, options).contigs(clock) for each in phaser.phase(calls)]
         sources.reads.read_set.check_contigs_met()
+        contig = _contig_of(region, reader)
     for result in results:
         if result.sample == sample:
             return RegionPhase(sample, contig, result.phasing, _reads_of(result))
@@ -138,15 +139,17 @@ def read_phase(
     """The phase that a VCF of any tool has in a region, for the first sample unless one is named. It has no reads."""
     check_inputs([vcf, *extra_vcfs])
     with MergedVcfs(vcf, extra_vcfs, [sample] if sample else ()) as reader:
-        contig, sample = _contig_of(region, reader), choose_sample(reader, sample)
+        sample = choose_sample(reader, sample)
         found = dict(phased_contigs(reader.chunks([region]), [reader.header.samples.index(sample)]))
+        contig = _contig_of(region, reader)
     result = RegionPhase(sample, contig, found[contig][0] if found else _no_calls(), np.empty(0, READ))
     result.sites["reason"][result.sites["phase_set"] == NO_PHASE_SET] = "unphased"
     return result
 
 
 def _contig_of(region: str, vcf: MergedVcfs) -> str:
-    contig, *others = parse_regions([region], vcf.header.contigs)
+    """Once the VCF has been read, since its records may be the first to name the contig."""
+    contig, *others = parse_regions([region], vcf.contigs())
     if others:
         raise InputError(vcf.path, f"{region} lies on several contigs", "Ask for one at a time.")
     return contig

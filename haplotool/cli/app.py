@@ -14,6 +14,7 @@ import typer
 from haplotool.cli.repeats import CheckedCommand
 from haplotool.cli.signals import StopSignals
 from haplotool.core.errors import HaplotoolError, UsageError
+from haplotool.core.limits import allow_more_open_files, shortage_behind
 from haplotool.core.version import __version__
 from haplotool.display.progress import say
 
@@ -97,6 +98,7 @@ def _report(error: BaseException, received: signal.Signals | None) -> int:
     if received:
         log.error("stopped by %s.", received.name)
         return EXIT_BY_SIGNAL + received
+    error = shortage_behind(error) or error
     if isinstance(error, BrokenPipeError):
         return EXIT_BY_SIGNAL + signal.SIGPIPE
     if isinstance(error, HaplotoolError):
@@ -107,7 +109,7 @@ def _report(error: BaseException, received: signal.Signals | None) -> int:
         log.error("%s%s. Check the path, its permissions and the free space.", place, error.strerror or error)
         return EXIT_BAD_INPUT
     if isinstance(error, MemoryError):
-        log.error("out of memory. Give the job more, or work on one --region at a time.")
+        log.error("out of memory. Give the job more, lower --threads, or work on one --region at a time.")
         return EXIT_BAD_INPUT
     sys.excepthook(type(error), error, error.__traceback__)
     log.error("this is a bug in haplotool. Please report it, with the lines above.")
@@ -119,6 +121,7 @@ def main() -> NoReturn:
     sys.setswitchinterval(GIL_SECONDS)
     gc.set_threshold(GARBAGE_OBJECTS)
     _open_standard_streams()
+    allow_more_open_files()
     log.addHandler(_Messages())
     log.setLevel(logging.INFO)
     signals = StopSignals()

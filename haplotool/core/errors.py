@@ -15,6 +15,11 @@ class InputError(HaplotoolError):
         if line is not None:
             place += f", line {line}"
         super().__init__(f"{place}: {cause}. {remedy}")
+        self._parts = (str(path), cause, remedy, line)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """For pickle, by which a process pool hands an error to its parent. By default it would pass only the text."""
+        return type(self), self._parts, vars(self)
 
 
 class UsageError(HaplotoolError):

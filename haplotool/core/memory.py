@@ -5,6 +5,8 @@ import ctypes
 import resource
 import sys
 
+from haplotool.core.limits import status_bytes
+
 MIN_RELEASED_BYTES = 1 << 24  # below this, touching the pages again would cost more than they are worth
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # of glibc's mallopt
 _KEPT_BYTES = 1 << 25  # the highest that glibc would raise its threshold to by itself
@@ -26,8 +28,6 @@ def keep_freed() -> None:
 
 def peak_memory_mb() -> int:
     """Linux's own figure where there is one, since getrusage also counts the process that started this one."""
-    with contextlib.suppress(OSError), open("/proc/self/status", "rb") as status:
-        for line in status:
-            if line.startswith(b"VmHWM:"):
-                return int(line.split()[1]) >> 10
+    if (peak := status_bytes(b"VmHWM:")) is not None:
+        return peak >> 20
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> (20 if sys.platform == "darwin" else 10)

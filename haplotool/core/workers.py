@@ -1,6 +1,7 @@
 """How many threads to use, and a pool of them."""
 
 import contextlib
+import logging
 import math
 import os
 from collections import deque
@@ -10,6 +11,9 @@ from pathlib import Path
 from typing import Self, TypeVar
 
 from haplotool.core.errors import UsageError
+from haplotool.core.limits import make_room_for_threads
+
+log = logging.getLogger(__name__)
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -45,6 +49,11 @@ class Workers:
         self.threads = available_cpus() if threads is None else threads
         if not 1 <= self.threads <= MAX_THREADS:
             raise UsageError(f"--threads must be between 1 and {MAX_THREADS}, not {threads}.")
+        if self.threads > 1 and (allowed := make_room_for_threads(self.threads)) < self.threads:
+            log.info(
+                "The limits on address space and open files leave room for %d of %d threads.", allowed, self.threads
+            )
+            self.threads = allowed
         self._pool = ThreadPoolExecutor(self.threads) if self.threads > 1 else None
 
     def map(

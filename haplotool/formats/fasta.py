@@ -4,7 +4,6 @@ import contextlib
 import hashlib
 import logging
 import os
-import tempfile
 import threading
 from codecs import BOM_UTF8
 from itertools import chain
@@ -15,9 +14,11 @@ import pysam
 
 from haplotool.core.arrays import Array
 from haplotool.core.errors import InputError
+from haplotool.core.limits import shortage_behind
 from haplotool.formats import htslib
 from haplotool.formats.compression import bgzf
 from haplotool.formats.inputs import FilePath, is_regular, open_input, spool, spool_pieces
+from haplotool.formats.temporary import check_room, temporary_folder
 from haplotool.formats.text.line_blocks import inflated
 
 log = logging.getLogger(__name__)
@@ -46,8 +47,8 @@ class Reference:
                 self._make_index()
             try:
                 self.lengths = dict(zip(self._handle().references, self._handle().lengths, strict=True))
-            except (OSError, ValueError):
-                raise self._unreadable("the FASTA's .fai cannot be read") from None
+            except (OSError, ValueError) as error:
+                raise shortage_behind(error) or self._unreadable("the FASTA's .fai cannot be read") from None
             on_failure.pop_all()
 
     def __enter__(self) -> Self:
@@ -79,7 +80,9 @@ class Reference:
         """The bases as the file has them."""
         try:
             text = self._handle().fetch(contig, start, end).encode()
-        except (OSError, ValueError):
+        except (OSError, ValueError) as error:
+            if shortage := shortage_behind(error):
+                raise shortage from None
             text = b""
         if len(text) != end - start or b">" in text or b"\n" in text:
             raise self._unreadable("the FASTA is truncated, or its .fai is from another file")
@@ -92,6 +95,7 @@ class Reference:
         if os.path.getsize(self.path) > htslib.IN_PROCESS_BYTES:
             log.info("%s has no index, so one is made for this run. `samtools faidx` would save that time.", self.name)
         if not htslib.run_tool(self.path, "samtools", "faidx", self.path):
+            check_room()
             raise self._unreadable("the FASTA cannot be indexed")
 
     def _handle(self) -> pysam.FastaFile:
@@ -113,7 +117,7 @@ class Reference:
             is_usable = not bgzf.is_plain_gzip(head) and not start.startswith(BOM_UTF8)  # by htslib, as it is
             if is_usable and is_regular(self.name) and all(os.path.exists(path + suffix) for suffix in indexes):
                 return path
-            folder = self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="haplotool-"))
+            folder = self._cleanup.enter_context(temporary_folder())
             aside = os.path.join(folder, "genome")
             if not is_usable:
                 pieces = filter(None, inflated(self.name, stream, head))

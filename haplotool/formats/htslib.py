@@ -10,6 +10,7 @@ from typing import TypeVar
 import pysam
 
 from haplotool.core.errors import InputError
+from haplotool.core.limits import shortage_behind
 from haplotool.formats.inputs import FilePath
 
 # Python hears no signal until htslib returns. Up to this size that takes about a second; beyond, a child does the work.
@@ -59,10 +60,10 @@ def reading(file: File) -> Iterator[File]:
 
 
 @contextlib.contextmanager
-def decoding(name: FilePath, remedy: str = "") -> Iterator[None]:
+def decoding(name: FilePath) -> Iterator[None]:
     """Name the alignment file in whatever pysam raises about it."""
     try:
         yield
     except (OSError, ValueError, NotImplementedError) as error:
-        remedy += "Check the file with `samtools view -c`, and that TMPDIR has room."
-        raise InputError(name, f"the reads cannot be decoded ({error})", remedy) from None
+        cause, remedy = f"the reads cannot be decoded ({error})", "Check the file with `samtools view -c`."
+        raise shortage_behind(error) or InputError(name, cause, remedy) from None

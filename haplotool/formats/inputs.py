@@ -8,6 +8,8 @@ from itertools import chain
 from typing import BinaryIO
 
 from haplotool.core.errors import InputError, UsageError
+from haplotool.core.limits import shortage_behind
+from haplotool.formats.temporary import naming_temporary_errors
 
 FilePath = str | os.PathLike[str]
 
@@ -32,7 +34,8 @@ def open_input(path: FilePath) -> BinaryIO:
             return open(sys.stdin.fileno(), "rb", closefd=False)
         return open(path, "rb")
     except OSError as error:
-        raise InputError(path, f"cannot be opened ({error.strerror})", "Check the path and its permissions.") from None
+        cause = f"cannot be opened ({error.strerror})"
+        raise shortage_behind(error) or InputError(path, cause, "Check the path and its permissions.") from None
 
 
 def is_regular(path: FilePath) -> bool:
@@ -46,13 +49,8 @@ def spool(head: bytes, rest: BinaryIO, target: FilePath) -> None:
 
 
 def spool_pieces(pieces: Iterable[bytes], target: FilePath) -> None:
-    try:
-        with open(target, "wb") as copy:
-            for piece in pieces:
-                copy.write(piece)
-    except OSError as error:
-        cause = f"cannot hold a copy of the input ({error.strerror})"
-        raise InputError(target, cause, "Set TMPDIR to a folder with more room, or give an indexed file.") from None
+    with naming_temporary_errors("a copy of the input"), open(target, "wb") as copy:
+        copy.writelines(pieces)
 
 
 def decode(text: bytes) -> str:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from haplotool.core.errors import InputError
+from haplotool.core.limits import shortage_behind
 from haplotool.formats.inputs import FilePath, refuse_url
 
 INDEX_SUFFIXES = (".tbi", ".csi", ".bai", ".crai")
@@ -134,4 +135,4 @@ def naming_write_errors(path: FilePath) -> Iterator[None]:
         raise
     except OSError as error:
         cause = f"cannot be written ({error.strerror or error})"
-        raise InputError(path, cause, "Free some space, or write somewhere else.") from None
+        raise shortage_behind(error) or InputError(path, cause, "Free some space, or write somewhere else.") from None

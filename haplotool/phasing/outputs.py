@@ -87,7 +87,10 @@ def read_outputs(
     from haplotool.tagging.options import HaplotagOptions
 
     tagging = HaplotagOptions(
-        only_snvs=options.only_snvs, supplementary_distance=options.supplementary_distance, index=options.index
+        regions=options.regions,
+        only_snvs=options.only_snvs,
+        supplementary_distance=options.supplementary_distance,
+        index=options.index,
     )
     return ReadOutputs(vcfs, reads, files.bams, files.read_list, tagging, command, workers, stack)
 

@@ -2,17 +2,16 @@
 
 import logging
 import os
-import tempfile
 from collections.abc import Iterable, Sequence
-from itertools import groupby
+from itertools import chain, groupby
 from operator import attrgetter
-from typing import IO
 
 from haplotool.core.arrays import Array
 from haplotool.core.errors import InputError, UsageError
 from haplotool.core.progress import Progress, no_progress
 from haplotool.formats.inputs import FilePath
-from haplotool.formats.output import check_outputs, naming_write_errors
+from haplotool.formats.output import check_outputs
+from haplotool.formats.text.line_store import LineStore
 from haplotool.formats.variants.call_text import MISSING_ALLELE
 from haplotool.formats.variants.header import VcfHeader
 from haplotool.formats.variants.output.ordered_fields import ordered_fields
@@ -27,8 +26,6 @@ from haplotool.population.records import FILTERED, ContigSites, phased_lines
 from haplotool.population.summary import InferSummary
 
 log = logging.getLogger(__name__)
-
-HELD_BYTES = 1 << 26  # of a contig's records, which wait for their phase; more than this waits on disk
 
 
 def infer_vcf(
@@ -55,13 +52,14 @@ def infer_vcf(
             write_vcf(output, header.with_command(command) if command else header) as write,
         ):
             for name, chunks in groupby(reader.chunks(regions), attrgetter("contig")):
-                with tempfile.SpooledTemporaryFile(HELD_BYTES) as held:
+                with LineStore() as held:
                     contig = ContigSites(summary.samples, include_filtered)
-                    _read_contig(vcf, chunks, contig, held)
+                    lots = _read_contig(vcf, chunks, contig, held)
                     cohort = contig.cohort()
                     inference = infer_cohort(cohort, options or InferOptions(), progress, name)
                     chosen = _calls_to_phase(cohort, inference, summary)
-                    for line in phased_lines((line[:-1] for line in held), contig, inference.phased, chosen, ordered):
+                    lines = chain.from_iterable(map(held.get, lots))
+                    for line in phased_lines(lines, contig, inference.phased, chosen, ordered):
                         write([line])
                 add_haplotypes(name, contig.sites, inference)
                 _tally(contig, inference, summary)
@@ -83,18 +81,17 @@ def _cohort_size(header: VcfHeader, vcf: FilePath) -> int:
     return size
 
 
-def _read_contig(vcf: FilePath, chunks: Iterable[Chunk], contig: ContigSites, held: IO[bytes]) -> None:
-    """Collect the sites, and leave every record in `held` to be read again."""
+def _read_contig(vcf: FilePath, chunks: Iterable[Chunk], contig: ContigSites, held: LineStore) -> list[int]:
+    """Collect the sites, and leave every record in `held` to be read again. Returns the numbers of its lots."""
+    lots = []
     for chunk in chunks:
         for line in chunk.lines:
             contig.add(line)
         if is_too_large(len(contig.sites), contig.sample_count):
             remedy = "Choose a gene or a panel with --region; for whole chromosomes, use Beagle or SHAPEIT."
             raise InputError(vcf, f"{chunk.contig} has {TOO_LARGE}", remedy)
-        with naming_write_errors("the temporary folder (TMPDIR)"):
-            held.write(b"\n".join([*chunk.lines, b""]))
-            held.flush()
-    held.seek(0)
+        lots.append(held.put(chunk.lines))
+    return lots
 
 
 def _calls_to_phase(cohort: Cohort, inference: Inference, summary: InferSummary) -> Array:

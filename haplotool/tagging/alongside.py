@@ -20,8 +20,11 @@ from haplotool.evidence.reads.read_filter import OTHER_SAMPLE
 from haplotool.evidence.reads.read_set import ReadSet
 from haplotool.evidence.reads.source import Reads
 from haplotool.formats.alignments.bam_records import DUPLICATE, SUPPLEMENTARY
+from haplotool.formats.alignments.file import Alignments
+from haplotool.formats.alignments.stream import within_contig
 from haplotool.formats.inputs import FilePath
 from haplotool.formats.output import open_output
+from haplotool.formats.regions import Regions, parse_regions
 from haplotool.formats.tables.tsv import as_cell, row_text
 from haplotool.formats.variants.header import POS
 from haplotool.formats.variants.merging import MergedVcfs
@@ -98,7 +101,13 @@ class ReadOutputs:
 
     def finish(self, progress: Progress) -> None:
         for tagger in self._taggers:
-            tagger.write(progress)
+            tagger.write(progress, self._regions_in(tagger.file) if self._options.regions else None)
+
+    def _regions_in(self, file: Alignments) -> Regions:
+        """The run's regions, which are under the VCF's names, under those of the file."""
+        regions = parse_regions(self._options.regions, {*self._vcf.contigs(), *file.header.lengths})
+        names = {contig: name for contig in regions if (name := self._reads.name_in(file, contig))}
+        return {name: within_contig(regions[contig], file.header.lengths[name]) for contig, name in names.items()}
 
     def _list_reads(self, sites: PhasedSites, file: int, scored: Scored, assigned: FragmentAssignments) -> None:
         """With WhatsHap's columns, in which files and haplotypes count from 0."""

@@ -1,13 +1,11 @@
 """What the first pass decides, kept on disk by stretch of the genome until the second pass comes there."""
 
 import struct
-import tempfile
-from typing import Self
 
 import numpy as np
 
 from haplotool.core.arrays import Array, join_records, offsets_of
-from haplotool.formats.output import naming_write_errors
+from haplotool.formats.temporary import TemporaryFile
 
 STRETCH_BITS = 22  # 4 Mb: little memory at 30x, and few molecules lie across an edge
 MEMORY_BYTES = 1 << 22  # a small run needs no temporary file
@@ -60,19 +58,12 @@ def stretches_between(firsts: Array, lasts: Array) -> tuple[Array, Array]:
     return rows, firsts[rows] + np.arange(len(rows)) - offsets_of(sizes)[rows]
 
 
-class AssignmentStore:
-    """Lots of ASSIGNMENT in a temporary file. Those of a stretch form a chain, so memory holds only its last link."""
+class AssignmentStore(TemporaryFile):
+    """Lots of ASSIGNMENT. Those of a stretch form a chain, so memory holds only its last link."""
 
     def __init__(self) -> None:
-        self._file = tempfile.SpooledTemporaryFile(MEMORY_BYTES)  # noqa: SIM115 - closed on exit
+        super().__init__(MEMORY_BYTES)
         self._last_lots: dict[int, int] = {}
-        self._size = 0
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._file.close()
 
     def __contains__(self, stretch: int) -> bool:
         return stretch in self._last_lots
@@ -81,17 +72,14 @@ class AssignmentStore:
         """File each assignment under its stretch."""
         order = np.argsort(stretches, kind="stable")
         numbers, starts = np.unique(stretches[order], return_index=True)
-        with naming_write_errors(tempfile.gettempdir()):
-            for stretch, lot in zip(numbers.tolist(), np.split(assignments.take(order), starts)[1:], strict=True):
-                header = _LOT_HEADER.pack(self._last_lots.get(stretch, _NO_LOT), lot.nbytes)
-                self._last_lots[stretch] = self._file.seek(self._size)
-                self._size += self._file.write(header + lot.tobytes())
-            self._file.flush()
+        for stretch, lot in zip(numbers.tolist(), np.split(assignments.take(order), starts)[1:], strict=True):
+            header = _LOT_HEADER.pack(self._last_lots.get(stretch, _NO_LOT), lot.nbytes)
+            self._last_lots[stretch] = self.append(header + lot.tobytes())
 
     def of(self, stretch: int) -> Array:
         lots, at = [], self._last_lots.get(stretch, _NO_LOT)
         while at != _NO_LOT:
-            self._file.seek(at)
-            at, size = _LOT_HEADER.unpack(self._file.read(_LOT_HEADER.size))
-            lots.append(np.frombuffer(self._file.read(size), ASSIGNMENT))
+            before, size = _LOT_HEADER.unpack(self.read(at, _LOT_HEADER.size))
+            lots.append(np.frombuffer(self.read(at + _LOT_HEADER.size, size), ASSIGNMENT))
+            at = before
         return join_records(reversed(lots), ASSIGNMENT)

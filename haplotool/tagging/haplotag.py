@@ -19,6 +19,7 @@ from haplotool.core.workers import Workers
 from haplotool.evidence.reads.read_filter import SKIP_REASONS
 from haplotool.evidence.reads.read_set import ReadSet
 from haplotool.formats.alignments.file import Alignments
+from haplotool.formats.alignments.stream import within_contig
 from haplotool.formats.alignments.writer import LEVEL
 from haplotool.formats.compression import bgzf
 from haplotool.formats.contig_names import ContigNames
@@ -35,8 +36,6 @@ from haplotool.tagging.scoring import Scored, TagScorer, scan
 from haplotool.tagging.tagger import Tagger
 
 log = logging.getLogger(__name__)
-
-_LAST_POSITION = 1 << 31  # that BAM can hold
 
 
 class HaplotagSummary(NamedTuple):
@@ -119,7 +118,9 @@ class _FirstPass:
 
     def _wanted_contigs(self) -> list[str]:
         """Those that the VCF's index should find; none if all of it is read."""
-        return [] if self._regions is None else [name for name in self._vcf.header.contigs if self._spans(name)]
+        if self._regions is None or self._vcf.index is None:
+            return []
+        return [name for name in self._vcf.contigs() if self._spans(name)]
 
     def _spans(self, contig: str) -> list[Span] | None:
         if self._regions is None:
@@ -174,11 +175,7 @@ def _regions_in(file: Alignments, texts: Iterable[str]) -> Regions:
     for contig, spans in parse_regions(ranges, lengths).items():
         if (name := names.find(contig, None, "--region")) is None:
             raise InputError(file.name, f"there is no contig {contig}", f"Choose from {listing(lengths)}.")
-        clipped = [
-            (min(start, _LAST_POSITION - 1), min(end, max(lengths[name], start + 1), _LAST_POSITION))
-            for start, end in spans
-        ]
-        regions[name] = merge_spans(regions.get(name, []) + clipped)
+        regions[name] = within_contig(regions.get(name, []) + spans, lengths[name])
     return regions
 
 

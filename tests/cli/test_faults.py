@@ -2,9 +2,11 @@
 
 import ctypes
 import gzip
+import itertools
 import os
 import pty
 import resource
+import shutil
 import signal
 import subprocess
 import sys
@@ -214,3 +216,45 @@ def test_a_record_that_claims_gigabytes(job):
 )
 def test_a_request_beyond_a_limit(job, option, message):
     job.assert_failed(run(*job.arguments(option)), 2, message)
+
+
+@pytest.mark.parametrize("output", ["x.cram", "x.sam", "x.bam"])
+def test_a_full_temporary_folder_is_not_blamed_on_another_file(job, output):
+    """Only in TMPDIR does a file pass the limit: the reads are stored there as BAM records, without compression."""
+    write_alignments(job.reads, sam_text(READS * 20))
+    job.reads = job.folder / "reads.bam.sam" if output == "x.bam" else job.reads
+    arguments, limits = job.arguments("--output-bam", job.old_output(output)), {resource.RLIMIT_FSIZE: 100_000}
+    done = run(*arguments, limits=limits, environment=job.environment)
+    job.assert_failed(done, 1, f"{job.folder}/tmp: the temporary folder cannot hold")
+
+
+def copies_as_cram(job, n_files):
+    first = write_alignments(job.folder / "0.cram", sam_text(READS), reference=job.genome)
+    for number, suffix in itertools.product(range(1, n_files), ("", ".crai")):
+        shutil.copy(f"{first}{suffix}", job.folder / f"{number}.cram{suffix}")
+    return sorted(job.folder.glob("*.cram"))
+
+
+def test_more_crams_than_may_be_open_at_once(job):
+    done = run(*job.arguments(*copies_as_cram(job, 40), "-t", 64), limits={resource.RLIMIT_NOFILE: 64})
+    assert (done.returncode, Result(done.stdout).phase) == (0, "0|1 1|0"), done.stderr
+    assert "leave room for 8 of 64 threads" in done.stderr
+
+
+def test_too_many_open_files(job):
+    for number, suffix in itertools.product(range(40), ("", ".bai")):
+        shutil.copy(f"{job.reads}{suffix}", job.folder / f"copy{number}.bam{suffix}")
+    done = run(*job.arguments(*job.folder.glob("copy*.bam")), limits={resource.RLIMIT_NOFILE: 32})
+    job.assert_failed(done, 1, "too many files are open, where the limit is 32")
+
+
+@linux_only
+@pytest.mark.parametrize(("megabytes", "status"), [(250, 1), (900, 0)])
+def test_a_cap_on_address_space(job, megabytes, status):
+    (job.reads,) = copies_as_cram(job, 1)
+    arguments = job.arguments("-t", 64, "--output-bam", job.old_output("x.cram"))
+    done = run(*arguments, limits={resource.RLIMIT_AS: megabytes << 20}, environment=job.environment)
+    if status:
+        job.assert_failed(done, 1, "out of memory")
+    else:
+        job.assert_succeeded(done)

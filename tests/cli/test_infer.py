@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 from haplotool.core.errors import InputError, UsageError
-from haplotool.population import inference, pipeline
+from haplotool.formats.text import line_store
+from haplotool.population import inference
 from haplotool.population.pipeline import infer_vcf
 from tests.evaluation.builders import read_table, run, write_records
 from tests.population.cohorts import hidden, mated
@@ -188,7 +189,7 @@ def test_filtered_records_are_copied_unless_asked_for(cohort, caplog):
 
 
 def test_text_as_windows_saves_it_is_kept(cohort, tmp_path, monkeypatch):
-    monkeypatch.setattr(pipeline, "HELD_BYTES", 1)  # through the disk, as a large contig goes
+    monkeypatch.setattr(line_store, "MEMORY_BYTES", 1)  # through the disk, as a large contig goes
     vcf = cohort(BASE)
     vcf.write_bytes(b"\xef\xbb\xbf" + vcf.read_bytes().replace(b"\n", b"\r\n").replace(b".\tGT", b"N=\xe9\tGT")[:-2])
     assert inferred(vcf)[0] == BASE_PHASED

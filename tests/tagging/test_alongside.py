@@ -108,3 +108,16 @@ def test_one_output_for_each_file(tmp_path):
     _, calls, files = inputs(tmp_path, [A, B, C], READS, READS)
     with pytest.raises(UsageError, match="one --output-bam for each"):
         run("phase", calls, *files, "--output-bam", tmp_path / "out.bam")
+
+
+@pytest.mark.parametrize(("region", "kept"), [("chr1", range(10)), ("chr1:1-1500", range(9)), ("chr2", [10])])
+def test_a_region_gets_only_its_reads(tmp_path, region, kept):
+    files = inputs(tmp_path, [A, B, C], [*READS, read(contig="chr2")])
+    (found,) = phase_and_tag(*files, "--region", region, tag_flags=["--region", region])
+    assert [each.query_name for each in found] == [f"read{number}" for number in kept]
+
+
+def test_a_region_is_under_the_name_that_the_vcf_has(tmp_path):
+    reads = sam_text([*READS, read(contig="chr2")]).replace("chr", "")
+    (found,) = phase_and_tag(*inputs(tmp_path, [A, B, C], reads), "--region", "chr1", tag_flags=["--region", "1"])
+    assert [each.reference_name for each in found] == ["1"] * 10

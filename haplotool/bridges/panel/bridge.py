@@ -3,7 +3,6 @@
 import contextlib
 import logging
 import os
-import tempfile
 import threading
 from collections.abc import Sequence
 
@@ -24,6 +23,7 @@ from haplotool.formats.panel.edits import POSITION_SHIFT, edits_of
 from haplotool.formats.panel.file import PanelFile
 from haplotool.formats.panel.rows import ABSENT, PanelRows
 from haplotool.formats.tables.genetic_map import GeneticMap
+from haplotool.formats.temporary import temporary_folder
 from haplotool.formats.variants.header import listing
 from haplotool.formats.variants.reader import VcfReader
 
@@ -44,7 +44,7 @@ class Panel(Bridge):
     ) -> None:
         self._vcf = vcf
         self._map = genetic_map
-        folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="haplotool-", ignore_cleanup_errors=True))
+        folder = stack.enter_context(temporary_folder())
         self._files: dict[str, PanelFile] = {}  # by contig
         for number, path in enumerate(paths):
             file = PanelFile(path, os.path.join(folder, str(number)))

@@ -17,6 +17,7 @@ import numpy as np
 
 from haplotool.core.kernels import cache, machine_code
 from haplotool.core.kernels.fingerprint import fingerprint, kinds_of
+from haplotool.core.limits import require_address_space
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,6 +26,9 @@ as_int = cast(Callable[[Any], int], np.int64)
 
 # Set by the tests to a folder. It gets a file for each kernel that is needed, with the types of its arguments.
 SIGNATURES_VARIABLE = "HAPLOTOOL_SIGNATURES"
+
+# The address space that LLVM takes for a kernel, with some to spare. It ends the process if an allocation fails.
+LOADING_BYTES, COMPILING_BYTES = 16 << 20, 256 << 20
 
 _PREPARING = threading.RLock()
 
@@ -101,11 +105,13 @@ class Kernel(Compiled):
         return self.versions[kinds](*arguments)
 
     def _prepare(self, key: str, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+        require_address_space(LOADING_BYTES)
         machine_code.require_executable_memory()
         with cache.claimed(key):
             for stored in cache.find(repr(self), key):
                 if loaded := machine_code.load(stored):
                     return loaded
+            require_address_space(COMPILING_BYTES)
             from haplotool.core.kernels import compiler
 
             if not compiler.internals_work():

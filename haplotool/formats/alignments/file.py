@@ -8,7 +8,6 @@ import contextlib
 import functools
 import logging
 import os
-import tempfile
 from collections import deque
 from collections.abc import Iterator
 from typing import Self
@@ -31,6 +30,7 @@ from haplotool.formats.compression import bgzf
 from haplotool.formats.compression.binning_index import find_index
 from haplotool.formats.fasta import Reference
 from haplotool.formats.inputs import FilePath, is_regular, open_input, spool, spool_pieces
+from haplotool.formats.temporary import check_room, naming_temporary_errors, temporary_folder
 from haplotool.formats.text.line_blocks import inflated, within_line_limit
 
 log = logging.getLogger(__name__)
@@ -80,7 +80,7 @@ class Alignments:
 
     @functools.cached_property
     def _folder(self) -> str:
-        return self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="haplotool-", ignore_cleanup_errors=True))
+        return self._cleanup.enter_context(temporary_folder())
 
     def _as_file(self) -> tuple[str, Kind]:
         with open_input(self.name) as stream:
@@ -113,9 +113,9 @@ class Alignments:
             raise InputError(self.name, "the reads are sorted by name", "Sort them by position with `samtools sort`.")
 
     def _open_cram(self, reference: Reference | None) -> CramSlices | fallback.PysamSlices:
-        cram = Cram(
-            self.name, self.path, genome_for_cram(reference, self.header.lengths, self._folder), bool(reference)
-        )
+        with naming_temporary_errors():
+            genome = genome_for_cram(reference, self.header.lengths, self._folder)
+        cram = Cram(self.name, self.path, genome, bool(reference))
         is_direct = library.is_usable()
         # Unlike a BAM, a CRAM can be indexed when it is not sorted. htslib then passes over reads in silence.
         if self.header.sort_order != "coordinate":
@@ -135,13 +135,17 @@ class Alignments:
         converted = os.path.join(self._folder, "converted.bam")
         with (
             htslib.reading(self.open()) as source,
-            htslib.decoding(self.name),
+            naming_temporary_errors("a copy of the input"),
             pysam.AlignmentFile(converted, "wb0", template=source) as bam,
         ):
             self._first_record = bam.tell()
-            for read in source:
+            for read in self._reads_in(source):
                 bam.write(read)
         self.path = converted
+
+    def _reads_in(self, source: pysam.AlignmentFile) -> Iterator[pysam.AlignedSegment]:
+        with htslib.decoding(self.name):
+            yield from source
 
     def _find_index(self) -> str:
         if found := find_index(self.path, _INDEX_SUFFIXES.get(self._kind, ())):
@@ -156,9 +160,10 @@ class Alignments:
 
     def _why_no_index(self) -> InputError:
         """samtools does not tell disorder from damage, but for a BAM our own reader does."""
+        check_room()
         if not self.is_cram:
             with open(self.path, "rb") as file:
                 for _ in read_batches(self.name, file.fileno(), self._first_record, os.path.getsize(self.path) << 16):
                     pass
         cause = "the reads cannot be indexed: they are not sorted by position, or corrupt"
-        return InputError(self.name, cause, "Sort them with `samtools sort`, and check that TMPDIR has room.")
+        return InputError(self.name, cause, "Sort them with `samtools sort`.")

@@ -1,6 +1,6 @@
 """Every record of an alignment file, or those in some regions, one after another."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -11,7 +11,9 @@ from haplotool.formats.alignments.bam_records import UNMAPPED, Batch
 from haplotool.formats.alignments.file import Alignments
 from haplotool.formats.alignments.writer import Header
 from haplotool.formats.inputs import text_of
-from haplotool.formats.regions import Regions, Span
+from haplotool.formats.regions import Regions, Span, merge_spans
+
+_LAST_POSITION = 1 << 31  # that BAM can hold
 
 
 class AlignmentStream:
@@ -34,6 +36,13 @@ class AlignmentStream:
                 for batch in read_slice():
                     if len(chosen := overlapping(batch.records, regions[contig])):
                         yield Batch(batch.data, chosen)
+
+
+def within_contig(spans: Iterable[Span], length: int) -> list[Span]:
+    """The spans, sorted and apart, and cut short at the end of a contig of that length. None becomes empty."""
+    return merge_spans(
+        (min(start, _LAST_POSITION - 1), min(end, max(length, start + 1), _LAST_POSITION)) for start, end in spans
+    )
 
 
 def overlapping(records: Array, spans: Sequence[Span]) -> Array:

@@ -18,6 +18,7 @@ from haplotool.formats.panel.bcf_records import read_bcf
 from haplotool.formats.panel.edits import POSITION_SHIFT
 from haplotool.formats.panel.rows import MALFORMED, PanelRows, Room
 from haplotool.formats.panel.text_records import read_text
+from haplotool.formats.temporary import check_room
 from haplotool.formats.text.line_blocks import corrupt
 from haplotool.formats.variants.bcf import BCF_MAGIC, stored_header
 from haplotool.formats.variants.index import Jump, VcfIndex, current_index
@@ -52,7 +53,8 @@ class PanelFile:
                     self._path, is_bcf = f"{scratch}.vcf.gz", False
                     self._copy(reader)
                     if not self._make_index(index):
-                        raise InputError(name, "the panel cannot be indexed", "Check that TMPDIR has room.")
+                        check_room()
+                        raise InputError(name, "the panel cannot be indexed", "`bcftools index` will say why.")
         self._index = VcfIndex(self._path, index, is_bcf)
         self._genotype_key = _genotype_key(stored_header(name, name)) if is_bcf else None
         self.contigs = [contig for contig in self._index.contigs if self._index.jumps({contig: [(0, 1 << 40)]})]

@@ -1,33 +1,26 @@
 """Lots of lines, put aside until they are wanted, in any order."""
 
-import tempfile
 import threading
-from typing import Self
+from collections.abc import Sequence
 
-from haplotool.formats.output import naming_write_errors
+from haplotool.formats.temporary import TemporaryFile
 
 MEMORY_BYTES = 1 << 25  # beyond this the lines wait in a temporary file
 
 
-class LineStore:
+class LineStore(TemporaryFile):
     def __init__(self) -> None:
-        self._file = tempfile.SpooledTemporaryFile(MEMORY_BYTES)  # noqa: SIM115 - closed on exit
-        self._starts, self._lock = [0], threading.Lock()
+        super().__init__(MEMORY_BYTES)
+        self._lots: list[tuple[int, int]] = []  # the offset and size of each
+        self._lock = threading.Lock()
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._file.close()
-
-    def put(self, lines: list[bytes]) -> int:
+    def put(self, lines: Sequence[bytes]) -> int:
         """Returns the lot's number. There must be at least one line."""
-        with self._lock, naming_write_errors(tempfile.gettempdir()):
-            self._file.seek(self._starts[-1])
-            self._starts.append(self._starts[-1] + self._file.write(b"\n".join(lines)))
-            return len(self._starts) - 2
+        text = b"\n".join(lines)
+        with self._lock:
+            self._lots.append((self.append(text), len(text)))
+            return len(self._lots) - 1
 
     def get(self, lot: int) -> list[bytes]:
         with self._lock:
-            self._file.seek(self._starts[lot])
-            return self._file.read(self._starts[lot + 1] - self._starts[lot]).split(b"\n")
+            return self.read(*self._lots[lot]).split(b"\n")

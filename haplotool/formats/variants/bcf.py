@@ -3,13 +3,13 @@
 import contextlib
 import os
 import re
-import tempfile
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
 from haplotool.core.errors import InputError
 from haplotool.formats.inputs import FilePath, decode, open_input, text_of
+from haplotool.formats.temporary import temporary_folder
 from haplotool.formats.text.line_blocks import inflated, truncated
 
 BCF_MAGIC = b"BCF\2"
@@ -42,7 +42,7 @@ def _plain_name(path: str) -> Iterator[str]:
     if path.isprintable():
         yield path
         return
-    with tempfile.TemporaryDirectory(prefix="haplotool-") as folder:
+    with temporary_folder() as folder:
         for suffix in ("", ".csi"):
             os.symlink(path + suffix, os.path.join(folder, f"calls.bcf{suffix}"))
         yield os.path.join(folder, "calls.bcf")

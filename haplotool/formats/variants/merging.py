@@ -12,7 +12,7 @@ from haplotool.core.arrays import Array
 from haplotool.core.errors import InputError
 from haplotool.formats.contig_names import ContigNames
 from haplotool.formats.inputs import FilePath
-from haplotool.formats.regions import CONTIG_END, parse_regions
+from haplotool.formats.regions import CONTIG_END, possible_regions
 from haplotool.formats.text.line_store import LineStore
 from haplotool.formats.variants.header import FIRST_SAMPLE, FORMAT, POS, listing
 from haplotool.formats.variants.reader import Chunk, VcfReader, _within
@@ -36,7 +36,7 @@ class ExtraVcf:
     def load(self, regions: Sequence[str]) -> None:
         """Regions are under the main VCF's names, and this file need have nothing in them."""
         self.lots = {}
-        wanted = parse_regions(regions, self._main.header.contigs)
+        wanted = possible_regions(regions, self._main.contigs()) if regions else {}
         for contig, chunks in groupby(self._reader.chunks(), attrgetter("contig")):
             name = self._main_name(contig)
             spans = wanted.get(name, []) if regions else [(0, CONTIG_END)]

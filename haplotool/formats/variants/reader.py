@@ -2,14 +2,14 @@
 
 import codecs
 import contextlib
+import functools
 import logging
 import os
-import tempfile
 from array import array
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, pairwise
-from typing import NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
@@ -18,12 +18,16 @@ from haplotool.core.errors import InputError
 from haplotool.core.workers import ALONE
 from haplotool.formats.compression import bgzf
 from haplotool.formats.inputs import FilePath, decode, is_regular, open_input, spool
-from haplotool.formats.regions import Regions, Span, parse_regions
+from haplotool.formats.regions import Regions, Span, parse_regions, possible_regions
+from haplotool.formats.temporary import temporary_folder
 from haplotool.formats.text.line_blocks import inflated, truncated, whole_lines
 from haplotool.formats.text.lines import Lines
 from haplotool.formats.text.spans import Spans
 from haplotool.formats.variants.bcf import BCF_MAGIC, bcf_as_text
 from haplotool.formats.variants.header import FORMAT, VcfHeader, listing
+
+if TYPE_CHECKING:
+    from haplotool.formats.variants.index import VcfIndex
 
 log = logging.getLogger(__name__)
 
@@ -110,7 +114,7 @@ class VcfReader:
         self._cleanup = contextlib.ExitStack()
         self._line: int | None = 0  # lines read so far; unknown after a jump
         self._last: tuple[bytes, int] = (b"", 0)  # the latest contig and position
-        self._contigs_seen: set[bytes] = set()
+        self._contigs_seen: set[bytes] = set()  # since the last jump
         with contextlib.ExitStack() as on_failure:
             on_failure.push(self._cleanup)
             self._blocks = whole_lines(path, self._open())
@@ -128,15 +132,28 @@ class VcfReader:
         if not regions:
             yield from self._everything()
             return
-        wanted = parse_regions(regions, self.header.contigs)
+        wanted = possible_regions(regions, self.contigs())
         for chunk in self._near(wanted):
             yield from _within(chunk, wanted.get(chunk.contig, []))
-        self.check_contigs(list(wanted))
+        self.check_contigs(list(parse_regions(regions, self.contigs())))
+
+    def contigs(self) -> list[str]:
+        """The names known so far: from the header, the index and the records that were read."""
+        indexed = self.index.contigs if self.index else ()
+        return list(dict.fromkeys([*self.header.contigs, *indexed, *map(decode, sorted(self._contigs_seen))]))
+
+    @functools.cached_property
+    def index(self) -> "VcfIndex | None":
+        """None unless there is one that is up to date and lists a record."""
+        from haplotool.formats.variants.index import VcfIndex, current_index
+
+        found = current_index(self.path) if self._is_bgzf and is_regular(self.path) else None
+        index = VcfIndex(self.path, found, self._is_bcf) if found else None
+        return None if index is None or index.is_empty else index
 
     def check_contigs(self, names: Sequence[str]) -> None:
         """After reading, object to requested contigs that the file does not know."""
-        known = {*self.header.contigs, *map(decode, self._contigs_seen)}
-        if unknown := set(names) - known:
+        if names and (unknown := set(names).difference(known := self.contigs())):
             cause = f"there is no contig {listing(unknown)}"
             if self.header.contigs and unknown == set(names):
                 raise InputError(self.path, cause, f"Choose from {listing(known)}.")
@@ -157,7 +174,7 @@ class VcfReader:
             return inflated(self.path, stream, head)
         self._line, file = None, self.path
         if not is_regular(file):
-            file = os.path.join(self._cleanup.enter_context(tempfile.TemporaryDirectory()), "piped.bcf")
+            file = os.path.join(self._cleanup.enter_context(temporary_folder()), "piped.bcf")
             spool(head, stream, file)
         if self._is_bgzf and not bgzf.is_complete(file):
             raise truncated(self.path)
@@ -190,11 +207,7 @@ class VcfReader:
 
     def _near(self, wanted: Regions) -> Iterator[Chunk]:
         """At least the wanted records: by the index if there is one that is up to date, else all of them."""
-        from haplotool.formats.variants.index import VcfIndex, current_index
-
-        found = current_index(self.path) if self._is_bgzf and is_regular(self.path) else None
-        index = VcfIndex(self.path, found, self._is_bcf) if found else None
-        if index is None or index.is_empty:
+        if (index := self.index) is None:
             yield from self._everything()
             return
         for jump in index.jumps(wanted):
@@ -205,7 +218,6 @@ class VcfReader:
                 if chunk.contig != jump.contig or chunk.positions[0] > jump.span[1]:
                     break
                 yield from _within(chunk, [jump.span])
-        self._contigs_seen.update(name.encode() for name in index.contigs)
 
     def _parse(self, blocks: Iterable[_ParsedLines]) -> Iterator[Chunk]:
         n_tabs = self.header.columns.rstrip().count(b"\t")

@@ -11,6 +11,7 @@ import numpy as np
 from haplotool.core.arrays import Array
 from haplotool.core.errors import InputError
 from haplotool.core.kernels.jit import as_int, leaf, lean_kernel
+from haplotool.core.limits import shortage_behind
 from haplotool.core.memory import keep_freed
 from haplotool.formats.alignments.bam_reader import unsorted
 from haplotool.formats.alignments.bam_records import (
@@ -111,7 +112,10 @@ class Decoder:
         cursor = np.array([(self._file, self._stream, self._header, n_reads, end, False)], _CURSOR)
         latest, status = np.zeros(1, np.int64), _FULL
         while status == _FULL:
+            errno = library.cleared_errno()
             size, status = _decode(cursor, self._read, self._data, len(self._records))
+            if status == _FAILED:
+                library.raise_any_shortage(errno.value)
             count, _, verdict = find_records(self._data[:size], 0, self._records, latest)
             if status == _FAILED or verdict == MALFORMED:
                 raise self._cram.undecodable()
@@ -128,7 +132,8 @@ class Decoder:
             yield
         except OSError as error:
             cause = f"the reads cannot be decoded ({error.strerror})"
-            raise InputError(self._cram.name, cause, "Check the file with `samtools view -c`.") from None
+            named = InputError(self._cram.name, cause, "Check the file with `samtools view -c`.")
+            raise shortage_behind(error) or named from None
 
 
 @leaf

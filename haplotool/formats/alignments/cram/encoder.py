@@ -3,7 +3,6 @@
 import contextlib
 import os
 import re
-import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
@@ -20,6 +19,7 @@ from haplotool.formats.alignments.cram.library import END_OF_READS, bam_read1, s
 from haplotool.formats.compression import bgzf
 from haplotool.formats.fasta import Reference
 from haplotool.formats.inputs import decode
+from haplotool.formats.temporary import naming_temporary_errors, temporary_folder
 
 _CONTIG_LINE = re.compile(rb"^@SQ\t(?:.*\t)?SN:([^\t\n]*).*", re.MULTILINE)
 _LOCATION = re.compile(rb"\tUR:[^\t]*")
@@ -66,7 +66,7 @@ def encoding(path: str, header: bytes, reference: Reference | None, threads: int
     """Gives a function that takes records. Without a reference, the file is SAM. `header` is as BAM holds it."""
     keep_freed()
     with contextlib.ExitStack() as cleanup:
-        small = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="haplotool-")), "piece")
+        small = Path(cleanup.enter_context(temporary_folder()), "piece")
         with _as_bgzf(small, header) as source:
             parsed = library.make("bam_hdr_read", source)
         cleanup.callback(library.release, "sam_hdr_destroy", parsed)
@@ -75,7 +75,9 @@ def encoding(path: str, header: bytes, reference: Reference | None, threads: int
 
         def write(records: Array) -> None:
             with _as_bgzf(small, records.data) as source:
+                errno = library.cleared_errno()
                 if not _copy_reads(source, file, parsed, read):
+                    library.raise_any_shortage(errno.value)
                     raise library.failure()
 
         try:
@@ -108,7 +110,8 @@ def _start_cram(file: int, header: int, reference: Reference) -> None:
 
 @contextlib.contextmanager
 def _as_bgzf(path: Path, data: bytes | memoryview) -> Iterator[int]:
-    path.write_bytes(bgzf.compress(data, 0) + bgzf.END_OF_FILE)
+    with naming_temporary_errors():
+        path.write_bytes(bgzf.compress(data, 0) + bgzf.END_OF_FILE)
     source = library.make("bgzf_open", os.fsencode(path), b"r")
     try:
         yield source

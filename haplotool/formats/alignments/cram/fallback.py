@@ -15,6 +15,7 @@ from typing import Any
 import pysam
 
 from haplotool.core.arrays import Array
+from haplotool.core.limits import shortage_behind
 from haplotool.formats import htslib
 from haplotool.formats.alignments.bam_reader import read_batches, unsorted
 from haplotool.formats.alignments.bam_records import Batch
@@ -24,6 +25,7 @@ from haplotool.formats.alignments.cram.index import lists_every_container, read_
 from haplotool.formats.compression import bgzf
 from haplotool.formats.compression.binning_index import foreign_index
 from haplotool.formats.fasta import Reference
+from haplotool.formats.temporary import check_room, naming_temporary_errors, temporary_folder
 
 SLICE_BASES = 1 << 21  # each slice opens the file, and decodes again the container at its start
 _PIECE_BYTES = 1 << 22
@@ -81,8 +83,9 @@ def _decoding(cram: Cram, index: str | None, options: list[str], threads: int = 
             )
             with htslib.reading(opened) as file:
                 yield file
-        except (OSError, ValueError):
-            raise cram.undecodable() from None
+        except (OSError, ValueError) as error:
+            check_room()
+            raise shortage_behind(error) or cram.undecodable() from None
 
 
 def _encoded(*options: str) -> list[Any]:
@@ -111,11 +114,12 @@ def _batches(cram: Cram, source: pysam.AlignmentFile, reads: Iterator[pysam.Alig
 def encoding(path: str, header: bytes, reference: Reference | None, threads: int) -> Iterator[Callable[[Array], None]]:
     """Stands in for the function of this name in `encoder`."""
     with contextlib.ExitStack() as cleanup:
-        piece = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="haplotool-")), "piece.bam")
+        piece = Path(cleanup.enter_context(temporary_folder()), "piece.bam")
         start = bgzf.compress(header, 0)
 
         def as_bam(records: bytes | memoryview) -> pysam.AlignmentFile:
-            piece.write_bytes(start + bgzf.compress(records, 0) + bgzf.END_OF_FILE)
+            with naming_temporary_errors():
+                piece.write_bytes(start + bgzf.compress(records, 0) + bgzf.END_OF_FILE)
             return pysam.AlignmentFile(str(piece))
 
         def write(records: Array) -> None:

@@ -6,6 +6,7 @@ import errno
 import functools
 import logging
 import os
+import sys
 from collections.abc import Iterator
 from ctypes import c_char_p, c_int, c_int32, c_int64, c_size_t, c_uint8, c_uint16
 from typing import Any
@@ -15,12 +16,14 @@ import pysam.libchtslib
 
 from haplotool.core.arrays import Array
 from haplotool.core.kernels.jit import External, link
+from haplotool.core.limits import require_address_space, shortage_behind
 
 log = logging.getLogger(__name__)
 
 # Of htslib's enum hts_fmt_option.
 DECODE_MD, VERSION, EMBED_REFERENCE, NO_REFERENCE, REQUIRED_FIELDS = 0, 6, 7, 11, 18
 END_OF_READS = -1  # lower results are errors
+_CONTAINER_BYTES = 1 << 25  # about the most that htslib allocates at once for a container
 
 # The start of bam1_t. Its `data` has the name, padded to four bytes, and then what follows the name in a BAM record.
 READ = np.dtype(
@@ -132,6 +135,27 @@ def make(name: str, *arguments: object) -> int:
 
 def release(name: str, pointer: int) -> None:
     _functions()[name](pointer)
+
+
+def cleared_errno() -> c_int:
+    """This thread's errno itself, set to 0. ctypes keeps a copy only of what its own calls leave, not a kernel's."""
+    variable = c_int.from_address(_errno_location()())
+    variable.value = 0
+    return variable
+
+
+@functools.cache
+def _errno_location() -> Any:
+    function = ctypes.CDLL(None)["__error" if sys.platform == "darwin" else "__errno_location"]
+    function.restype = Pointer
+    return function
+
+
+def raise_any_shortage(number: int) -> None:
+    """After a failure with this errno. One in a thread of htslib's leaves none, so the spare memory is tried too."""
+    if shortage := shortage_behind(OSError(number, os.strerror(number))):
+        raise shortage
+    require_address_space(_CONTAINER_BYTES)
 
 
 def failure() -> OSError:

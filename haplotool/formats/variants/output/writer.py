@@ -4,7 +4,6 @@ import contextlib
 import logging
 import os
 import shutil
-import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -15,6 +14,7 @@ from haplotool.core.workers import ALONE, Workers
 from haplotool.formats.compression import bgzf
 from haplotool.formats.inputs import FilePath
 from haplotool.formats.output import is_stream, open_output, staged
+from haplotool.formats.temporary import INDEX_ROOM_BYTES, naming_temporary_errors, temporary_folder
 from haplotool.formats.text.lines import Lines
 from haplotool.formats.variants.bcf import text_to_bcf
 from haplotool.formats.variants.header import VcfHeader
@@ -29,7 +29,6 @@ WriteLines = Callable[[Sequence[bytes]], None]
 LEVEL = 5  # of libdeflate: no more bytes than htslib writes at 6
 _PIECE_BYTES = 1 << 18  # at least; each ends in a short block
 _PIECES_PER_THREAD = 4
-_INDEX_ROOM_BYTES = 1 << 22  # more than the index of a human genome's calls takes
 
 
 @contextlib.contextmanager
@@ -107,20 +106,26 @@ def _write_bgzf(
 
 @contextlib.contextmanager
 def _write_bcf(path: FilePath, header: VcfHeader, index: bool) -> Iterator[WriteLines]:
-    with contextlib.ExitStack() as stack:
-        if is_stream(path):
-            draft = Path(stack.enter_context(tempfile.TemporaryDirectory()), "out.bcf")
-        else:
-            draft = stack.enter_context(staged(path))
-        text = draft.with_name("records.vcf")
-        with open(text, "wb") as file, _write_plain(file, header) as write:
-            yield write
-        text_to_bcf(path, text, draft)
-        if is_stream(path):
-            with open(draft, "rb") as finished, open_output(path) as stream:
+    if is_stream(path):
+        with temporary_folder() as folder:
+            with naming_temporary_errors(), _draft_bcf(path, Path(folder, "out.bcf"), header) as write:
+                yield write
+            with open(Path(folder, "out.bcf"), "rb") as finished, open_output(path) as stream:
                 shutil.copyfileobj(finished, stream)
-        elif index:
+        return
+    with staged(path) as draft:
+        with _draft_bcf(path, draft, header) as write:
+            yield write
+        if index:
             _index(path, draft, ("csi",))
+
+
+@contextlib.contextmanager
+def _draft_bcf(name: FilePath, draft: Path, header: VcfHeader) -> Iterator[WriteLines]:
+    text = draft.with_name("records.vcf")
+    with open(text, "wb") as file, _write_plain(file, header) as write:
+        yield write
+    text_to_bcf(name, text, draft)
 
 
 def _index(name: FilePath, draft: Path, kinds: Sequence[str]) -> None:
@@ -131,5 +136,5 @@ def _index(name: FilePath, draft: Path, kinds: Sequence[str]) -> None:
         if run_tool(draft, "bcftools", "index", f"--{kind}", str(draft)):
             return
         Path(f"{draft}.{kind}").unlink(missing_ok=True)
-    draft.with_name(f"{draft.name}.room").write_bytes(os.urandom(_INDEX_ROOM_BYTES))
+    draft.with_name(f"{draft.name}.room").write_bytes(os.urandom(INDEX_ROOM_BYTES))
     log.warning("%s is complete, but has no index. `bcftools index` will name the record that prevents one.", name)
