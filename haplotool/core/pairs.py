@@ -55,7 +55,8 @@ def switch_distances(phasing: PhasedContig, left: Array, right: Array) -> Array:
 def pair_errors(phasing: PhasedContig, left: Array, right: Array) -> Array:
     """The probability that two sites of one block are the wrong way round against each other, or NaN."""
     one, other = (distance_of(error_of(phasing.site_qualities[sites])) for sites in (left, right))
-    return error_at(np.maximum(one + other + switch_distances(phasing, left, right), DISTANCE_UNIT))
+    errors = error_at(np.maximum(one + other + switch_distances(phasing, left, right), DISTANCE_UNIT))
+    return np.where(np.isnan(phasing.site_qualities[left] + phasing.site_qualities[right]), np.nan, errors)
 
 
 def relate(phasing: PhasedContig, sites: Array, alleles: Array) -> Relations:

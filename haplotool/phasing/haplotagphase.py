@@ -19,6 +19,7 @@ from haplotool.evidence.contig_calls import ContigReader
 from haplotool.evidence.reads.read_set import ReadSet
 from haplotool.formats.inputs import FilePath, check_inputs
 from haplotool.formats.output import check_outputs
+from haplotool.formats.variants.field_owners import declare
 from haplotool.formats.variants.merging import MergedVcfs
 from haplotool.formats.variants.output.editing import CallEditor, edit_calls
 from haplotool.formats.variants.output.ordered_fields import ordered_fields
@@ -59,7 +60,7 @@ def haplotagphase(
         wanted = [calls.header.samples[number] for number in calls.header.sample_numbers(options.samples, vcf)]
         reads = ReadSet(calls, wanted, alignments, reference, options.ignore_read_groups, options.mapping_quality)
         stack.enter_context(reads)
-        header = calls.header.with_fields(["PS", "PQ", "HCF"]).with_command(command)
+        header = declare(calls.header, ["PS", "PQ", "HCF"], vcf).with_command(command)
         write, ordered = stack.enter_context(write_vcf(output, header, options.index, workers)), ordered_fields(header)
         selection = PhaseOptions(
             chromosomes=options.chromosomes,

@@ -15,6 +15,7 @@ from haplotool.formats.inputs import FilePath
 from haplotool.formats.output import open_output
 from haplotool.formats.tables.tsv import row_text
 from haplotool.formats.text.lines import Lines
+from haplotool.formats.variants.field_owners import declare
 from haplotool.formats.variants.merging import MAIN_FILE, MergedVcfs
 from haplotool.formats.variants.output.editing import edit_calls
 from haplotool.formats.variants.output.ordered_fields import ordered_fields
@@ -120,8 +121,8 @@ class Outputs:
             if path:
                 self._tables.append((stack.enter_context(open_output(path)), rows))
                 self._tables[-1][0].write(heading)
-        given = [vcfs.header, *(extra.header for extra in vcfs.extras)]
-        headers = [header.with_fields(fields).with_command(command) for header in given]
+        given = [(vcfs.header, vcfs.path), *((extra.header, extra.path) for extra in vcfs.extras)]
+        headers = [declare(header, fields, path).with_command(command) for header, path in given]
         self._ordered = ordered_fields(*headers)
         self._write, *self._write_extras = (
             stack.enter_context(write_vcf(path, header, options.index, vcfs.workers))

@@ -13,6 +13,7 @@ from haplotool.formats.inputs import FilePath
 from haplotool.formats.output import check_outputs
 from haplotool.formats.text.line_store import LineStore
 from haplotool.formats.variants.call_text import MISSING_ALLELE
+from haplotool.formats.variants.field_owners import declare
 from haplotool.formats.variants.header import VcfHeader
 from haplotool.formats.variants.output.ordered_fields import ordered_fields
 from haplotool.formats.variants.output.writer import write_vcf
@@ -46,7 +47,7 @@ def infer_vcf(
     _check_paths(vcf, output, haplotypes)
     with VcfReader(vcf) as reader:
         summary = InferSummary(_cohort_size(reader.header, vcf))
-        header, ordered = reader.header.with_fields(["PS"]), ordered_fields(reader.header)
+        header, ordered = declare(reader.header, ["PS"], vcf), ordered_fields(reader.header)
         with (
             write_haplotype_table(haplotypes) as add_haplotypes,
             write_vcf(output, header.with_command(command) if command else header) as write,

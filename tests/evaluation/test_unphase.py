@@ -1,6 +1,7 @@
 import pysam
 import pytest
 
+from haplotool.formats.variants.header import OWN_FIELDS
 from tests.evaluation.builders import drawn, run, write_records
 
 
@@ -45,7 +46,7 @@ def test_compressed_output_is_indexed(tmp_path, name):
         assert [str(record).split()[8:] for record in vcf.fetch("chr1", 15, 25)] == [["GT", "0/1"]]
 
 
-@pytest.mark.parametrize(("description", "expected"), [("PATMAT if GT is so", "GT 0/1"), ("Other", "GT:PO 0/1:PATMAT")])
+@pytest.mark.parametrize(("description", "expected"), [(OWN_FIELDS["PO"][1], "GT 0/1"), ("Other", "GT:PO 0/1:PATMAT")])
 def test_our_parent_of_origin_goes_with_the_phase(tmp_path, description, expected):
     meta = [f'##FORMAT=<ID=PO,Number=1,Type=String,Description="{description}">']
     assert unphased(tmp_path, "GT:PO 1|0:PATMAT", meta)[1] == expected

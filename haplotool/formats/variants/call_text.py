@@ -3,6 +3,7 @@
 import functools
 import re
 from collections.abc import Mapping
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -13,17 +14,10 @@ from haplotool.formats.variants.header import FIRST_SAMPLE, FORMAT
 
 MISSING_ALLELE = -1
 PHASE_FIELDS = (
-    b"PS",
-    b"PQ",
-    b"LQ",
-    b"PHD",
-    b"LSC",
-    b"HCF",
-    b"LS",
-    b"PSL",
-    b"PSO",
-    b"PSQ",
-)  # the last three are of VCF 4.4
+    *(b"PS", b"PQ", b"LQ", b"PHD", b"LSC", b"HCF", b"LS"),
+    *(b"PSL", b"PSO", b"PSQ"),  # of VCF 4.4
+    *(b"PGT", b"PID"),  # GATK's physical phase
+)
 PATERNAL_FIRST = b"PATMAT"  # our value of PO; another tool may mean something else by that key
 
 _SEPARATOR = re.compile(rb"[/|]")
@@ -97,6 +91,25 @@ def _layout(text: bytes, keys: tuple[bytes, ...]) -> tuple[bytes, int, list[int]
     extended = b":".join([text, *(key for key in keys if key not in format_keys(text))])
     places = [format_keys(extended)[key] for key in keys]
     return extended, max(places, default=-1) + 1, places
+
+
+def without_fields(fields: list[bytes], dropped: tuple[bytes, ...]) -> list[bytes]:
+    """A line that is split at its tabs, without these keys and every sample's values of them."""
+    kept, places = _layout_without(fields[FORMAT], dropped)
+    if not places:
+        return fields
+    calls = [call.split(b":") for call in fields[FIRST_SAMPLE:]]
+    for values, place in product(calls, places):
+        del values[place : place + 1]
+    return [*fields[:FORMAT], kept, *(b":".join(values or [b"."]) for values in calls)]
+
+
+@functools.lru_cache(maxsize=4096)
+def _layout_without(text: bytes, dropped: tuple[bytes, ...]) -> tuple[bytes, list[int]]:
+    """The new FORMAT column, and the places to remove, last first."""
+    keys = text.split(b":")
+    places = [place for place, key in enumerate(keys) if key in dropped]
+    return b":".join(key for key in keys if key not in dropped) or b".", places[::-1]
 
 
 def clear_phase(fields: list[bytes], sample: int) -> None:

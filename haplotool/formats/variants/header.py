@@ -13,6 +13,7 @@ from haplotool.formats.inputs import FilePath, decode
 CHROM, POS, ID, REF, ALT, QUAL, FILTER, INFO, FORMAT, FIRST_SAMPLE = range(10)
 
 # The FORMAT fields that haplotool writes: type and description. Each has one value, but for HP and LSC.
+# A reader tells them from other tools' fields by the start of the description, so that must stay as it is.
 OWN_FIELDS = {
     "PS": ("Integer", "Phase set: the position of the first site of the block"),
     "PQ": ("Integer", "Phred-scaled probability that the alleles of this site are on the wrong haplotypes"),
@@ -32,6 +33,8 @@ OWN_FIELDS = {
     "OG": ("String", "Genotype before haplotool --regenotype changed it"),
 }
 
+COMMAND_KEY = b"##haplotoolCommand="
+
 _DEFAULT_VERSION = b"##fileformat=VCFv4.2"
 _DECLARATION = re.compile(rb"##(\w+)=<(?:.*?,)??\s*ID=([^,>]+)")
 _LENGTH = re.compile(rb"[<,]\s*length=(\d{1,18})\b")
@@ -42,6 +45,7 @@ class VcfHeader:
     meta: tuple[bytes, ...]  # the ## lines
     columns: bytes  # the #CHROM line
     newline: bytes = b"\n"
+    exchanged: tuple[str, ...] = ()  # FORMAT keys that the file has under their aliases; see field_owners.py
 
     @cached_property
     def samples(self) -> list[str]:
@@ -71,11 +75,17 @@ class VcfHeader:
         ]
         return replace(self, meta=(*self.meta, *lines))
 
+    def without_fields(self, names: Iterable[str]) -> "VcfHeader":
+        """With no declaration of these FORMAT fields."""
+        declaration = re.compile(rb"##FORMAT=<(?:.*?,)??\s*ID=(?:%b)[,>]" % "|".join(names).encode())
+        return replace(self, meta=tuple(line for line in self.meta if not declaration.match(line)))
+
     def with_command(self, command: str) -> "VcfHeader":
-        """Record the version and the command."""
-        text = re.sub(r"[\x00-\x1f]", " ", f"##haplotoolCommand={command}").encode(errors="replace")
-        lines = (f"##haplotoolVersion={__version__}".encode(), text)
-        return replace(self, meta=(*self.meta, *(line for line in lines if line not in self.meta)))
+        """Record the version, and last of all the command, so that a reader sees which tool came after which."""
+        text = COMMAND_KEY + re.sub(r"[\x00-\x1f]", " ", command).encode(errors="replace")
+        version = f"##haplotoolVersion={__version__}".encode()
+        earlier = (line for line in self.meta if line != text)
+        return replace(self, meta=(*earlier, *[version] * (version not in self.meta), text))
 
     def text(self) -> bytes:
         """With ##fileformat first, even if the input lacked it: htslib knows a VCF by that line."""

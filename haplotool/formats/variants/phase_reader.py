@@ -33,6 +33,8 @@ from haplotool.formats.variants.header import FIRST_SAMPLE, FORMAT, REF
 from haplotool.formats.variants.phase_lists import join_diploid_sets, listed_phase
 from haplotool.formats.variants.reader import Chunk
 
+MAX_SHIFT_BASES = 100  # by which left-aligning may move an indel before the first call of its block
+
 _GATK_HP = re.compile(rb"(\d+)-\d{1,3}(?:,\1-\d{1,3})+")  # block and haplotype of each allele of GT
 _KEYS = (b"GT", b"PS", b"HP", b"PQ", b"LQ", b"LS", b"PHD", b"LSC", b"HCF", b"PO", b"PSL", b"PSQ")
 _LARGEST_NUMBER = float(np.finfo(np.float32).max)
@@ -61,9 +63,23 @@ def phase_of(parts: Sequence[PhasedContig]) -> PhasedContig:
         phasing.flip(np.array(reversed_sets) & (phasing.ploidies == 2))
     numbers = {label: number for number, label in enumerate(dict.fromkeys(labels))} | {NO_LABEL: UNPHASED}
     groups = np.fromiter(map(numbers.__getitem__, labels), np.int64, len(labels))
-    phased = np.flatnonzero(groups != UNPHASED)
+    phased, starts = np.flatnonzero(groups != UNPHASED), (phasing.distances == 0) & np.isnan(phasing.link_qualities)
     phasing.join(phased, groups[phased], phasing.link_qualities[phased])
+    _forget_stale_qualities(phasing, phased[starts[phased]])
     return phasing
+
+
+def _forget_stale_qualities(phasing: PhasedContig, starts: Array) -> None:
+    """Of each block that holds the start of another of ours: some tool has joined the two, and kept our fields.
+
+    `starts` are the phased sites with a PHD of 0 and no LQ. If a block has no LQ at all, that says nothing.
+    """
+    inner = starts[phasing.positions[starts] > phasing.positions[phasing.blocks[starts]] + MAX_SHIFT_BASES]
+    if len(inner):
+        blocks = np.intersect1d(phasing.blocks[inner], phasing.blocks[~np.isnan(phasing.link_qualities)])
+        stale = np.isin(phasing.blocks, blocks)
+        phasing.site_qualities[stale] = phasing.link_qualities[stale] = phasing.distances[stale] = np.nan
+        phasing.link_sources[stale], phasing.link_counts[stale], phasing.paternal_first[stale] = BY_READS, 0, False
 
 
 class ChunkTable:

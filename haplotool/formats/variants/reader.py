@@ -24,6 +24,7 @@ from haplotool.formats.text.line_blocks import inflated, truncated, whole_lines
 from haplotool.formats.text.lines import Lines
 from haplotool.formats.text.spans import Spans
 from haplotool.formats.variants.bcf import BCF_MAGIC, bcf_as_text
+from haplotool.formats.variants.field_owners import as_read
 from haplotool.formats.variants.header import FORMAT, VcfHeader, listing
 
 if TYPE_CHECKING:
@@ -106,7 +107,10 @@ class _ParsedLines(NamedTuple):
 
 
 class VcfReader:
-    """One pass over a VCF or BCF. Blank lines and a byte-order mark are dropped."""
+    """One pass over a VCF or BCF. Blank lines and a byte-order mark are dropped.
+
+    In the header and the lines, our names for FORMAT fields mean our fields: see field_owners.py.
+    """
 
     def __init__(self, path: FilePath) -> None:
         self.path = path
@@ -118,7 +122,7 @@ class VcfReader:
         with contextlib.ExitStack() as on_failure:
             on_failure.push(self._cleanup)
             self._blocks = whole_lines(path, self._open())
-            self.header = self._read_header()
+            self.header, self._translate = as_read(self._read_header(), path)
             on_failure.pop_all()
 
     def __enter__(self) -> Self:
@@ -212,12 +216,15 @@ class VcfReader:
             return
         for jump in index.jumps(wanted):
             self._line, self._last, self._contigs_seen = None, (b"", 0), set()
-            for number, chunk in enumerate(self._parse(map(_ParsedLines.of, whole_lines(self.path, index.read(jump))))):
+            for number, chunk in enumerate(self._parse(map(self._split, whole_lines(self.path, index.read(jump))))):
                 if chunk.contig != jump.contig and number == 0:
                     raise index.foreign()
                 if chunk.contig != jump.contig or chunk.positions[0] > jump.span[1]:
                     break
                 yield from _within(chunk, [jump.span])
+
+    def _split(self, text: bytes) -> _ParsedLines:
+        return _ParsedLines.of(self._translate(text) if self._translate else text)
 
     def _parse(self, blocks: Iterable[_ParsedLines]) -> Iterator[Chunk]:
         n_tabs = self.header.columns.rstrip().count(b"\t")
@@ -232,7 +239,7 @@ class VcfReader:
                 self._line += block.n_lines
 
     def _everything(self) -> Iterator[Chunk]:
-        return self._parse(self.workers.map(_ParsedLines.of, self._blocks, _BLOCKS_AHEAD))
+        return self._parse(self.workers.map(self._split, self._blocks, _BLOCKS_AHEAD))
 
     def _check_order(self, contig: bytes, positions: Array, block: _ParsedLines, first: int) -> None:
         """Of a run of one contig's records, which starts at line `first` of the block."""

@@ -63,8 +63,7 @@ class CallEditor:
     def edit(self, first_record: int, lines: Lines) -> None:
         """Edit consecutive lines in place."""
         before, phasing = Lines(lines.text), self._phasing
-        if not self._adds_to_phase:
-            self._clear_old_phase(lines)
+        self._clear_old_phase(first_record, lines)
         rows, places = _among(self.genotypes.records, first_record, lines)
         old = [self._genotype(self._split(before[row])) for row in rows.tolist()]
         changes = map(b":".join, zip(self.genotypes.values[places], old, strict=True))
@@ -114,8 +113,11 @@ class CallEditor:
     def _genotype(self, fields: list[bytes]) -> bytes:
         return value_of(b"GT", format_keys(fields[FORMAT]), fields[FIRST_SAMPLE + self.sample].split(b":"))
 
-    def _clear_old_phase(self, lines: Lines) -> None:
-        for row in lines_with_phase(lines, self.sample):
+    def _clear_old_phase(self, first_record: int, lines: Lines) -> None:
+        rows = lines_with_phase(lines, self.sample)
+        if self._adds_to_phase:
+            rows = np.intersect1d(rows, _among(self._phasing.records, first_record, lines)[0]).astype(int).tolist()
+        for row in rows:
             fields = self._split(lines[row])
             alleles = parse_genotype(self._genotype(fields)).alleles
             if 2 <= len(alleles) <= MAX_PLOIDY and min(alleles) >= 0:  # no other call can pass for part of our blocks

@@ -88,11 +88,12 @@ def _set_calls(text: Array, lines: Pair, sample: int, changes: Pair, places: Arr
 
 @shared_leaf
 def _has_signs(text: Array) -> bool:
-    """Whether there is a bar, or a key that starts with PS, PQ, PO, LQ or HP. With no branch, it is vectorised."""
+    """Whether there is a bar, or a key that starts with PS, PQ, PO, PG, PI, LQ or HP. With no branch, it vectorises."""
     found, firsts, seconds = False, text[1:], text[2:]
     for at in range(len(seconds)):
         first, second = firsts[at], seconds[at]
         key = (first == ord("P")) & ((second == ord("S")) | (second == ord("Q")) | (second == ord("O")))
+        key |= (first == ord("P")) & ((second == ord("G")) | (second == ord("I")))
         key |= (first == ord("L")) & (second == ord("Q")) | (first == ord("H")) & (second == ord("P"))
         found |= key & (text[at] == _COLON) | (first == ord("|"))
     return found

@@ -17,6 +17,7 @@ from haplotool.formats.output import is_stream, open_output, staged
 from haplotool.formats.temporary import INDEX_ROOM_BYTES, naming_temporary_errors, temporary_folder
 from haplotool.formats.text.lines import Lines
 from haplotool.formats.variants.bcf import text_to_bcf
+from haplotool.formats.variants.field_owners import as_written
 from haplotool.formats.variants.header import VcfHeader
 
 if TYPE_CHECKING:
@@ -62,10 +63,11 @@ def write_vcf(path: FilePath, header: VcfHeader, index: bool = True, workers: Wo
 @contextlib.contextmanager
 def _in_pieces(header: VcfHeader, n_pieces: int, flush: Callable[[list[bytes]], None]) -> Iterator[WriteLines]:
     """Hand on the header and then the text, some pieces at a time, so that a run that fails early prints nothing."""
+    header, translate = as_written(header)
     pieces, pending = [header.text()], bytearray()
 
     def write(lines: Sequence[bytes]) -> None:
-        text = Lines.of(lines).text
+        text = translate(Lines.of(lines).text) if translate else Lines.of(lines).text
         text = text if header.newline == b"\n" else text.replace(b"\n", header.newline)
         if len(pending) + len(text) < _PIECE_BYTES:
             pending.extend(text)
