@@ -8,7 +8,7 @@ from haplotool.core.arrays import Array
 from haplotool.core.calls import CALL, NO_ALLELE, NOT_LISTED
 from haplotool.core.kernels.jit import as_int, leaf, lean_kernel, shared_leaf
 from haplotool.core.ploidy import MAX_PLOIDY
-from haplotool.formats.text.scanning import Span, count, equals, find, piece, starts_with, whole_number
+from haplotool.formats.text.scanning import Span, equals, find, piece
 from haplotool.formats.variants.call_fields import (
     DEFAULT_PENALTY,
     MAX_PENALTY,
@@ -25,6 +25,7 @@ from haplotool.formats.variants.call_fields import (
     read_penalties,
     sort_few,
 )
+from haplotool.formats.variants.symbolic import is_tandem_repeat, symbolic_size
 
 # What a call is. Those before HOMOZYGOUS are heterozygous.
 VERDICTS = (
@@ -33,10 +34,11 @@ VERDICTS = (
 )  # fmt: skip
 SITE, FILTERED, SYMBOLIC, INVALID, NOT_SNV, ABOVE_LIMIT, HOMOZYGOUS, HAPLOID, MISSING = range(9)
 
-_COLON, _COMMA, _SEMICOLON, _DOT, _STAR = b":,;.*"
-_PASS, _DEL, _INS, _DUP, _END, _SVLEN, _ANY_OTHER, _NON_REF = (
-    np.array(list(word), np.uint8) for word in b"PASS <DEL <INS <DUP END= SVLEN= <*> <NON_REF>".split()
-)
+# Bases between two alleles of a <CNV:TR>. Only their lengths are known, and reads' shorter gaps are taken for errors.
+MIN_REPEAT_DIFFERENCE = 10
+
+_COMMA, _DOT, _STAR = b",.*"
+_PASS, _ANY_OTHER, _NON_REF = (np.array(list(word), np.uint8) for word in b"PASS <*> <NON_REF>".split())
 _MAX_GENOTYPES = 12_870  # of MAX_PLOIDY copies of REF and as many ALTs
 
 
@@ -103,34 +105,12 @@ def _same_bases(text: Array, one: Span, other: Span) -> bool:
 
 
 @shared_leaf
-def _info(text: Array, line: CallLine, key: Array) -> Span:
-    start = line.info[0]
-    while start < line.info[1]:
-        end = find(text, start, line.info[1], _SEMICOLON)
-        if starts_with(text, (start, end), key):
-            return start + len(key), end
-        start = end + 1
-    return 0, 0
-
-
-@shared_leaf
 def _size_of(text: Array, line: CallLine, allele: Span, number: int, position: int) -> tuple[int, int]:
-    """The reference bases after the first that an allele concerns, or -1 if that is unknown; and the bases it gains.
-
-    A <DEL>, <DUP> or <INS> has its size from SVLEN; the first two else from END.
-    """
-    ref_size, after = line.ref[1] - line.ref[0], allele[0] + len(_DEL)
-    if _is_bases(text, allele):
-        return (ref_size - 1 if number else 0), allele[1] - allele[0] - ref_size
-    deletes, inserts = starts_with(text, allele, _DEL), starts_with(text, allele, _INS)
-    if not (deletes or inserts or starts_with(text, allele, _DUP)) or text[after] not in (ord(">"), _COLON):
-        return -1, 0
-    sizes = _info(text, line, _SVLEN)
-    start, end = piece(text, sizes, _COMMA, number - 1)
-    size = whole_number(text, (start + (start < end and text[start] == ord("-")), end))
-    if size < 0 or count(text, sizes, _COMMA) + 2 != line.n_alleles:
-        size = 0 if inserts else whole_number(text, _info(text, line, _END)) - position
-    return (-1, 0) if size <= 0 else (0, size) if inserts else (size, -size if deletes else size)
+    """As `symbolic_size`, for any allele."""
+    if not _is_bases(text, allele):
+        return symbolic_size(text, line, allele, number, position)
+    ref_size = line.ref[1] - line.ref[0]
+    return (ref_size - 1 if number else 0), allele[1] - allele[0] - ref_size
 
 
 @leaf
@@ -153,7 +133,8 @@ def _read_alleles(text: Array, line: CallLine, position: int, scan: Scan, row: i
     if not ((variant.is_star[0] or _is_bases(text, first)) and (variant.is_star[1] or _is_bases(text, second))):
         one, other = _size_of(text, line, first, low, position), _size_of(text, line, second, high, position)
         anchor = (line.ref[0], line.ref[0] + 1)
-        if min(one[0], other[0]) >= 0 and (low == high or one[1] != other[1]):
+        least = MIN_REPEAT_DIFFERENCE if is_tandem_repeat(text, first) or is_tandem_repeat(text, second) else 1
+        if min(one[0], other[0]) >= 0 and (low == high or abs(one[1] - other[1]) >= least):
             ref_size = 1 + max(one[0], other[0])
             spans, sizes = (anchor, (0, 0), (0, 0)), (ref_size, ref_size + one[1], ref_size + other[1])
         elif include_symbolic and low != high and not (_is_unspecified(text, first) or _is_unspecified(text, second)):

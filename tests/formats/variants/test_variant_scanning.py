@@ -30,11 +30,15 @@ CHOICES = {
         "<INS>",
         "<DUP:TANDEM>,<INS>",
         "TT,<DEL>",
+        "<CNV:TR>",
+        "<CNV:TR>,<CNV:TR>",
+        "<DEL>,<CNV:TR>",
         "A[c:5[",
         "",
     ],
     "filter": ["PASS", ".", "PASS", "LowQual", "PASSED"],
-    "info": [".", "END=700", "XEND=9;SVLEN=-80", "SVLEN=60,-70;END=400", "END=x"],
+    "info": [".", "END=700", "XEND=9;SVLEN=-80", "SVLEN=60,-70;END=400", "END=x"]
+    + ["SVLEN=30;RB=90,35", "SVLEN=30,30;RN=2,1;RUS=CAG,CA,.;RUC=20,4.3,2", "END=700;RUL=5;RUC=.,9;CN=0.5,3"] * 2,
     "GT": ["0/1", "1|0", "0/1", "1/2", "0/2", "1/1", "0/0", "./1", ".", "1", "0/1/1", "|0|1", "0/9", "x/1", ""],
     "GQ": ["7", "21.5", ".", "-3", "1e1", "5000"],
     "PL": ["30,0,45", "0,12,80", "0,0,0", "9,8,7,6,0,4", "9,5,0,7", ".", "1,.,3", "1,2"],
@@ -60,7 +64,7 @@ def plain_lengths(fields, low, high):
         same = low != high and pair[0].upper() == pair[1].upper()
         return "invalid_alleles" if same else [len(allele.strip("*")) for allele in (fields[3], *pair)]
     (one, gained), (other, other_gained) = (plain_size(fields, listed, number) for number in (low, high))
-    if min(one, other) < 0 or (low != high and gained == other_gained):
+    if min(one, other) < 0 or (low != high and abs(gained - other_gained) < (10 if "<CNV:TR>" in pair else 1)):
         return "symbolic"
     return [1 + max(one, other) + more for more in (0, gained, other_gained)]
 
@@ -69,13 +73,30 @@ def plain_size(fields, listed, number):
     """The reference bases that an allele concerns, or -1; and the bases that it gains."""
     if listed[number].isalpha():
         return (len(listed[0]) - 1) * (number > 0), len(listed[number]) - len(listed[0])
-    kind = re.match("<(DEL|DUP|INS)[>:]", listed[number])
+    kind = re.match("<(DEL|DUP|INS|CNV(?=:TR>))[>:]", listed[number])
     info = dict(item.partition("=")[::2] for item in fields[7].split(";"))
     sizes, end = info.get("SVLEN", "").split(","), info.get("END", "")
     size = int(end) - int(fields[1]) if end.isdigit() and kind and kind[1] != "INS" else 0
     if sizes[0] and len(sizes) == len(listed) - 1:
         size = abs(int(sizes[number - 1]))
+    if kind and kind[1] == "CNV":
+        size = abs(int(sizes[0])) if sizes[0] and len(sizes) == 1 else size
+        bases = plain_repeat_bases(info, listed, number, size)
+        return (size, int(bases + 0.5) - size) if size > 0 and bases is not None else (-1, 0)
     return {"DEL": (size, -size), "DUP": (size, size), "INS": (0, size)}[kind[1]] if kind and size > 0 else (-1, 0)
+
+
+def plain_repeat_bases(info, listed, number, size):
+    def values(key, parse=float):
+        return {at: parse(text) for at, text in enumerate(info.get(key, ".").split(",")) if text != "."}
+
+    counts = [values("RN", int).get(at, allele == "<CNV:TR>") for at, allele in enumerate(listed[1:])]
+    units = values("RUS", len) | values("RUL")
+    lengths = {at: copies * units[at] for at, copies in values("RUC").items() if at in units} | values("RB")
+    own = range(sum(counts[: number - 1]), sum(counts[:number]))
+    if own and set(own) <= set(lengths):
+        return sum(lengths[at] for at in own)
+    return size * values("CN")[number - 1] if number - 1 in values("CN") else None
 
 
 def plain_penalties(call, alleles, n_alleles):

@@ -210,6 +210,27 @@ def test_structural_variants(tmp_path, record, in_reads):
     assert run_phase(tmp_path, [A, C, record], reads_of([A, C], [in_reads], 1, 4000)).phase == "0|1 0|1 1|0"
 
 
+@pytest.mark.parametrize(
+    ("alt", "genotype", "info", "gains", "expected"),
+    [
+        ("<CNV:TR>", "0/1", "SVLEN=70;RN=1;RUS=ATTCT;RB=370", (0, 300), "0|1"),
+        ("<CNV:TR>", "0/1", "END=2070;RUS=ATTCT;RUC=18", (20, 0), "1|0"),
+        ("<CNV:TR>", "0/1", "SVLEN=70;CN=0.557", (-30, 0), "1|0"),
+        ("<CNV:TR>,<CNV:TR>", "1/2", "SVLEN=70,70;RN=2,1;RUL=5,2,5;RUC=30,10,4", (-50, 100), "2|1"),
+        ("<CNV:TR>", "0/1", "SVLEN=70;RB=75", (0, 5), "0/1"),
+        ("<CNV:TR>", "0/1", "SVLEN=70", (0, 300), "0/1"),
+    ],
+    ids=["RB", "RUC", "CN", "two alleles", "too near to tell", "no length"],
+)
+def test_tandem_repeats(tmp_path, alt, genotype, info, gains, expected):
+    genome, record = BASES[:2000] + "ATTCT" * 14 + BASES[2070:], Record(2000, BASES[1999], alt, genotype, info=info)
+    spelled = [Record(2000, genome[1999 : 2000 - min(gain, 0)], genome[1999] + "ATTCT" * (gain // 5)) for gain in gains]
+    reads = reads_of([spelled[0]], [A, C, spelled[1]], 1, 4000, genome=genome)
+    result = run_phase(tmp_path, [A, C, record], reads, {"chr1": genome, "chr2": BASES}, regenotype=True)
+    assert result.phase == f"0|1 0|1 {expected}"
+    assert result.summary.samples["sample"].unphased["symbolic"] == (expected == "0/1")
+
+
 def test_filtered_records(tmp_path, caplog):
     records = [replace(A, filter="."), replace(B, filter="q10"), replace(C, filter="q10")]
     assert run_phase(tmp_path, records, READS, include_filtered=True).phase == PHASE

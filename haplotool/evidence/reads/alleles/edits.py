@@ -187,7 +187,8 @@ def _classify(variant: Any, edits: Array, extent: Any) -> None:
             size = max(edit.size, edit.end - variant.start)
             extent.changes_length |= length_change(edit) != 0
             extent.is_structural |= abs(length_change(edit)) >= STRUCTURAL_BASES or size > MAX_SMALL_EDIT_BASES
-            extent.by_length |= edit.text_at == UNKNOWN_SEQUENCE and edit.size > 0
+            is_within = edit.end < variant.start + variant.lengths[0]  # somewhere in a repeat, as a <CNV:TR> is
+            extent.by_length |= edit.text_at == UNKNOWN_SEQUENCE and (edit.size > 0 or is_within)
     longest = max(variant.lengths[0], variant.lengths[1], variant.lengths[2])
     extent.by_length |= abs(length_change(edits[1]) - length_change(edits[0])) >= STRUCTURAL_BASES
     extent.by_length |= extent.is_structural and (longest > MAX_REALIGNED_BASES or edits[1].text_at == UNKNOWN_SEQUENCE)
