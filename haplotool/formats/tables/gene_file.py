@@ -8,6 +8,7 @@ from urllib.parse import unquote
 from haplotool.core.errors import InputError
 from haplotool.formats.inputs import FilePath, decode
 from haplotool.formats.regions import Span, merge_spans
+from haplotool.formats.tables.spreadsheet import whole_number
 from haplotool.formats.tables.tsv import from_cell
 from haplotool.formats.text.decoding import saved_lines
 
@@ -102,10 +103,10 @@ def _rows(path: FilePath) -> Iterator[tuple[int, list[bytes]]]:
 
 def _span(path: FilePath, number: int, cells: list[bytes], first: int) -> Span:
     """`first` is the number of a contig's first base in this format."""
-    if not all(re.fullmatch(rb"\d{1,15}|\d{1,3}(,\d{3}){1,4}", cell) for cell in cells):
+    start, end = (int(cell) if cell.isdigit() and len(cell) < 16 else whole_number(decode(cell)) for cell in cells)
+    if start is None or end is None:
         cause = f"the start and end, {decode(cells[0])[:20]!r} and {decode(cells[1])[:20]!r}, are not whole numbers"
         raise InputError(path, cause, _FORMS, number)
-    start, end = (int(cell.replace(b",", b"")) for cell in cells)
     if end < start:
         raise InputError(
             path, f"the end, {end}, is before the start, {start}", "Put the smaller position first.", number

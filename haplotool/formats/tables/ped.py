@@ -1,15 +1,16 @@
 """PED, FAM and PSAM files: who is whose child."""
 
-import csv
 import graphlib
 import io
 import logging
 import re
 from collections.abc import Collection, Iterator, Sequence
+from itertools import dropwhile
 from typing import NamedTuple
 
 from haplotool.core.errors import InputError
 from haplotool.formats.inputs import FilePath, decode
+from haplotool.formats.tables.spreadsheet import column_name, split_cells
 from haplotool.formats.text.decoding import read_saved_text
 from haplotool.formats.variants.header import listing
 
@@ -21,7 +22,7 @@ _NOBODY = ("0", "", ".", "-", "-9", "na", "n/a", "none", "unknown")
 _MALE, _FEMALE = ("1", "m", "male"), ("2", "f", "female")
 _SEXES = (*_MALE, *_FEMALE)
 _TITLES = {
-    column: re.compile(rf"({words})[ _.-]?(id)?", re.IGNORECASE)
+    column: re.compile(rf"({words})_?(id|name)?")
     for column, words in {
         "family": "fid|fam|family|kindred",
         "person": "i?id|individual|ind|sample|person|subject|child|proband",
@@ -63,7 +64,11 @@ class _Row(NamedTuple):
     text: str
     columns: _Columns
     cells: list[str]
-    is_tabbed: bool
+    separator: str | None  # None for any white space
+
+    @property
+    def is_tabbed(self) -> bool:
+        return self.separator == "\t"
 
     def cell(self, column: int | None) -> str:
         return self.cells[column] if column is not None and column < len(self.cells) else ""
@@ -97,6 +102,7 @@ def read_ped(path: FilePath, samples: Collection[str]) -> dict[str, Parents]:
 def _people(path: FilePath, samples: Collection[str]) -> Iterator[_Person]:
     rows = list(_rows(path, samples))
     known = {*samples, *(row.cell(row.columns.person) for row in rows)}
+    rows = list(dropwhile(lambda row: _is_title(row, rows[-1], known, samples), rows[:-1])) + rows[-1:]
     widths = {len(row.cells) for row in rows if all(row.cells)}
     for row in rows:
         width = row.columns.width or (min(widths) if len(widths) == 1 else None)
@@ -118,6 +124,21 @@ def _rows(path: FilePath, samples: Collection[str]) -> Iterator[_Row]:
             yield row
 
 
+def _is_title(row: _Row, last: _Row, known: Collection[str], samples: Collection[str]) -> bool:
+    """Whether a row above the first person only describes the table. `last` is the table's last row.
+
+    With no heading after it, it must be too short and name one sample at most, so that no mistyped person is lost.
+    """
+    name, *parents = row.names()
+    if name and len(row.cells) >= row.columns.needed and all(each in known or each in ("0", ".") for each in parents):
+        return False
+    if row.columns.width is None and last.columns.width:
+        return True
+    is_one_cell = last.separator is not None and row.separator is None and len(row.cells) != len(last.cells)
+    is_short = sum(map(bool, row.cells)) < row.columns.needed - 1 or len(row.cells) < row.columns.needed
+    return (is_short or is_one_cell) and sum(cell in samples for cell in row.cells) < 2
+
+
 def _is_comment_on_ped(row: _Row) -> bool:
     """Such as `#FID IID PID MID`: any two unknown titles may stand for the parents, but not PLINK 2's own."""
     return row.text.startswith("#FID") and len(row.cells) > 3 and not {"SEX", "SID"} & set(row.cells[2:4])
@@ -127,16 +148,16 @@ def _split(number: int, text: str, columns: _Columns, samples: Collection[str]) 
     """Tabs, commas or semicolons part a table's cells, which may be empty or hold spaces. Else any white space does."""
     for separator in "\t,;":
         if text.count(separator) >= columns.needed - 1:
-            cells = [cell.strip() for cell in next(csv.reader([text], delimiter=separator))]
-            row = _Row(number, text, columns, cells, separator == "\t")
+            cells = split_cells(text, separator)
+            row = _Row(number, text, columns, cells, separator)
             whole = (" " not in cell or cell in samples or _title(cell) for cell in row.names()[1:])
             if not row.is_tabbed or sum(map(bool, cells)) >= _USUAL_COLUMNS or all(whole):
                 return row
-    return _Row(number, text, columns, text.split(), False)
+    return _Row(number, text, columns, text.split(), None)
 
 
 def _title(cell: str) -> str | None:
-    return next((column for column, title in _TITLES.items() if title.fullmatch(cell.lstrip("# "))), None)
+    return next((column for column, title in _TITLES.items() if title.fullmatch(column_name(cell))), None)
 
 
 def _header(row: _Row, samples: Collection[str]) -> _Columns | None:
@@ -145,7 +166,7 @@ def _header(row: _Row, samples: Collection[str]) -> _Columns | None:
     titles = list(map(_title, cells))
     if "father" not in titles or "mother" not in titles:
         return None
-    if cells[titles.index("father") + 1 :][:1] == ["ID"]:  # titles of two words, where spaces part the cells
+    if all(cells[titles.index(parent) + 1 :][:1] == ["ID"] for parent in Parents._fields):  # titles of two words
         titles = [title for title, cell in zip(titles, cells, strict=True) if cell != "ID"]
     father, mother = titles.index("father"), titles.index("mother")
     is_usual = {father, mother} == {2, 3}
@@ -156,7 +177,7 @@ def _header(row: _Row, samples: Collection[str]) -> _Columns | None:
     if not is_usual and ("person" not in titles or (row.text.startswith("# ") and None in titles[:2])):
         return None
     family, person, sex = (titles.index(column) if column in titles else None for column in ("family", "person", "sex"))
-    if is_usual and not row.text.startswith("#IID") and (person != 0 or titles[1] in (None, "person")):
+    if is_usual and not row.text.startswith("#IID") and titles[1] in (None, "person") and (person or 0) < father:
         family, person = 0, 1
     return _Columns(family, person or 0, father, mother, sex, len(titles))
 

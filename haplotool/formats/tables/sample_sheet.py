@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 from haplotool.core.errors import InputError
 from haplotool.formats.inputs import FilePath, decode
+from haplotool.formats.tables.spreadsheet import INVISIBLE, column_name, split_cells
 from haplotool.formats.text.decoding import read_saved_text
 
 REQUIRED = ("sample", "vcf", "alignments")
@@ -16,7 +17,6 @@ _SEPARATORS = "\t,; "
 _NAME_THE_COLUMNS = "Name the columns sample, vcf, alignments and, if you need it, extra_vcfs."
 _MIN_SIMILARITY = 0.8  # of a misspelt heading to the right one: one letter in five may be wrong
 _DATA_FILE = re.compile(r"\.(vcf|bcf|bam|cram|sam)(\.b?gz)?\s*(,|$)", re.IGNORECASE)
-_INVISIBLE = " \t\xa0\u200b\ufeff"
 _NO_VALUE = {"", ".", "-", "NA", "N/A"}
 
 
@@ -53,7 +53,7 @@ def read_sample_sheet(path: FilePath) -> dict[str, SampleFiles]:
 
 
 def _joined(paths: Sequence[str], cell: str) -> list[str]:
-    listed = (each.strip(_INVISIBLE) for each in cell.split(","))
+    listed = (each.strip(INVISIBLE) for each in cell.split(","))
     return list(dict.fromkeys([*paths, *(each for each in listed if each not in _NO_VALUE)]))
 
 
@@ -64,10 +64,10 @@ def _rows(path: FilePath) -> Iterator[tuple[int, dict[str, str]]]:
     names = list(map(_column_name, heading))
     _check_names(path, heading_line, names)
     for number, line in lines:
-        if line.lstrip(_INVISIBLE + '"').startswith("#"):
+        if line.lstrip(INVISIBLE + '"').startswith("#"):
             continue
         try:
-            cells = _cells(line, separator)
+            cells = split_cells(line, separator, strict=True)
         except csv.Error:
             raise InputError(path, "a quoted cell does not end", "Keep each row on one line.", number) from None
         if not any(cells) or list(map(_column_name, cells)) == names:
@@ -87,14 +87,14 @@ def _find_heading(path: FilePath, lines: Iterator[tuple[int, str]]) -> tuple[int
     for number, line in lines:
         for separator in _SEPARATORS:
             try:
-                cells = _cells(line.lstrip("# "), separator)
+                cells = split_cells(line.lstrip("# "), separator, strict=True)
             except csv.Error:
                 continue
             names = {_column_name(cell) for cell in cells}
             # In a sentence, words are also separated by spaces.
             if len(names.intersection(COLUMNS)) >= 2 and (separator != " " or _column_name(cells[0]) in COLUMNS):
                 return number, separator, cells
-        if _DATA_FILE.search(line.strip(_INVISIBLE + '";')) and not line.startswith("#"):
+        if _DATA_FILE.search(line.strip(INVISIBLE + '";')) and not line.startswith("#"):
             raise InputError(path, "no heading comes before this row", _NAME_THE_COLUMNS, number)
     raise InputError(path, "the sheet has no heading", _NAME_THE_COLUMNS)
 
@@ -111,12 +111,6 @@ def _check_names(path: FilePath, line: int, names: Sequence[str]) -> None:
                 raise InputError(path, f"there is no column {column}", _NAME_THE_COLUMNS, line)
 
 
-def _cells(line: str, separator: str) -> list[str]:
-    text = line.strip() if separator == " " else line
-    cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True, strict=True), [])
-    return [cell.strip(_INVISIBLE) for cell in cells]
-
-
 def _column_name(title: str) -> str:
-    """`Extra VCFs` is extra_vcfs. A title that starts with # names no column."""
-    return "" if title.startswith("#") else "_".join(re.findall(r"[^\W_]+", title.casefold()))
+    """A title that starts with # names no column."""
+    return "" if title.startswith("#") else column_name(title)
