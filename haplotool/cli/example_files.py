@@ -19,6 +19,7 @@ def write_example_files(folder: Path) -> None:
         "calls.vcf": _vcf(["0/1"]),
         "dense.vcf": _vcf(["0/1"], range(_SITES[0], len(_GENOME), 200)),
         "twice.vcf": _vcf(["0/1"], sorted(2 * _SITES)),
+        "deletion.vcf": _vcf(["0/1"]) + f"c\t2901\t.\t{_GENOME[2900:2902]}\t{_GENOME[2900]}\t.\t.\t.\tGT\t0/1\n",
         "family.vcf": _vcf(["0/1", "0/0", "0/1", "0/0"]),
         "family.ped": "f s2 s0 s1 1 0\nf s3 s0 s1 2 0\n",
         "tetraploid.vcf": _vcf(["0/0/1/1"]),

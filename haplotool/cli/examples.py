@@ -66,7 +66,7 @@ EXAMPLES: dict[str, Callable[[], None]] = {
     "panel": _commands(
         "phase calls.vcf --panel panel.vcf -t 1 -o phased.vcf",
         "phase panel.vcf --fragments fragments.txt --sample s0 -t 1 -o panel.bcf",
-        "phase calls.vcf --panel panel.bcf -t 1 -o phased.vcf",
+        f"phase deletion.vcf --panel panel.bcf {_OPTIONS} -o phased.vcf",
     ),
     "sources": _commands(
         "phase family.vcf --ped family.ped -t 1 -o phased.vcf",

@@ -20,6 +20,10 @@ def _source_rows(sample: SampleSummary) -> list[tuple[str, str]]:
         rows.append(("fragments set aside", f"{sample.set_aside.total():,} of {sample.rows:,}"))
     if sample.fragments_used is not None:
         rows.append(("fragments used", f"{sample.fragments_used:,}"))
+    if panel := sample.panel:
+        kinds = {"exchanged": panel.exchanged, "on the other strand": panel.other_strand, "shifted": panel.shifted}
+        details = [f"{count:,} {kind}" for kind, count in (kinds | {"more in doubt": panel.doubtful}).items() if count]
+        rows.append(("calls in the panel", ", ".join([f"{panel.sites:,}", *details])))
     if sample.scaffold:
         rows.append(("scaffold conflicts", f"{sample.scaffold.conflicts:,} in {sample.scaffold.sites:,} sites"))
     if sample.pedigree:

@@ -142,7 +142,7 @@ def open_sources(
     if files.panels:
         from haplotool.bridges.panel.bridge import Panel
 
-        bridges.append(Panel(files.panels, genetic_map or GeneticMap(), vcf, stack))
+        bridges.append(Panel(files.panels, genetic_map or GeneticMap(), vcf, read_set.genome, stack))
     if not samples:
         raise UsageError(f"Nothing given can phase {listing(options.samples)}. Add alignments, or choose another.")
     return Sources(sources, bridges, reads, pedigree, samples)

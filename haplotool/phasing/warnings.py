@@ -17,6 +17,7 @@ MAX_CONFLICT_RATE, MAX_OPPOSITE_RATE = 0.1, 0.1
 MAX_SCAFFOLD_CONFLICT_RATE = 0.1  # a scaffold with random phase has a third
 MIN_CONFLICTS = 5
 MIN_PLOIDY_CHANGES = 5  # a duplication called with more copies has two
+MAX_DOUBTFUL_SHARE = 0.01  # of the sites at which a panel was used; any panel has a few odd records
 
 
 def warn(
@@ -75,6 +76,11 @@ def _of_reads(sample: str, total: SampleSummary, options: PhaseOptions) -> Itera
 def _of_other_sources(sample: str, total: SampleSummary) -> Iterator[str]:
     if total.panel and not total.panel.sites:
         yield f"The panel has no allele of the heterozygous calls of {sample}. Is it of the same build and region?"
+    if total.panel and total.panel.doubtful > MAX_DOUBTFUL_SHARE * total.panel.sites:
+        yield (
+            f"The panel was not used at {total.panel.doubtful:,} calls of {sample}, mostly A/T and C/G, since it has "
+            "sites on the other strand or with REF and ALT exchanged. Align it to the reference to use them."
+        )
     if total.methylation and total.methylation.unfit_tags:
         yield (
             f"The MM and ML tags of {total.methylation.unfit_tags:,} alignments of {sample} do not fit the read, and "

@@ -8,6 +8,7 @@ import haplotool
 from haplotool.core.errors import InputError
 from haplotool.evaluation.explain.pipeline import explain
 from tests.builders import (
+    BASES,
     GENOME,
     Record,
     Result,
@@ -29,13 +30,13 @@ def panel_of(records, *haplotypes):
     return [replace(one, calls="\t".join([f"{a}|{b}"] * 20)) for one, a, b in zip(records, *haplotypes, strict=True)]
 
 
-def phase(folder, calls, panels, reads=(), maps=(), **options):
+def phase(folder, calls, panels, reads=(), maps=(), genome=None, **options):
     """`calls` and each of `panels` are records or a VCF's text."""
     texts = [each if isinstance(each, str) else vcf_text(each, PEOPLE) for each in panels]
     summary = haplotool.phase(
         write_vcf(folder / "calls.vcf", calls if isinstance(calls, str) else vcf_text(calls)),
         [write_alignments(folder / "reads.bam", sam_text(reads))] if reads else [],
-        reference=write_fasta(folder / "ref.fa", GENOME) if reads else None,
+        reference=write_fasta(folder / "ref.fa", genome or GENOME) if reads or genome else None,
         panels=[write_vcf(folder / f"panel{number}.vcf.gz", text, "tbi") for number, text in enumerate(texts)],
         genetic_maps=maps,
         output=folder / "phased.vcf",
@@ -86,6 +87,51 @@ def test_each_contig_may_have_its_own_file_and_name(tmp_path):
     assert result.summary.samples["sample"].phased == 8
 
 
+@pytest.mark.parametrize("parts", [[[0], [1, 2], [3]], [[1, 2], [0, 3]], [[0, 1, 2], [2, 3]]], ids=str)
+def test_a_contig_may_come_in_several_files(tmp_path, parts):
+    records = panel_of(SITES, "0110", "1001")
+    result = phase(tmp_path, SITES, [[records[number] for number in part] for part in parts])
+    assert result.lines == phase(tmp_path, SITES, [records]).lines and result.phase == "0|1 1|0 1|0 0|1"
+
+
+@pytest.mark.parametrize(
+    ("spelled", "expected", "counts"),
+    [
+        ("AG CT AC AT", "0|1 0|1 0|1 0|1", (4, 0, 0, 0)),
+        ("GA TC AC TA", "0|1 0|1 1|0 0|1", (4, 3, 0, 0)),
+        ("TC GA GT AT", "0|1 0|1 1|0 0/1", (3, 1, 3, 1)),
+        ("AG CT AC TA", "0|1 0|1 0|1 0/1", (3, 0, 0, 1)),
+    ],
+    ids=["as called", "exchanged", "other strand", "either"],
+)
+def test_what_is_certain_is_matched_and_what_is_doubtful_left_out(tmp_path, spelled, expected, counts):
+    calls, records = (
+        [Record(10 * number, *bases) for number, bases in enumerate(each.split(), 1)]
+        for each in ("AG CT AC AT", spelled)
+    )
+    result = phase(tmp_path, calls, [panel_of(records, "0000", "1111")])
+    panel = result.summary.samples["sample"].panel
+    assert (result.phase, (panel.sites, panel.exchanged, panel.other_strand, panel.doubtful)) == (expected, counts)
+
+
+REPEAT = {"chr1": BASES[:199] + "GCACACACAT" + BASES[209:], "chr2": BASES}
+
+
+@pytest.mark.parametrize(
+    ("called", "in_panel", "expected"),
+    [
+        ((206, "ACA", "A"), (200, "GCA", "G"), "0|1 1|0"),
+        ((200, "GCA", "G"), (203, "CAC", "C"), "0|1 1|0"),
+        ((203, "C", "CAC"), (200, "G", "GCA"), "0|1 1|0"),
+        ((203, "C", "CCA"), (200, "G", "GCA"), "0/1 0/1"),
+    ],
+)
+def test_an_indel_is_matched_anywhere_in_its_repeat(tmp_path, called, in_panel, expected):
+    panel = panel_of([SITES[0], Record(*in_panel)], "01", "10")
+    result = phase(tmp_path, [SITES[0], Record(*called)], [panel], genome=REPEAT)
+    assert (result.phase, result.summary.samples["sample"].panel.shifted) == (expected, "|" in expected)
+
+
 def test_a_hotspot_of_the_map_cuts_the_block(tmp_path):
     (tmp_path / "map").write_text("chr1 . 0 1\nchr1 . 0.001 1000\nchr1 . 5 2000\n")
     result = phase(tmp_path, SITES, [panel_of(SITES, "0000", "1111")], maps=[tmp_path / "map"])
@@ -108,11 +154,11 @@ MANY = [snv(position) for position in range(10, 3000, 20)]
         (SITES, [SOUND.replace("|", "/")], "not phased"),
         (SITES, [SOUND.replace("length=6000", "length=7000")], "7,000 bases.*builds differ"),
         (SITES, [SOUND.replace("chr", "scaffold")], "no contig is shared"),
-        (SITES, [SOUND, SOUND], "chr1 is also in"),
+        (SITES, [SOUND, SOUND.replace("p19", "q")], "chr1 is also in .* other samples"),
         (SITES, [[replace(one, ref=one.alt, alt="N") for one in panel_of(SITES, "0110", "1001")]], "contradict"),
         (MANY, [panel_of([snv(one.position + 7) for one in MANY], "0" * 150, "1" * 150)], "only 0 of.*builds differ"),
     ],
-    ids=["unphased", "lengths", "contigs", "twice", "other REF", "shifted"],
+    ids=["unphased", "lengths", "contigs", "other samples", "other REF", "shifted"],
 )
 def test_a_panel_that_does_not_fit_is_refused(tmp_path, calls, panels, message):
     with pytest.raises(InputError, match=message):
@@ -134,11 +180,13 @@ def people():
     return trees.sites_position.astype(int) + 1, trees.genotype_matrix().reshape(-1, 151, 2).clip(0, 1)
 
 
-def text_of(people, numbers, separator, names=None):
+def text_of(people, numbers, separator, names=None, alts="C"):
     positions, alleles = people
     calls = np.array([f"{a}{separator}{b}" for a in "01" for b in "01"])[alleles[:, numbers] @ [2, 1]]
     rows = zip(positions.tolist(), calls.tolist(), alleles[:, numbers].any((1, 2)), strict=True)
-    records = [Record(position, "A", "C", "\t".join(row)) for position, row, is_seen in rows if is_seen]
+    records = [
+        Record(position, "A", alts[position % len(alts)], "\t".join(row)) for position, row, is_seen in rows if is_seen
+    ]
     return vcf_text(records, names or [f"p{number}" for number in numbers], {"chr1": 800_000})
 
 
@@ -157,6 +205,18 @@ def test_errors_are_few_and_foreseen(tmp_path, people, number, most_wrong):
             latest[call["PS"]] = agrees
     assert n_links > 200
     assert n_wrong <= min(most_wrong * n_links, 2 * foreseen + 2)
+
+
+@pytest.mark.parametrize("inverted_share", [0, 0.2])
+def test_the_genotypes_show_palindromic_sites_to_be_on_the_other_strand(tmp_path, people, inverted_share):
+    positions, alleles = people
+    inverted = (positions % 4 == 0) & (np.random.default_rng(0).random(len(positions)) < inverted_share)
+    panel = text_of((positions, alleles ^ inverted[:, None, None]), range(1, 60), "|", alts="TCGG")
+    result = phase(tmp_path, text_of(people, [0], "/", alts="TCGG"), [panel])
+    summary = result.summary.samples["p0"]
+    phased = {line.split("\t")[4] for line in result.lines if "|" in line}
+    assert phased == ({"C", "G"} if inverted_share else {"C", "G", "T"})
+    assert ["other strand" in text for text in summary.warnings] == [True] * bool(inverted_share)
 
 
 def test_the_sample_is_left_out_under_another_name(tmp_path, people):

@@ -1,15 +1,19 @@
 import gzip
+import random
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pytest
 
 from haplotool.core.errors import InputError
+from haplotool.formats.fasta import encode_bases
 from haplotool.formats.panel import file as panel_file
 from haplotool.formats.panel.edits import edits_of
 from haplotool.formats.panel.file import PanelFile
 from haplotool.formats.panel.rows import ABSENT
-from haplotool.formats.variants.reader import VcfReader
+from haplotool.formats.panel.spellings import Spellings
+from haplotool.formats.variants.reader import Chunk, VcfReader
 from tests.builders import Record, vcf_text, write_vcf
 from tests.tables import collect
 
@@ -21,7 +25,7 @@ def carriers(tmp_path, panel, calls, contig="chr1"):
     with VcfReader(write_vcf(tmp_path / "calls.vcf", vcf_text(calls))) as reader:
         called = collect(*reader.chunks()).calls
     file = PanelFile(panel, str(tmp_path / "scratch"))
-    rows = file.read(contig, np.unique(edits_of(called)[0]))
+    rows = file.read(contig, Spellings.of([called]))
     bits = np.unpackbits(rows.bits, axis=1, bitorder="little")[:, : 2 * len(file.header.samples)]
     return [None if row == ABSENT else (bits[row] + ord("0")).tobytes().decode() for row in rows.row_of]
 
@@ -113,3 +117,34 @@ def test_a_broken_panel_is_refused(tmp_path, records, samples, message):
     panel = write_vcf(tmp_path / "p.vcf.gz", vcf_text(records, samples))
     with pytest.raises(InputError, match=message):
         carriers(tmp_path, panel, [Record(10, "A", "C")])
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_spellings_of_an_indel_are_those_that_give_its_haplotype(seed):
+    rng = random.Random(seed)
+    genome = "G" + "".join(rng.choice(["A", "C", "AC", "AAC"]) * rng.randint(1, 4) for _ in range(8)) + "T"
+    records = [
+        Record(at + 1, *alleles)
+        for at in range(len(genome) - 5)
+        for size in (1, 2, 3)
+        for alleles in (
+            (genome[at : at + 1 + size], genome[at]),
+            *((genome[at], genome[at] + "".join(added)) for added in product("AC", repeat=size)),
+        )
+    ]
+    haplotypes = np.array(
+        [genome[: one.position - 1] + one.alt + genome[one.position - 1 + len(one.ref) :] for one in records]
+    )
+    every = edits_of(calls_of(records))[0]
+    for number in rng.sample(range(len(records)), 30):
+        wanted = Spellings.of([calls_of([records[number]])], lambda start, end: padded(genome, start, end))
+        assert np.isin(every, wanted.keys).tolist() == (haplotypes == haplotypes[number]).tolist()
+        assert wanted.n_edits == 1
+
+
+def calls_of(records):
+    return collect(Chunk("chr1", [str(one).encode() for one in records], [one.position for one in records])).calls
+
+
+def padded(genome, start, end):
+    return encode_bases(("N" * -start + genome[max(start, 0) : end]).ljust(end - start, "N").encode())

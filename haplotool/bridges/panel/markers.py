@@ -43,8 +43,9 @@ class Markers(NamedTuple):
     def of(cls, called: Calls, phasing: PhasedContig, panel: PanelRows) -> "Markers":
         calls, is_called = _calls(called, phasing, panel)
         frequencies = panel.table["frequency"]
-        is_carried = (calls["mismatch"] > 0) & (frequencies > 0) & (frequencies != 1)
-        is_lacked = ~is_called & ~(frequencies < COMMON)
+        is_certain = ~panel.table["is_doubtful"]
+        is_carried = is_certain & (calls["mismatch"] > 0) & (frequencies > 0) & (frequencies != 1)
+        is_lacked = is_certain & ~is_called & ~(frequencies < COMMON)
         # Calls from an array or an exome lack what nearly everyone has. Then no call is no sign of REF.
         is_fixed = frequencies >= NEARLY_FIXED
         n_missed = (is_fixed & ~is_called).sum() + panel.tally["fixed"][0]
@@ -77,7 +78,7 @@ class Markers(NamedTuple):
 def _calls(called: Calls, phasing: PhasedContig, panel: PanelRows) -> tuple[Array, Array]:
     """A MARKER for each row, with no mismatch unless the sample surely carries it; and whether its edit is called."""
     table, (keys, owners) = called.table, edits_of(called)
-    rows = panel.row_of[np.searchsorted(panel.keys, keys)]
+    rows = panel.rows_with(keys)
     rows, (numbers, alleles) = rows[rows != ABSENT], np.divmod(owners[rows != ABSENT], 2)
 
     sites = np.where(table["is_site"], np.cumsum(table["is_site"]) - 1, -1)[numbers]

@@ -12,9 +12,10 @@ from haplotool.core.kernels.jit import as_int, leaf, lean_kernel, shared_leaf
 from haplotool.formats.text.scanning import Span
 
 MAX_EDITS = 64  # of one allele; further ones are ignored
-POSITION_SHIFT = 24  # the bits below hold the two bases of a substitution, or else _OTHER and a hash
-_OTHER = 1 << 23
+POSITION_SHIFT = 24  # the bits below hold the two bases of a substitution, or else INDEL and a hash
+INDEL = 1 << 23
 _LOWER_CASE = 32
+COMPLEMENTS = np.array(list(bytes.maketrans(b"acgt", b"tgca")))  # by letter
 
 
 def edits_of(calls: Calls) -> tuple[Array, Array]:
@@ -42,33 +43,46 @@ def write_edits(text: Array, start: int, ref: Span, allele: Span, keys: Array) -
     (ref_at, ref_end), (at, end) = ref, allele
     spelled = at < end
     for place in range(at, end):
-        spelled &= ord("a") <= _letter(text, place) <= ord("z")
+        spelled &= ord("a") <= letter(text, place) <= ord("z")
     if not spelled:
         return 0
     if ref_end - ref_at == end - at:
         count = 0
         for offset in range(end - at):
-            old, new = _letter(text, ref_at + offset), _letter(text, at + offset)
+            old, new = letter(text, ref_at + offset), letter(text, at + offset)
             if old != new and count < MAX_EDITS:
                 keys[count], count = start + offset << POSITION_SHIFT | old << 8 | new, count + 1
         return count
-    while ref_at < ref_end and at < end and _letter(text, ref_end - 1) == _letter(text, end - 1):
-        ref_end, end = ref_end - 1, end - 1
-    while ref_at < ref_end and at < end and _letter(text, ref_at) == _letter(text, at):
-        ref_at, at, start = ref_at + 1, at + 1, start + 1
-    value = ref_end - ref_at
-    for place in range(at, end):
-        value = (value * 1_000_003 + _letter(text, place)) % (_OTHER - 15)  # a prime
-    keys[0] = start << POSITION_SHIFT | _OTHER | value % _OTHER
+    start, n_removed, added = trimmed_edit(text, start, ref, allele)
+    keys[0] = indel_key(start, n_removed, text[added[0] : added[1]], as_int(0))
     return 1
 
 
 @leaf
-def _letter(text: Array, at: int) -> int:
-    return as_int(text[at]) | _LOWER_CASE
+def trimmed_edit(text: Array, start: int, ref: Span, allele: Span) -> tuple[int, int, Span]:
+    """An allele's start, how many bases it removes and those that it adds, without any that it shares with REF."""
+    (ref_at, ref_end), (at, end) = ref, allele
+    while ref_at < ref_end and at < end and letter(text, ref_end - 1) == letter(text, end - 1):
+        ref_end, end = ref_end - 1, end - 1
+    while ref_at < ref_end and at < end and letter(text, ref_at) == letter(text, at):
+        ref_at, at, start = ref_at + 1, at + 1, start + 1
+    return start, ref_end - ref_at, (at, end)
 
 
 @leaf
-def contradict(one: int, other: int) -> bool:
-    """Whether two keys are substitutions at one position that disagree on the base of the reference."""
-    return (one | other) & _OTHER == 0 and one >> POSITION_SHIFT == other >> POSITION_SHIFT and one >> 8 != other >> 8
+def indel_key(start: int, n_removed: int, added: Array, rotation: int) -> int:
+    """The bases added are read from number `rotation` on, and round again."""
+    value = n_removed
+    for place in range(len(added)):
+        value = (value * 1_000_003 + letter(added, (place + rotation) % len(added))) % (INDEL - 15)  # a prime
+    return start << POSITION_SHIFT | INDEL | value % INDEL
+
+
+@leaf
+def letter(text: Array, at: int) -> int:
+    return as_int(text[at]) | _LOWER_CASE
+
+
+def is_palindromic(keys: Array) -> Array:
+    """Whether each is a substitution between A and T or between C and G, which reads the same on the other strand."""
+    return np.logical_and(keys & INDEL == 0, COMPLEMENTS[keys >> 8 & 0xFF] == keys & 0xFF)

@@ -17,6 +17,7 @@ from haplotool.formats.inputs import FilePath, is_regular, open_input, spool_pie
 from haplotool.formats.panel.bcf_records import read_bcf
 from haplotool.formats.panel.edits import POSITION_SHIFT
 from haplotool.formats.panel.rows import MALFORMED, PanelRows, Room
+from haplotool.formats.panel.spellings import Spellings
 from haplotool.formats.panel.text_records import read_text
 from haplotool.formats.temporary import check_room
 from haplotool.formats.text.line_blocks import corrupt
@@ -59,10 +60,10 @@ class PanelFile:
         self._genotype_key = _genotype_key(stored_header(name, name)) if is_bcf else None
         self.contigs = [contig for contig in self._index.contigs if self._index.jumps({contig: [(0, 1 << 40)]})]
 
-    def read(self, contig: str, keys: Array, workers: Workers = ALONE) -> PanelRows:
-        """The records around the edits of `keys`, which are sorted."""
-        rows, room = PanelRows.for_keys(keys, len(self.header.samples)), Room.for_samples(len(self.header.samples))
-        starts = keys >> POSITION_SHIFT
+    def read(self, contig: str, wanted: Spellings, workers: Workers = ALONE) -> PanelRows:
+        """The records around the wanted edits."""
+        rows, room = PanelRows.with_room(wanted, len(self.header.samples)), Room.for_samples(len(self.header.samples))
+        starts = wanted.keys >> POSITION_SHIFT
         runs = np.split(starts, np.flatnonzero(np.diff(starts) > 2 * FLANK_BASES) + 1)
         spans = [(max(int(run[0]) - FLANK_BASES, 0), int(run[-1]) + FLANK_BASES) for run in runs]
         for jump in self._index.jumps({contig: spans}):

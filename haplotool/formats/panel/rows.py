@@ -1,12 +1,14 @@
 """What is kept of a panel's records: who carries each edit that was asked for, and who any other in between."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array
+from haplotool.core.arrays import Array, offsets_of
 from haplotool.core.kernels.jit import as_int, leaf, shared_leaf
-from haplotool.formats.panel.edits import MAX_EDITS, contradict, write_edits
+from haplotool.formats.panel.edits import COMPLEMENTS, INDEL, MAX_EDITS, write_edits
+from haplotool.formats.panel.spellings import AS_CALLED, EXCHANGED, Spellings
 from haplotool.formats.text.scanning import Span
 
 ABSENT = -1  # in place of a row
@@ -16,21 +18,34 @@ MAX_ALLELE = 255
 COMMON = 0.01
 NEARLY_FIXED = 0.9  # nearly everyone carries such an allele, so a full set of calls has it
 _MOST_UNPHASED = 0.1  # of a record's heterozygous calls
+_MOST_SUBSTITUTIONS = 12  # at one position: of four bases, each by three others
+MAJOR = 0.75  # from this frequency on, few people lack an allele: under 7% in Hardy-Weinberg equilibrium
 
-ROW = np.dtype([("start", np.int64), ("frequency", np.float64)])  # the frequency is NaN in a row of other edits
+ROW = np.dtype(
+    [
+        ("start", np.int64),
+        ("frequency", np.float64),  # NaN in a row of other edits
+        ("spelling", np.int64),  # the kind of the key by which the panel has it
+        ("is_doubtful", np.bool_),  # the carriers may be those of the other allele
+    ],
+    align=True,
+)
 TALLY = np.dtype(
     [
-        (name, np.int64)
-        for name in (
-            "rows",
-            "phased",  # alleles that anyone carries
-            "unphased",  # records
-            "common",  # edits
-            "first",  # the start of the first of those
-            "last",
-            "contradicted",  # substitutions at the position of a key, but with another REF
-            "fixed",  # nearly fixed edits that were not asked for
-        )
+        *(
+            (name, np.int64)
+            for name in (
+                "rows",
+                "phased",  # alleles that anyone carries
+                "unphased",  # records
+                "common",  # edits
+                "first",  # the start of the first of those
+                "last",
+                "contradicted",  # substitutions at the position of a called one, whose bases fit it in no way
+                "fixed",  # nearly fixed edits that were not asked for
+            )
+        ),
+        ("uncalled", np.int64, (2, 2)),  # substitutions not asked for, by whether palindromic and whether MAJOR
     ]
 )
 
@@ -41,20 +56,45 @@ def _row_bytes(n_samples: int) -> int:
 
 
 class PanelRows(NamedTuple):
-    """Rows are in the order of the file."""
+    """Rows are in order of position."""
 
-    keys: Array  # the edits that are asked for, sorted
-    row_of: Array  # for each key
+    wanted: Spellings
+    row_of: Array  # for each edit
     table: Array  # ROW
     bits: Array  # uint8 [row, byte]: a bit for each haplotype, two to a sample, the lowest first
     tally: Array  # one TALLY
 
     @classmethod
-    def for_keys(cls, keys: Array, n_samples: int) -> "PanelRows":
+    def with_room(cls, wanted: Spellings, n_samples: int) -> "PanelRows":
         """There is room for the worst, but pages that are never written take no memory."""
-        most = 2 * len(keys) + 1
+        most = 2 * wanted.n_edits + 1
         bits = np.zeros((most, _row_bytes(n_samples)), np.uint8)
-        return cls(keys, np.full(len(keys), ABSENT), np.zeros(most, ROW), bits, np.zeros(1, TALLY))
+        return cls(wanted, np.full(wanted.n_edits, ABSENT), np.zeros(most, ROW), bits, np.zeros(1, TALLY))
+
+    @classmethod
+    def merge(cls, parts: Sequence["PanelRows"]) -> "PanelRows":
+        """Of several files with the same samples. An edit that two have is taken from the first."""
+        if len(parts) == 1:
+            return parts[0]
+        table, row_of = np.concatenate([part.table for part in parts]), np.full_like(parts[0].row_of, ABSENT)
+        for part, first in zip(parts, offsets_of(np.array([len(part.table) for part in parts])), strict=False):
+            is_new = (row_of == ABSENT) & (part.row_of != ABSENT)
+            row_of[is_new] = first + part.row_of[is_new]
+        kept = np.union1d(row_of[row_of != ABSENT], np.flatnonzero(np.isnan(table["frequency"])))
+        kept = kept[np.argsort(table["start"][kept], kind="stable")]
+        places = np.full(len(table) + 1, ABSENT)
+        places[kept] = np.arange(len(kept))
+        tallies, tally = np.concatenate([part.tally for part in parts]), np.zeros(1, TALLY)
+        for name in TALLY.names or ():
+            tally[name] = tallies[name].sum(axis=0)
+        spanned = tallies[tallies["common"] > 0] if tally["common"] else tallies
+        tally["rows"], tally["first"], tally["last"] = len(kept), spanned["first"].min(), spanned["last"].max()
+        bits = np.concatenate([part.bits for part in parts])[kept]
+        return cls(parts[0].wanted, places[row_of], table[kept], bits, tally)
+
+    def rows_with(self, keys: Array) -> Array:
+        """The row of each of some keys that were asked for, or ABSENT."""
+        return self.row_of[self.wanted.edits_spelled(keys)]
 
 
 class Room(NamedTuple):
@@ -84,29 +124,58 @@ def is_phased(rows: PanelRows, alleles: Array, n_unphased: int) -> bool:
 @shared_leaf
 def add_allele(rows: PanelRows, room: Room, text: Array, start: int, spans: tuple[Span, Span], number: int) -> None:
     """Take in one ALT of the record whose alleles are in `room`. `spans` are of REF and of that ALT."""
-    tally, n_carriers = rows.tally[0], np.int32(0)
-    for at in range(len(room.alleles)):
-        carries = room.alleles[at] == np.uint8(number)
-        room.flags[at], n_carriers = carries, np.int32(n_carriers + carries)
-    frequency = n_carriers / len(room.alleles)
-    tally.phased += n_carriers > 0
+    tally, (keys, kinds, edits) = rows.tally[0], rows.wanted
+    frequency = _flag_carriers(room, number)
+    tally.phased += frequency > 0
     for key in room.keys[: write_edits(text, start, spans[0], spans[1], room.keys)]:
-        place = np.searchsorted(rows.keys, key)
+        place = np.searchsorted(keys, key)
         if frequency >= COMMON:
             tally.first, tally.last, tally.common = tally.first if tally.common else start, start, tally.common + 1
-        if place < len(rows.keys) and rows.keys[place] == key:
-            if rows.row_of[place] == ABSENT:
-                rows.row_of[place] = _new_row(rows, start, 0.0)
-            rows.table[rows.row_of[place]].frequency += frequency
-            _set_bits(rows.bits[rows.row_of[place]], room.words)
+        if place < len(keys) and keys[place] == key:
+            _add_wanted(rows, room, edits[place], kinds[place], start, number, frequency)
             continue
-        for near in rows.keys[max(place - 1, 0) : place + 1]:
-            tally.contradicted += contradict(key, near)
+        if key & INDEL == 0:
+            tally.contradicted += _contradicts(rows.wanted, key, place)
+            tally.uncalled[as_int(COMPLEMENTS[key >> 8 & 0xFF] == key & 0xFF), as_int(frequency >= MAJOR)] += 1
         tally.fixed += frequency >= NEARLY_FIXED
         if frequency >= COMMON:
             if not tally.rows or not np.isnan(rows.table[tally.rows - 1].frequency):
                 _new_row(rows, start, np.nan)
             _set_bits(rows.bits[tally.rows - 1], room.words)
+
+
+@leaf
+def _flag_carriers(room: Room, number: int) -> float:
+    """Returns their share."""
+    n_carriers = np.int32(0)
+    for at in range(len(room.alleles)):
+        carries = room.alleles[at] == np.uint8(number)
+        room.flags[at], n_carriers = carries, np.int32(n_carriers + carries)
+    return float(n_carriers / len(room.alleles))
+
+
+@leaf
+def _add_wanted(rows: PanelRows, room: Room, edit: int, kind: int, start: int, number: int, frequency: float) -> None:
+    """Add the flagged carriers of ALT `number` to an edit's row; or those of REF, if the two are exchanged."""
+    if rows.row_of[edit] == ABSENT:
+        rows.row_of[edit] = _new_row(rows, start, 0.0)
+        rows.table[rows.row_of[edit]].spelling = kind
+    row = rows.table[rows.row_of[edit]]
+    row.is_doubtful |= (row.spelling ^ kind) & EXCHANGED != 0
+    row.frequency += _flag_carriers(room, as_int(0)) if kind & EXCHANGED else frequency
+    _set_bits(rows.bits[rows.row_of[edit]], room.words)
+    if kind & EXCHANGED:
+        _flag_carriers(room, number)
+
+
+@leaf
+def _contradicts(wanted: Spellings, key: int, place: int) -> bool:
+    """Whether the position of a substitution has called ones, and none with its REF. `place` is where it would sort."""
+    is_called = agrees = False
+    for near in range(max(place - _MOST_SUBSTITUTIONS, 0), min(place + _MOST_SUBSTITUTIONS, len(wanted.keys))):
+        if wanted.keys[near] >> 16 == key >> 16 and wanted.kinds[near] == AS_CALLED:
+            is_called, agrees = True, agrees or wanted.keys[near] >> 8 == key >> 8
+    return is_called and not agrees
 
 
 @leaf
