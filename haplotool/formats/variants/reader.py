@@ -2,14 +2,14 @@
 
 import codecs
 import contextlib
+import functools
 import logging
 import os
-import tempfile
 from array import array
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, pairwise
-from typing import NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
@@ -18,12 +18,17 @@ from haplotool.core.errors import InputError
 from haplotool.core.workers import ALONE
 from haplotool.formats.compression import bgzf
 from haplotool.formats.inputs import FilePath, decode, is_regular, open_input, spool
-from haplotool.formats.regions import Regions, Span, parse_regions
+from haplotool.formats.regions import Regions, Span, parse_regions, possible_regions
+from haplotool.formats.temporary import temporary_folder
 from haplotool.formats.text.line_blocks import inflated, truncated, whole_lines
 from haplotool.formats.text.lines import Lines
 from haplotool.formats.text.spans import Spans
 from haplotool.formats.variants.bcf import BCF_MAGIC, bcf_as_text
+from haplotool.formats.variants.field_owners import as_read
 from haplotool.formats.variants.header import FORMAT, VcfHeader, listing
+
+if TYPE_CHECKING:
+    from haplotool.formats.variants.index import VcfIndex
 
 log = logging.getLogger(__name__)
 
@@ -102,7 +107,10 @@ class _ParsedLines(NamedTuple):
 
 
 class VcfReader:
-    """One pass over a VCF or BCF. Blank lines and a byte-order mark are dropped."""
+    """One pass over a VCF or BCF. Blank lines and a byte-order mark are dropped.
+
+    In the header and the lines, our names for FORMAT fields mean our fields: see field_owners.py.
+    """
 
     def __init__(self, path: FilePath) -> None:
         self.path = path
@@ -110,11 +118,11 @@ class VcfReader:
         self._cleanup = contextlib.ExitStack()
         self._line: int | None = 0  # lines read so far; unknown after a jump
         self._last: tuple[bytes, int] = (b"", 0)  # the latest contig and position
-        self._contigs_seen: set[bytes] = set()
+        self._contigs_seen: set[bytes] = set()  # since the last jump
         with contextlib.ExitStack() as on_failure:
             on_failure.push(self._cleanup)
             self._blocks = whole_lines(path, self._open())
-            self.header = self._read_header()
+            self.header, self._translate = as_read(self._read_header(), path)
             on_failure.pop_all()
 
     def __enter__(self) -> Self:
@@ -128,15 +136,28 @@ class VcfReader:
         if not regions:
             yield from self._everything()
             return
-        wanted = parse_regions(regions, self.header.contigs)
+        wanted = possible_regions(regions, self.contigs())
         for chunk in self._near(wanted):
             yield from _within(chunk, wanted.get(chunk.contig, []))
-        self.check_contigs(list(wanted))
+        self.check_contigs(list(parse_regions(regions, self.contigs())))
+
+    def contigs(self) -> list[str]:
+        """The names known so far: from the header, the index and the records that were read."""
+        indexed = self.index.contigs if self.index else ()
+        return list(dict.fromkeys([*self.header.contigs, *indexed, *map(decode, sorted(self._contigs_seen))]))
+
+    @functools.cached_property
+    def index(self) -> "VcfIndex | None":
+        """None unless there is one that is up to date and lists a record."""
+        from haplotool.formats.variants.index import VcfIndex, current_index
+
+        found = current_index(self.path) if self._is_bgzf and is_regular(self.path) else None
+        index = VcfIndex(self.path, found, self._is_bcf) if found else None
+        return None if index is None or index.is_empty else index
 
     def check_contigs(self, names: Sequence[str]) -> None:
         """After reading, object to requested contigs that the file does not know."""
-        known = {*self.header.contigs, *map(decode, self._contigs_seen)}
-        if unknown := set(names) - known:
+        if names and (unknown := set(names).difference(known := self.contigs())):
             cause = f"there is no contig {listing(unknown)}"
             if self.header.contigs and unknown == set(names):
                 raise InputError(self.path, cause, f"Choose from {listing(known)}.")
@@ -157,7 +178,7 @@ class VcfReader:
             return inflated(self.path, stream, head)
         self._line, file = None, self.path
         if not is_regular(file):
-            file = os.path.join(self._cleanup.enter_context(tempfile.TemporaryDirectory()), "piped.bcf")
+            file = os.path.join(self._cleanup.enter_context(temporary_folder()), "piped.bcf")
             spool(head, stream, file)
         if self._is_bgzf and not bgzf.is_complete(file):
             raise truncated(self.path)
@@ -190,22 +211,20 @@ class VcfReader:
 
     def _near(self, wanted: Regions) -> Iterator[Chunk]:
         """At least the wanted records: by the index if there is one that is up to date, else all of them."""
-        from haplotool.formats.variants.index import VcfIndex, current_index
-
-        found = current_index(self.path) if self._is_bgzf and is_regular(self.path) else None
-        index = VcfIndex(self.path, found, self._is_bcf) if found else None
-        if index is None or index.is_empty:
+        if (index := self.index) is None:
             yield from self._everything()
             return
         for jump in index.jumps(wanted):
             self._line, self._last, self._contigs_seen = None, (b"", 0), set()
-            for number, chunk in enumerate(self._parse(map(_ParsedLines.of, whole_lines(self.path, index.read(jump))))):
+            for number, chunk in enumerate(self._parse(map(self._split, whole_lines(self.path, index.read(jump))))):
                 if chunk.contig != jump.contig and number == 0:
                     raise index.foreign()
                 if chunk.contig != jump.contig or chunk.positions[0] > jump.span[1]:
                     break
                 yield from _within(chunk, [jump.span])
-        self._contigs_seen.update(name.encode() for name in index.contigs)
+
+    def _split(self, text: bytes) -> _ParsedLines:
+        return _ParsedLines.of(self._translate(text) if self._translate else text)
 
     def _parse(self, blocks: Iterable[_ParsedLines]) -> Iterator[Chunk]:
         n_tabs = self.header.columns.rstrip().count(b"\t")
@@ -220,7 +239,7 @@ class VcfReader:
                 self._line += block.n_lines
 
     def _everything(self) -> Iterator[Chunk]:
-        return self._parse(self.workers.map(_ParsedLines.of, self._blocks, _BLOCKS_AHEAD))
+        return self._parse(self.workers.map(self._split, self._blocks, _BLOCKS_AHEAD))
 
     def _check_order(self, contig: bytes, positions: Array, block: _ParsedLines, first: int) -> None:
         """Of a run of one contig's records, which starts at line `first` of the block."""
