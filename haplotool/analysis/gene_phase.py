@@ -108,13 +108,13 @@ def _tally_reads(files: Sequence[ReadFile] | None, gene: Gene) -> dict[tuple[int
     parts = [read_region(files, start, end) for start, end in gene.spans]
     reads, levels = np.concatenate([part.reads for part in parts]), np.concatenate([part.levels for part in parts])
     owners = np.repeat(np.arange(len(reads)), reads["n_calls"].clip(0))
-    methylated, is_used = np.bincount(owners, levels >= METHYLATED, len(reads)), reads["end"] > 0
+    methylated = np.bincount(owners, levels >= METHYLATED, len(reads))
     tags = np.where(
         reads["haplotype"] > 0, [reads["phase_set"].clip(0), reads["haplotype"]], np.array(UNTAGGED)[:, None]
     )
     tallies = {}
-    for phase_set, haplotype in np.unique(tags[:, is_used], axis=1).T.tolist():
-        own = is_used & (tags[0] == phase_set) & (tags[1] == haplotype)
+    for phase_set, haplotype in np.unique(tags, axis=1).T.tolist():
+        own = (tags[0] == phase_set) & (tags[1] == haplotype)
         figures = (len(np.unique(reads["key"][own])), reads["n_calls"][own].clip(0).sum(), methylated[own].sum())
         tallies[phase_set, haplotype] = _Tally(*map(int, figures))
     return tallies

@@ -6,6 +6,7 @@ from pathlib import Path
 
 _GENOME = "".join(random.Random(0).choices("ACGT", k=3000))
 _STARTS, _READ_BASES = (100, 2100), 100  # of the reads on each block, from 0
+_LONG_READ_BASES = 800  # enough for methylation to be used
 _SITES = [start + offset for start in _STARTS for offset in (30, 60)]
 _OTHER = "".join("CGTA"["ACGT".index(base)] if at in _SITES else base for at, base in enumerate(_GENOME))
 _PANEL_SAMPLES = 200  # too many to copy from them all
@@ -23,7 +24,7 @@ def write_example_files(folder: Path) -> None:
         "panel.vcf": _vcf(["0|1", "1|0"] * (_PANEL_SAMPLES // 2)),
         "fragments.txt": "1 a 1 00 ??\n1 b 1 11 ??\n" * 4,
         "reads.sam": _sam(_reads()),
-        "methylated.sam": _sam(_reads("MM:Z:C+m?,0;", "ML:B:C,200")),
+        "methylated.sam": _sam(_reads("MM:Z:C+m;", size=_LONG_READ_BASES)),
         "barcoded.sam": _sam(_reads("BX:Z:{}-1")),
         "contact.sam": _sam(_contact()),
     }
@@ -46,15 +47,15 @@ def _sam(reads: Iterable[str]) -> str:
     return "\n".join([f"@SQ\tSN:c\tLN:{len(_GENOME)}", *reads, ""])
 
 
-def _read(name: str, number: int, start: int, flag: int = 0, mate: str = "*\t0") -> str:
-    bases = (_GENOME, _OTHER)[number % 2][start : start + _READ_BASES]
-    return f"{name}\t{flag}\tc\t{start + 1}\t60\t{_READ_BASES}M\t{mate}\t0\t{bases}\t{'?' * _READ_BASES}"
+def _read(name: str, number: int, start: int, flag: int = 0, mate: str = "*\t0", size: int = _READ_BASES) -> str:
+    bases = (_GENOME, _OTHER)[number % 2][start : start + size]
+    return f"{name}\t{flag}\tc\t{start + 1}\t60\t{size}M\t{mate}\t0\t{bases}\t{'?' * size}"
 
 
-def _reads(*tags: str) -> list[str]:
+def _reads(*tags: str, size: int = _READ_BASES) -> list[str]:
     """A tag's {} stands for the read's number on its block."""
     return [
-        "\t".join([_read(f"r{start}.{number}", number, start), *(tag.format(number) for tag in tags)])
+        "\t".join([_read(f"r{start}.{number}", number, start, size=size), *(tag.format(number) for tag in tags)])
         for start in _STARTS
         for number in range(8)
     ]

@@ -131,7 +131,7 @@ def open_sources(
     sources = [reads, *others]
     bridges: list[Bridge] = [Ligations()]
     if options.methylation:
-        bridges.append(Methylation())
+        bridges.append(Methylation(reads))
     if files.panels:
         from haplotool.bridges.panel.bridge import Panel
 

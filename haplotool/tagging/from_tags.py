@@ -14,8 +14,9 @@ from haplotool.core.qualities import MAX_QUALITY
 from haplotool.core.workers import Workers
 from haplotool.evidence.reads.alleles.error_model import fit_models
 from haplotool.evidence.reads.alleles.observe import Observations
-from haplotool.evidence.reads.extraction import Prepared, file_salt, join_observations
+from haplotool.evidence.reads.extraction import Prepared, join_observations
 from haplotool.evidence.reads.molecules import find_molecules, rows_of
+from haplotool.evidence.reads.scanning import file_salt
 from haplotool.formats.alignments.bam_records import Batch
 from haplotool.formats.alignments.haplotype_tags import NO_VALUE, haplotype_tags
 from haplotool.model.confidence import MIN_HETEROZYGOSITY, site_quality_of

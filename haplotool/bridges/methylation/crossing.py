@@ -1,79 +1,183 @@
 """The odds that methylation gives across one gap. Arrays in, arrays out.
 
-Two reads that depart from the others in the same way at the same CpGs are likelier to be of one haplotype. At a cut
-through the gap, each read that spans it is thus assigned twice: from the left block and the CpGs to the left alone,
-and from the right alone. The two assignments share no data, so they agree only by chance unless both follow the
-haplotypes. Their agreement is counted read by read, which no number of CpGs can inflate, and the worst cut decides.
+At each CpG the haplotypes' mean levels differ by a normal amount, so two reads with like residuals are likelier to be
+of one haplotype. A forward filter starts from the reads that the left block assigns, and updates each read's haplotype
+segment by segment; a backward filter does the same from the right. At a cut between two segments they share no data,
+so they agree only by chance unless both follow the haplotypes. All evidence is counted read by read, so that no number
+of CpGs can inflate it.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
+from haplotool.bridges.methylation.pileup import CpGPileup, calls_at, decorrelate
 from haplotool.core.arrays import Array
+from haplotool.core.kernels.jit import leaf, lean_kernel
+from haplotool.core.qualities import NATS_PER_PHRED
 
-# The log-odds that a product of two departures gives. Under half of what real HiFi reads bear, which keeps noise from
-# ordering the reads by itself.
-COUPLING = 0.1
-USUAL_VARIANCE = (
-    0.07  # of the levels at a CpG. One with more is likelier to differ between haplotypes, and counts more.
-)
-ROUNDS = 8
-CUT_BASES, MIN_CUTS, MAX_CUTS = 2000, 8, 32
-# The strands may differ by this many times the variance that chance gives, since haplotypes fall on them unevenly.
-STRAND_SLACK = 2.0
-SHRINKING_CALLS = 50  # a read's own level of methylation is learnt from this many calls on
-
-ASSIGNMENT_ACCURACY = (
-    0.95  # that a read which seems sure on both sides is right: it may be a chimera, or from another kind of cell
-)
-UNRELATED_ODDS = 0.03  # that what splits the reads at a cut is not their haplotype, once it is so at another cut
-MIN_AGREEMENT = 30.0  # phred: the agreement at the best cut, which must show that methylation follows haplotypes here
-MIN_QUALITY = 10.0  # whatever the options ask: a gap is better left open than guessed
-_PHRED = 10 / np.log(10)
-
-
-def departures(reads: Array, cpgs: Array, levels: Array, is_reverse: Array) -> Array:
-    """[read, CpG]: each call's level, less what its CpG, read and strand have in common. Arguments are per call."""
-    values, depths = levels / 256, np.bincount(cpgs)
-    values -= (np.bincount(cpgs, values) / depths)[cpgs]
-    values -= (np.bincount(reads, values) / (np.bincount(reads) + SHRINKING_CALLS))[reads]
-    values -= (np.bincount(cpgs, values) / depths)[cpgs]
-    strands = 2 * cpgs + is_reverse
-    biases = (np.bincount(strands, values) / np.bincount(strands).clip(1))[strands]
-    allowed = STRAND_SLACK * (values * values / (depths - 1)[cpgs]).sum()
-    if biases @ biases > allowed:
-        values -= biases * (1 - np.sqrt(allowed / (biases @ biases)))
-    matrix = np.zeros((reads.max() + 1, len(depths)), np.float32)
-    matrix[reads, cpgs] = values * np.sqrt(np.bincount(cpgs, values * values) / depths / USUAL_VARIANCE)[cpgs]
-    return matrix
+# All were set on two windows of real HiFi reads, and on copies of them with the calls shuffled between reads.
+#
+# The share of a typical CpG's variance that lies between the haplotypes. It grows in proportion to that variance.
+HAPLOTYPE_VARIANCE = 0.1
+# A segment's signal is none, weak or full: a factor on its log-odds. It is drawn anew about once in a read's length.
+STRENGTHS, STRENGTH_PRIOR, P_NEW_STRENGTH = np.array([0.0, 0.3, 1.0]), np.array([0.1, 0.3, 0.6]), 0.1
+ACCURACY = 0.95  # 2 P(right) - 1 of a read that seems sure: it may be a chimera, or from another kind of cell
+MAX_MEMBERSHIP = 1 - 1e-9  # short of 1, from which no message could move it
+SKEW_PRIOR_READS = 10.0  # an excess of one haplotype is shrunk as by so many reads, since in few it is mostly chance
+SEGMENTS_PER_READ, MIN_SEGMENTS, MAX_SEGMENTS = 10, 8, 200  # of a median read; and of a gap, where the last bounds time
+STRETCH_READS = 0.8  # median reads: a stretch of this length without signal is one that few reads span
+SIGNAL_WEIGHT = 2.0  # on the evidence of a signal: at 1, more real gaps stay open for as many false joins
+# Prior odds, for a gap of up to two stretches, that the two filters are unrelated at a cut, and that a stretch has no
+# signal. Either makes the join a guess.
+UNRELATED_ODDS, NO_SIGNAL_ODDS = 0.1, 0.3
+OPEN_PER_CROSSED = 4.0  # the most gaps that stay open for each one crossed, where these priors hold
+MIN_QUALITY = 17.0  # phred, whatever the options ask: under 1% of the gaps with a stretch of no signal reach it
 
 
-def cross(matrix: Array, positions: Array, spans: Array, anchors: Array, gap: tuple[int, int]) -> float:
+class Filtered(NamedTuple):
+    memberships: Array  # [cut, read]: 2 P(first haplotype) - 1, by one block and the CpGs between it and the cut
+    evidence: Array  # per segment, nats: that its methylation follows the memberships before it
+
+
+class _Scratch(NamedTuple):
+    messages: Array  # [strength, read]: the membership by one segment alone
+    posterior: Array  # of the strengths
+    log_likelihoods: Array  # of the strengths
+
+
+def cross(pileup: CpGPileup, spans: Array, anchors: Array, gap: tuple[int, int]) -> float:
     """Phred-scaled odds that the two blocks are right as they stand, or 0 for an open gap.
 
-    `positions` are of the matrix's CpGs, and `spans` is [start or end, read]. `anchors` is [left or right, read]:
-    the log-odds of the first haplotype, by that block's sites.
+    `spans` is [start or end, read]. `anchors` is [left or right, read]: the log-odds of the first haplotype, by that
+    block's sites.
     """
-    cuts = np.linspace(*gap, 1 + np.clip((gap[1] - gap[0]) // CUT_BASES, MIN_CUTS, MAX_CUTS))
-    left = np.zeros((len(cuts), len(matrix), len(matrix)), np.float32)
-    for number, part in enumerate(np.split(matrix, positions.searchsorted(cuts[1:-1]), axis=1)):
-        np.add(left[number], part @ part.T, out=left[number + 1])
-    left *= COUPLING * (1 - np.eye(len(matrix), dtype=np.float32))
+    size, read_bases = gap[1] - gap[0], np.median(spans[1] - spans[0])
+    n_segments = int(np.clip(SEGMENTS_PER_READ * size / read_bases, MIN_SEGMENTS, MAX_SEGMENTS))
+    cuts = np.linspace(*gap, n_segments + 1)
+    bounds = pileup.positions.searchsorted(cuts)
+    forward, backward = run_filters(decorrelate(pileup, bounds, anchors.shape[1]), bounds, anchors)
     spanning = (spans[0] <= cuts[:, None]) & (spans[1] > cuts[:, None]) & ~anchors.all(0)
-    products = _assign(left, anchors[0], spanning) * _assign(left[-1] - left, anchors[1], spanning)
-    # At each cut, the likelihoods of the two orientations against that of assignments that are unrelated.
-    kept, flipped = (np.log1p(sign * ASSIGNMENT_ACCURACY * products.clip(-1, 1)).sum(1) for sign in (1, -1))
-    for sign, one, other in ((1, kept, flipped), (-1, flipped, kept)):
-        quality = _PHRED * (one - np.logaddexp(other, np.log(UNRELATED_ODDS))).min()
-        if quality >= MIN_QUALITY and _PHRED * one.max() >= MIN_AGREEMENT:
-            return float(sign * quality)
-    return 0.0
+    at_cuts = _agreement(forward.memberships, backward.memberships, spanning)
+    sign = 1 if at_cuts[0].min() >= at_cuts[1].min() else -1
+    right, wrong = at_cuts[::sign]
+
+    # If a stretch has no signal, only the reads that span all of it link the blocks. The filter from the nearer block
+    # tells that, since the other may have come to follow a cell type.
+    stretch = STRETCH_READS * read_bases
+    step = int(np.clip(round(n_segments * stretch / size), 1, n_segments))
+    nearer = np.where(np.arange(n_segments) < n_segments / 2, forward.evidence, backward.evidence)
+    signal = np.convolve(SIGNAL_WEIGHT * nearer, np.ones(step), "valid")
+    across = _agreement(forward.memberships[:-step], backward.memberships[step:], spanning[:-step] & spanning[step:])
+    log_p_guess = -np.logaddexp(0, across[::sign][0] - np.logaddexp(across[::sign][1], np.log(UNRELATED_ODDS)))
+
+    guess_odds = UNRELATED_ODDS * _odds(-right).mean() + 2 * NO_SIGNAL_ODDS * _odds(log_p_guess - signal).mean()
+    wrong_odds = _odds(wrong - right).max() + max(1, size / stretch / 2) * guess_odds / 2
+    # Reads that reach both blocks were too few to join them. They count only against the join.
+    direct = 2 * np.arctanh(ACCURACY * np.tanh(anchors / 2).prod(0)).sum()
+    quality = (min(sign * direct, 0) - np.log(wrong_odds)) / NATS_PER_PHRED
+    return float(sign * quality) if quality >= MIN_QUALITY else 0.0
 
 
-def _assign(couplings: Array, anchors: Array, spanning: Array) -> Array:
-    """[cut, read]: 2 P(first haplotype) - 1 of each spanning read, less the mean. By mean-field updates."""
-    fields = anchors.astype(np.float32)[:, None]
-    memberships = np.tanh(fields / 2)
-    for _ in range(ROUNDS):
-        memberships = np.tanh((fields + couplings @ memberships) / 2)
-    memberships = memberships[..., 0] * spanning
-    return (memberships - memberships.sum(1, keepdims=True) / spanning.sum(1, keepdims=True).clip(1)) * spanning
+def discount(weights: Array) -> Array:
+    """The weights of a contig's gaps, lowered if fewer were crossed than the priors assume.
+
+    Among a thousand gaps without signal a few pass by chance, and those would be all of that contig's joins.
+    """
+    n_crossed = np.count_nonzero(weights)
+    excess = (len(weights) - n_crossed) / max(n_crossed, 1) / OPEN_PER_CROSSED
+    qualities = np.abs(weights) - 10 * np.log10(max(excess, 1))
+    return np.sign(weights) * qualities * (qualities >= MIN_QUALITY)
+
+
+def _odds(log_odds: Array) -> Array:
+    return np.exp(log_odds.clip(-100, 100))
+
+
+def _agreement(left: Array, right: Array, counted: Array) -> Array:
+    """[as they stand or flipped, row]: the log-likelihood of two [row, read] memberships, against being unrelated."""
+    products = ACCURACY * (_without_skew(left * counted) * _without_skew(right * counted)).clip(-1, 1)
+    return np.log1p([products, -products]).sum(2)
+
+
+def _without_skew(memberships: Array) -> Array:
+    """Two unrelated splits of the reads would seem to agree if both were uneven, as in a tumour."""
+    sizes = np.abs(memberships)
+    return memberships - sizes * memberships.sum(1, keepdims=True) / (sizes.sum(1, keepdims=True) + SKEW_PRIOR_READS)
+
+
+def run_filters(pileup: CpGPileup, bounds: Array, anchors: Array) -> tuple[Filtered, Filtered]:
+    """Forward and backward. `bounds` has the first CpG after each cut."""
+    typical = max((pileup.variances**2).sum() / max(pileup.variances.sum(), 1e-9), 1e-9)
+    shares = HAPLOTYPE_VARIANCE * pileup.variances / typical
+    couplings = shares / (1 + shares * np.diff(pileup.offsets)) / typical
+    n_segments, n_reads = len(bounds) - 1, anchors.shape[1]
+    forward, backward = (Filtered(np.empty((n_segments + 1, n_reads)), np.empty(n_segments)) for _ in range(2))
+    forward.memberships[0], backward.memberships[-1] = np.tanh(anchors / 2)
+    for step, result in ((1, forward), (-1, backward)):
+        scratch = _Scratch(np.empty((len(STRENGTHS), n_reads)), STRENGTH_PRIOR.copy(), np.empty(len(STRENGTHS)))
+        _filter(pileup, couplings, bounds, step, scratch, result)
+    return forward, backward
+
+
+@leaf
+def _add_cpg(pileup: CpGPileup, cpg: int, coupling: float, memberships: Array, half_log_odds: Array) -> None:
+    """Add what the CpG says of each read's haplotype, with that read left out of the haplotypes' difference."""
+    reads, residuals = calls_at(pileup, cpg)
+    difference = total = 0.0
+    for at, read in enumerate(reads):
+        difference, total = difference + memberships[read] * residuals[at], total + memberships[read]
+    mean = total / len(reads)
+    for at, read in enumerate(reads):
+        half_log_odds[read] += coupling * residuals[at] * (difference - (memberships[read] - mean) * residuals[at])
+
+
+@leaf
+def _fit_strengths(memberships: Array, scratch: _Scratch) -> None:
+    """Fill in the messages and log-likelihoods. The last row of the messages has half the log-odds at first."""
+    half_log_odds, total, size = scratch.messages[-1], 0.0, SKEW_PRIOR_READS
+    for read, membership in enumerate(memberships):
+        if half_log_odds[read]:
+            total, size = total + membership, size + abs(membership)
+    scratch.log_likelihoods[:] = 0
+    for read, membership in enumerate(memberships):
+        if half_log_odds[read]:
+            without_skew = membership - abs(membership) * total / size
+            for level in range(1, len(STRENGTHS)):
+                scratch.messages[level, read] = message = ACCURACY * np.tanh(STRENGTHS[level] * half_log_odds[read])
+                # A half, since each pair of reads is met from both sides.
+                scratch.log_likelihoods[level] += np.log1p(max(ACCURACY * without_skew * message, -ACCURACY)) / 2
+
+
+@leaf
+def _update_strengths(posterior: Array, log_likelihoods: Array) -> float:
+    """One step of the forward algorithm. Returns the log-likelihood of the segment, against having no signal."""
+    greatest = total = 0.0
+    for log_likelihood in log_likelihoods:
+        greatest = max(greatest, log_likelihood)
+    for level in range(len(posterior)):
+        posterior[level] += P_NEW_STRENGTH * (STRENGTH_PRIOR[level] - posterior[level])
+        posterior[level] *= np.exp(log_likelihoods[level] - greatest)
+        total += posterior[level]
+    for level in range(len(posterior)):
+        posterior[level] /= total
+    return float(np.log(total) + greatest)
+
+
+@lean_kernel
+def _filter(pileup: CpGPileup, couplings: Array, bounds: Array, step: int, scratch: _Scratch, result: Filtered) -> None:
+    n_segments = len(result.evidence)
+    for number in range(n_segments):
+        segment = number if step > 0 else n_segments - 1 - number
+        before, after = result.memberships[segment + (step < 0)], result.memberships[segment + (step > 0)]
+        scratch.messages[:] = 0
+        for cpg in range(bounds[segment], bounds[segment + 1]):
+            _add_cpg(pileup, cpg, couplings[cpg], before, scratch.messages[-1])
+        _fit_strengths(before, scratch)
+        result.evidence[segment] = _update_strengths(scratch.posterior, scratch.log_likelihoods)
+        for read, membership in enumerate(before):
+            message = 0.0
+            for level, probability in enumerate(scratch.posterior):
+                message += probability * scratch.messages[level, read]
+            combined = (membership + message) / (1 + membership * message)
+            after[read] = max(-MAX_MEMBERSHIP, min(combined, MAX_MEMBERSHIP))

@@ -19,7 +19,8 @@ from haplotool.evidence.reads.libraries.kinds import LIGATION_PAIRS
 from haplotool.evidence.reads.libraries.long_range import LONG_RANGE, join_long_range
 from haplotool.evidence.reads.molecules import find_molecules, silence_one_sided
 from haplotool.evidence.reads.read_filter import SKIP_REASONS
-from haplotool.evidence.reads.scanning import ReadFile, Request, scan
+from haplotool.evidence.reads.region_reads import RegionReads, region_requests
+from haplotool.evidence.reads.scanning import ReadFile, Request, Spans, file_salt, scan
 from haplotool.formats.alignments.bam_records import Batch
 
 # Called in a worker with the number of a source, one of its batches, and what was observed in that. It changes nothing.
@@ -36,6 +37,7 @@ class Extraction(NamedTuple):
     skipped: dict[str, int]  # alignments over a site that did not count, by reason
     watched: list[Any]  # what the Watch returned for each batch, in the order of the sources and their records
     has_unlisted_allele: Array  # per site
+    methylation: RegionReads
 
 
 class Prepared(NamedTuple):
@@ -46,6 +48,7 @@ class Prepared(NamedTuple):
     error_counts: Array  # COUNTS per read group
     libraries: Array  # LIBRARY per read group
     max_split_gap: int
+    methylation_spans: Spans = Spans.none()  # over which the same pass takes the MM and ML tags
 
     def extract(
         self,
@@ -57,11 +60,6 @@ class Prepared(NamedTuple):
         return extract([self], [watch], workers, report, keep_names)[0]
 
 
-def file_salt(source_number: int) -> int:
-    """Keeps equal names in two files apart."""
-    return source_number * 0x1E3779B97F4A7C15 % (1 << 63)
-
-
 def extract(
     samples: Sequence[Prepared],
     watches: Sequence[Watch | None],
@@ -71,8 +69,9 @@ def extract(
 ) -> list[Extraction]:
     """Of several samples on one contig, in one pass over each file."""
     scorers = [_Scorer(prepared, watch, keep_names) for prepared, watch in zip(samples, watches, strict=True)]
-    taken = scan([request for scorer in scorers for request in scorer.requests()], workers, report)
-    return [scorer.finish([part for _ in scorer.sources for part in taken.pop(0)], workers) for scorer in scorers]
+    requests = [scorer.requests() for scorer in scorers]
+    taken = scan([request for own in requests for request in own], workers, report)
+    return [scorer.finish([taken.pop(0) for _ in own], workers) for scorer, own in zip(scorers, requests, strict=True)]
 
 
 class _ScoredBatch(NamedTuple):
@@ -91,11 +90,12 @@ class _Scorer:
         self.sources = [source._replace(reads=source.reads._replace(ligated=ligated)) for source in prepared.sources]
 
     def requests(self) -> list[Request]:
+        """One for the sites in each source, and then those for methylation."""
         spans = self._prepared.windows.spans()
         return [
             Request(source, *spans, functools.partial(self._score, number))
             for number, source in enumerate(self.sources)
-        ]
+        ] + region_requests(self.sources, self._prepared.methylation_spans, only_methylation=True)
 
     def _score(self, number: int, batch: Batch) -> _ScoredBatch:
         windows = self._prepared.windows
@@ -109,7 +109,11 @@ class _Scorer:
         names = list(map(batch.name, found.alignments["record"])) if self._keep_names else []
         return _ScoredBatch(found, names, n_alignments, watched)
 
-    def finish(self, parts: list[_ScoredBatch], workers: Workers) -> Extraction:
+    def finish(self, taken: list[list[Any]], workers: Workers) -> Extraction:
+        """From what the requests took, which is let go as soon as it can be."""
+        methylation = RegionReads.of(self._prepared.methylation_spans, taken[len(self.sources) :])
+        parts: list[_ScoredBatch] = [part for own in taken[: len(self.sources)] for part in own]
+        taken.clear()
         found = join_observations([part.found for part in parts], workers)
         n_alignments = sum(part.n_alignments for part in parts)
         names = [name for part in parts for name in part.names]
@@ -124,7 +128,9 @@ class _Scorer:
         skipped = dict(zip(SKIP_REASONS[1:], found.skipped[1:].tolist(), strict=True))
         names, keys = [names[at] for at in firsts] if names else [], found.alignments["key"][firsts]
         unlisted = has_unlisted_allele(found, len(self._prepared.windows.positions))
-        return Extraction(evidence, keys, names, contacts, barcodes, n_alignments, skipped, watched, unlisted)
+        return Extraction(
+            evidence, keys, names, contacts, barcodes, n_alignments, skipped, watched, unlisted, methylation
+        )
 
 
 def join_observations(parts: Sequence[Observations], workers: Workers = ALONE) -> Observations:

@@ -1,15 +1,16 @@
-"""The reads over one stretch, with their haplotype tags and their methylation at each CpG of the reference."""
+"""The reads over some stretches, with their haplotype tags and their methylation at each CpG of the reference."""
 
-from collections.abc import Iterator, Sequence
+import functools
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from haplotool.core.arrays import Array, join_records
 from haplotool.core.kernels.jit import leaf, lean_kernel
-from haplotool.evidence.reads.extraction import file_salt
-from haplotool.evidence.reads.read_filter import ReadFilter, group_of, hash_bytes, mix
-from haplotool.evidence.reads.scanning import ReadFile
+from haplotool.core.workers import ALONE
+from haplotool.evidence.reads.read_filter import ReadFilter, first_at_least, group_of, hash_bytes, mix
+from haplotool.evidence.reads.scanning import ReadFile, Request, Spans, file_salt, scan
 from haplotool.formats.alignments.bam_records import ON_READ, ON_REFERENCE, SKIP, Batch, operation_at
 from haplotool.formats.alignments.haplotype_tags import haplotype_tags
 from haplotool.formats.alignments.modifications import UNFIT, UNKNOWN, CpGs, read_cpgs
@@ -18,51 +19,92 @@ READ = np.dtype([(name, np.int64) for name in ("key", "start", "end", "flag", "n
 
 
 class RegionReads(NamedTuple):
-    reads: Array  # READ, with the key of its fragment; n_calls may be UNFIT. All 0 for a read that is skipped
-    positions: Array  # of the C of each call, read after read
+    spans: Spans  # that were read
+    reads: Array  # READ, with the key of its fragment; n_calls may be UNFIT
+    positions: Array  # int32: of the C of each call, read after read. A read has all from its first span to its last
     levels: Array  # the chance of methylation, in 256ths
 
+    @classmethod
+    def of(cls, spans: Spans, taken: Iterable[Sequence["RegionReads | None"]]) -> "RegionReads":
+        """From what `region_requests` took."""
+        parts = [part for parts in taken for part in parts if part]
+        return cls(
+            spans,
+            join_records((part.reads for part in parts), READ),
+            join_records((part.positions for part in parts), np.int32),
+            join_records((part.levels for part in parts), np.uint8),
+        )
 
-def read_region(sources: Sequence[ReadFile], start: int, end: int) -> RegionReads:
-    parts = list(_parts(sources, start, end))
+
+def read_region(sources: Sequence[ReadFile], start: int, end: int, only_methylation: bool = False) -> RegionReads:
+    spans = Spans(np.array([start]), np.array([end]))
+    return RegionReads.of(spans, scan(region_requests(sources, spans, only_methylation), ALONE))
+
+
+def region_requests(sources: Sequence[ReadFile], spans: Spans, only_methylation: bool) -> list[Request]:
+    """With `only_methylation`, reads without calls are left out, and haplotype tags are not read."""
+    return [
+        Request(source, *spans, functools.partial(_take, source.reads, file_salt(number), spans, only_methylation))
+        for number, source in enumerate(sources if len(spans.starts) else ())
+    ]
+
+
+def _take(reads: ReadFilter, salt: int, spans: Spans, only_methylation: bool, batch: Batch) -> RegionReads | None:
+    n_reads, n_bases, longest = _measure(batch.records, spans)
+    if not n_reads:
+        return None
+    most, room = n_bases // 2, longest // 2 + 2
+    found = RegionReads(spans, np.zeros(n_reads, READ), np.empty(most, np.int32), np.empty(most, np.uint8))
+    cpgs = CpGs(*np.empty((2, room), np.int64), *np.empty((2, 2, room), np.int64))
+    n_reads, n_calls = _read_batch(batch, reads, only_methylation, cpgs, found)
+    found.reads["key"] ^= salt
     return RegionReads(
-        join_records((part.reads for part in parts), READ),
-        join_records((part.positions for part in parts), np.int64),
-        join_records((part.levels for part in parts), np.uint8),
+        spans, found.reads[:n_reads].copy(), found.positions[:n_calls].copy(), found.levels[:n_calls].copy()
     )
 
 
-def _parts(sources: Sequence[ReadFile], start: int, end: int) -> Iterator[RegionReads]:
-    for number, source in enumerate(sources):
-        for read_slice in source.file.slices(source.contig, np.array([start]), np.array([end])):
-            for data, records in read_slice():
-                inside = records.compress((records["start"] < end) & (records["end"] > start))
-                most = inside["n_bases"] // 2 + 1
-                found = RegionReads(
-                    np.zeros(len(inside), READ), np.empty(most.sum(), np.int64), np.empty(most.sum(), np.uint8)
-                )
-                room = most.max(initial=0) + 1
-                cpgs = CpGs(*np.empty((2, room), np.int64), *np.empty((2, 2, room), np.int64))
-                count = _read_batch(Batch(data, inside), source.reads, (start, end), cpgs, found)
-                found.reads["key"] ^= file_salt(number)
-                yield RegionReads(found.reads, found.positions[:count], found.levels[:count])
+@leaf
+def _reached(record: Any, spans: Spans) -> tuple[int, int]:
+    """From the start of the first span that the record overlaps to the end of the last; (0, 0) if there is none."""
+    first, end = first_at_least(spans.ends, record.start + 1), first_at_least(spans.starts, record.end)
+    return (spans.starts[first], spans.ends[end - 1]) if first < end else (0, 0)
 
 
 @lean_kernel
-def _read_batch(batch: Batch, reads: ReadFilter, span: tuple[int, int], cpgs: CpGs, found: RegionReads) -> int:
-    count = 0
+def _measure(records: Array, spans: Spans) -> tuple[int, int, int]:
+    """The number of records over the spans, their bases, and those of the longest."""
+    count = n_bases = longest = 0
+    for number in range(len(records)):
+        record = records[number]
+        if _reached(record, spans)[1]:
+            count, n_bases, longest = count + 1, n_bases + record.n_bases, max(longest, record.n_bases)
+    return count, n_bases, longest
+
+
+@lean_kernel
+def _read_batch(
+    batch: Batch, reads: ReadFilter, only_methylation: bool, cpgs: CpGs, found: RegionReads
+) -> tuple[int, int]:
+    """Returns the numbers of reads and of calls."""
+    n_reads = n_calls = 0
     for number in range(len(batch.records)):
-        record, read = batch.records[number], found.reads[number]
-        group = group_of(batch.data, record, reads)
-        if group >= 0 and not _skips(batch.data, record, span):
-            read.key = mix(hash_bytes(batch.data, record.name_at, record.name_at + record.name_length), group)
-            read.start, read.end, read.flag = record.start, record.end, record.flag
+        record = batch.records[number]
+        span = _reached(record, found.spans)
+        group = group_of(batch.data, record, reads) if span[1] else -1
+        if group < 0 or _skips(batch.data, record, span):
+            continue
+        read, n_cpgs = found.reads[n_reads], read_cpgs(batch.data, record, cpgs)
+        if only_methylation and not n_cpgs:
+            continue
+        read.key = mix(hash_bytes(batch.data, record.name_at, record.name_at + record.name_length), group)
+        read.start, read.end, read.flag, read.n_calls = record.start, record.end, record.flag, UNFIT
+        if not only_methylation:
             read.haplotype, read.phase_set, _ = haplotype_tags(batch.data, record)
-            read.n_calls = read_cpgs(batch.data, record, cpgs)
-            if read.n_calls != UNFIT:
-                read.n_calls = _place(batch.data, record, cpgs, read.n_calls, span, found, count) - count
-                count += read.n_calls
-    return count
+        if n_cpgs != UNFIT:
+            read.n_calls = _place(batch.data, record, cpgs, n_cpgs, span, found, n_calls) - n_calls
+            n_calls += read.n_calls
+        n_reads += 1
+    return n_reads, n_calls
 
 
 @leaf

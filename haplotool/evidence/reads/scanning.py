@@ -18,11 +18,31 @@ class ReadFile(NamedTuple):
     contig: str  # as that file names it
 
 
+class Spans(NamedTuple):
+    """Stretches of a contig, in order and apart."""
+
+    starts: Array
+    ends: Array
+
+    @classmethod
+    def none(cls) -> "Spans":
+        return cls(np.empty(0, np.int64), np.empty(0, np.int64))
+
+    def contain(self, start: int, end: int) -> bool:
+        at = int(self.ends.searchsorted(end))
+        return at < len(self.starts) and self.starts[at] <= start
+
+
 class Request(NamedTuple):
     source: ReadFile
     starts: Array  # of the spans whose records are wanted
     ends: Array
     take: Callable[[Batch], Any]  # called in a worker, also for batches that others asked for
+
+
+def file_salt(source_number: int) -> int:
+    """Keeps equal names in two files apart."""
+    return source_number * 0x1E3779B97F4A7C15 % (1 << 63)
 
 
 def scan(

@@ -25,6 +25,8 @@ MAX_SAMPLES_AT_ONCE = 32  # their evidence on a contig is held together
 
 # From a sample, a contig and what is about to be scored there, to whatever is to see each batch.
 StartWatch = Callable[[str, str, Calls, Prepared], Watch | None]
+# From a sample's calls on a contig, and a LIBRARY for each of its read groups.
+ChooseSpans = Callable[[Calls, Array], scanning.Spans]
 
 
 class Reads(Source):
@@ -33,6 +35,7 @@ class Reads(Source):
     def __init__(self, read_set: ReadSet) -> None:
         self.read_set, self.samples = read_set, list(read_set.samples)
         self.watch: StartWatch = lambda *_: None
+        self.methylation_spans: ChooseSpans = lambda *_: scanning.Spans.none()
         self.keeps_names = False
         self._sharing = _samples_sharing_files(read_set)
         self._waiting: dict[tuple[str, str, int], Contribution] = {}  # by contig, sample and ploidy
@@ -53,7 +56,11 @@ class Reads(Source):
             for ploidy, calls in task.contig.samples[name].calls.by_ploidy().items()
         }
         every = self.read_set.prepare_all(contig, [(key[1], calls) for key, calls in parts.items()], task.workers)
-        prepared = {key: one for key, one in zip(parts, every, strict=True) if one}
+        prepared = {
+            key: one._replace(methylation_spans=self.methylation_spans(parts[key], one.libraries))
+            for key, one in zip(parts, every, strict=True)
+            if one
+        }
         extractions = extract(
             list(prepared.values()),
             [self.watch(key[1], contig, parts[key], one) for key, one in prepared.items()],

@@ -30,7 +30,7 @@ MIN_MONOMER_SHARE = 0.05  # few of a concatemer's other pieces lie in the stretc
 
 _MATE_REVERSE = 0x20
 
-LIBRARY = np.dtype([("kind", np.int64), ("has_methylation", np.bool_), ("n_sampled", np.int64)])
+LIBRARY = np.dtype([("kind", np.int64), ("has_methylation", np.bool_), ("n_sampled", np.int64), ("read_n50", np.int64)])
 
 _TRAITS = ("inverted", "outward", "barcoded", "split", "much_split", "monomer", "methylated")
 SIGHTING = np.dtype(
@@ -62,7 +62,15 @@ def recognise(sightings: Array, n_groups: int) -> Array:
     }
     libraries["kind"] = np.select(list(signs.values()), list(signs), ORDINARY)
     libraries["has_methylation"][groups[sightings["methylated"]]] = True
+    libraries["read_n50"] = _n50_by_group(sightings["end"] - sightings["start"], groups, n_groups)
     return libraries
+
+
+def _n50_by_group(lengths: Array, groups: Array, n_groups: int) -> Array:
+    """Half of a group's bases are in alignments that are no longer; 0 for a group that has none."""
+    ordered, bases = np.sort(groups << 32 | lengths) & 0xFFFFFFFF, np.bincount(groups, lengths, n_groups)
+    middles = np.cumsum(ordered).searchsorted(np.cumsum(bases) - bases / 2)
+    return np.append(ordered, 0)[middles] * (bases > 0)
 
 
 def _share_a_read(sightings: Array) -> Array:
