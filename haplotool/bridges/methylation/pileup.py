@@ -26,7 +26,7 @@ class ReadCalls(NamedTuple):
 class CpGPileup(NamedTuple):
     positions: Array  # per CpG
     offsets: Array  # CpGs + 1
-    reads: Array  # int32, per call
+    reads: Array  # per call; uint32, so that kernels need not check for a negative index
     residuals: Array  # float32, per call: its level less the means of its CpG and its strand
     variances: Array  # per CpG, of its residuals
 
@@ -38,7 +38,7 @@ def pile_up(calls: ReadCalls, start: int, is_usable: Array) -> CpGPileup:
     cpgs = np.flatnonzero((depths >= MIN_DEPTH) & is_usable)
     offsets, cursors = offsets_of(depths[cpgs]), np.full(len(depths), -1)
     cursors[cpgs] = offsets[:-1]
-    reads, residuals = np.empty(offsets[-1], np.int32), np.empty(offsets[-1], np.float32)
+    reads, residuals = np.empty(offsets[-1], np.uint32), np.empty(offsets[-1], np.float32)
     pileup = CpGPileup(start + cpgs, offsets, reads, residuals, np.empty(len(cpgs)))
     _transpose(calls, start, cursors, pileup)
     _subtract_means(pileup, calls.is_reverse, np.empty((len(cpgs), 2)))

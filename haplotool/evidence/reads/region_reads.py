@@ -53,10 +53,9 @@ def _take(reads: ReadFilter, salt: int, spans: Spans, only_methylation: bool, ba
     n_reads, n_bases, longest = _measure(batch.records, spans)
     if not n_reads:
         return None
-    most, room = n_bases // 2, longest // 2 + 2
+    most = n_bases // 2
     found = RegionReads(spans, np.zeros(n_reads, READ), np.empty(most, np.int32), np.empty(most, np.uint8))
-    cpgs = CpGs(*np.empty((2, room), np.int64), *np.empty((2, 2, room), np.int64))
-    n_reads, n_calls = _read_batch(batch, reads, only_methylation, cpgs, found)
+    n_reads, n_calls = _read_batch(batch, reads, only_methylation, CpGs.empty(longest), found)
     found.reads["key"] ^= salt
     return RegionReads(
         spans, found.reads[:n_reads].copy(), found.positions[:n_calls].copy(), found.levels[:n_calls].copy()
