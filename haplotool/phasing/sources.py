@@ -134,7 +134,7 @@ def open_sources(
     sources = [reads, *others]
     bridges: list[Bridge] = [Ligations()]
     if options.methylation:
-        bridges.append(Methylation())
+        bridges.append(Methylation(reads))
     served = {name for source in sources for name in source.samples}
     if files.panels and (options.samples or not files.read_files):
         served.update(wanted)
