@@ -84,7 +84,7 @@ def discount(weights: Array) -> Array:
 
     Among a thousand gaps without signal a few pass by chance, and those would be all of that contig's joins.
     """
-    n_crossed = np.count_nonzero(weights)
+    n_crossed = int(np.count_nonzero(weights))
     excess = (len(weights) - n_crossed) / max(n_crossed, 1) / OPEN_PER_CROSSED
     qualities = np.abs(weights) - 10 * np.log10(max(excess, 1))
     return np.sign(weights) * qualities * (qualities >= MIN_QUALITY)

@@ -37,7 +37,8 @@ class CpGs(NamedTuple):
     @classmethod
     def empty(cls, n_bases: int) -> "CpGs":
         room = n_bases // 2 + 2
-        return cls(*np.empty((2, room), np.int64), *np.empty((2, 2, room), np.int64), np.empty(n_bases + 1, np.int64))
+        (offsets, levels), (ranks, sums) = np.empty((2, room), np.int64), np.empty((2, 2, room), np.int64)
+        return cls(offsets, levels, ranks, sums, np.empty(n_bases + 1, np.int64))
 
 
 class _Entry(NamedTuple):
