@@ -74,6 +74,9 @@ GeneticMaps = Annotated[
 NoMethylation = Annotated[
     bool, typer.Option("--no-methylation", help="Do not join blocks by the reads' MM and ML tags.")
 ]
+NoImbalance = Annotated[
+    bool, typer.Option("--no-imbalance", help="Do not join blocks by which haplotype has more reads, as in a tumour.")
+]
 Ped = Annotated[str | None, typer.Option(metavar="FILE", help="A pedigree. Children are written paternal|maternal.")]
 Scaffold = Annotated[str | None, typer.Option(metavar="PHASED_VCF", help="Join and orient blocks by this phasing.")]
 Fragments = Annotated[

@@ -24,8 +24,8 @@ REASONS = (
 ) = range(len(REASONS))  # fmt: skip
 
 # What links a site to the earlier ones of its block: the rows that the model solved, or a bridge between two blocks.
-LINK_SOURCES = ("reads", "contacts", "methylation", "panel")
-BY_READS, BY_CONTACTS, BY_METHYLATION, BY_PANEL = range(4)
+LINK_SOURCES = ("reads", "contacts", "methylation", "panel", "imbalance")
+BY_READS, BY_CONTACTS, BY_METHYLATION, BY_PANEL, BY_IMBALANCE = range(len(LINK_SOURCES))
 COUNTED_SOURCES = ("pedigree", "scaffold", *LINK_SOURCES[1:])  # all but molecules, in the order of LSC
 
 DISTANCE_UNIT = 1e-5  # of PHD

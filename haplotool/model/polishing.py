@@ -26,9 +26,10 @@ from haplotool.model.site_model import (
     learn_priors,
     set_terms,
 )
+from haplotool.model.skewed_runs import find_skewed_runs
 from haplotool.model.sweep import empty_posteriors, seed_messages, sweep
 from haplotool.model.switch_rates import count_steps, learn_factors
-from haplotool.model.trust import DECISIVE_COUPLING, GUIDE_COUPLING, couple, heterozygous_fits, local_shares
+from haplotool.model.trust import DECISIVE_COUPLING, EVEN, GUIDE_COUPLING, couple, heterozygous_fits, local_shares
 
 Result = TypeVar("Result")
 
@@ -71,7 +72,10 @@ class DiploidModel:
             np.where(depths > 0, classes_of(kinds, self.strands), INFORMATIVE_SNV),
         )
         some = _sample(np.flatnonzero(depths >= MIN_LEARNING_DEPTH))
-        fits = np.repeat(heterozygous_fits(self.strands.take(some))[:, None], N_NOISES, 1)
+        self._run_shares = find_skewed_runs(self.strands, self.couplings, depths, levels)
+        strands, shares = self.strands.take(some), self._run_shares[some]
+        fits = np.where(shares == EVEN, heterozygous_fits(strands), strands.pooled()[np.arange(len(some)), shares])
+        fits = np.repeat(fits[:, None], N_NOISES, 1)
         self._learn(some, fits, self.strands.scales[some] + self.couplings[some], FIRST_LEARNING_ROUNDS)
 
     def on_parts(self, work: Callable[[Array], Result]) -> list[Result]:
@@ -96,7 +100,8 @@ class DiploidModel:
     def find_trusted(self, positions: Array, blocks: Array, whole: Array) -> Array:
         """A mask of the sites that are more likely heterozygous than not, by their own reads and their neighbours'.
 
-        This also sets the haplotypes' shares, from the sites that are `whole`: none of their reads is set aside.
+        This also sets the haplotypes' shares, from the skewed runs, or else from the sites that are `whole`: none of
+        their reads is set aside.
         """
         trusted = np.empty(len(positions), np.bool_)
 
@@ -106,6 +111,7 @@ class DiploidModel:
             needed = self.terms.unrelated[order] - strands.scales - np.minimum(couplings, DECISIVE_COUPLING)
             guides = whole[order] & (np.log(heterozygous_fits(strands)) > needed) & (couplings > GUIDE_COUPLING)
             rates = local_shares(strands, guides, positions[order], blocks[order])
+            rates = np.where(self._run_shares[order] == EVEN, rates, self._run_shares[order])
             self.terms.shares[order] = RATES[rates]
             trusted[order] = np.log(strands.pooled()[np.arange(len(rates)), rates]) > needed
 

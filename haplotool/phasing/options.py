@@ -26,6 +26,7 @@ class PhaseOptions(PedigreeOptions):
     libraries: Sequence[str] = ()  # each KIND or READ_GROUP=KIND
     supplementary_distance: int = MAX_SPLIT_GAP
     methylation: bool = True
+    imbalance: bool = True
     include_homozygous: bool = False
     ploidy: int | None = None  # only checked, since each call's GT gives its own
     tag: str = "PS"

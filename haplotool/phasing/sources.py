@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from haplotool.bridges.bridge import Bridge
 from haplotool.bridges.contacts import Ligations
+from haplotool.bridges.imbalance import Imbalance
 from haplotool.bridges.methylation.bridge import Methylation
 from haplotool.core.errors import UsageError
 from haplotool.evidence.contig_calls import CallSelection, ContigReader
@@ -135,6 +136,8 @@ def open_sources(
     bridges: list[Bridge] = [Ligations()]
     if options.methylation:
         bridges.append(Methylation(reads))
+    if options.imbalance:
+        bridges.append(Imbalance())
     served = {name for source in sources for name in source.samples}
     if files.panels and (options.samples or not files.read_files):
         served.update(wanted)

@@ -38,6 +38,7 @@ def explain(
     panel: shared.Panels = None,
     genetic_map: shared.GeneticMaps = None,
     no_methylation: shared.NoMethylation = False,
+    no_imbalance: shared.NoImbalance = False,
     threads: shared.Threads = None,
     no_reference: shared.NoReference = False,
 ) -> None:
@@ -55,6 +56,7 @@ def explain(
         libraries=tuple(library or ()),
         supplementary_distance=supplementary_distance,
         methylation=not no_methylation,
+        imbalance=not no_imbalance,
         genetic_haplotyping=not no_genetic_haplotyping,
         recombination_rate=recombrate,
         threads=threads,

@@ -34,6 +34,7 @@ def phase(
     panel: shared.Panels = None,
     genetic_map: shared.GeneticMaps = None,
     no_methylation: shared.NoMethylation = False,
+    no_imbalance: shared.NoImbalance = False,
     algorithm: Annotated[
         str, typer.Option(metavar="|".join(Algorithm), help="The solver of each block.")
     ] = Algorithm.WMLF_GS.value,
@@ -136,6 +137,7 @@ def phase(
         libraries=tuple(library or ()),
         supplementary_distance=supplementary_distance,
         methylation=not no_methylation,
+        imbalance=not no_imbalance,
         include_homozygous=include_homozygous,
         ploidy=ploidy,
         tag=tag,

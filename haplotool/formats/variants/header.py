@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from haplotool.core.errors import InputError
+from haplotool.core.phasing import COUNTED_SOURCES
 from haplotool.core.version import __version__
 from haplotool.formats.inputs import FilePath, decode
 
@@ -22,10 +23,7 @@ OWN_FIELDS = {
         "Integer",
         "Phase distance from the start of the block: 100000 times the sum of -ln(1 - 2p) over its links",
     ),
-    "LSC": (
-        "Integer",
-        "Link source counts from the start of the block: pedigree, scaffold, contacts, methylation, panel",
-    ),
+    "LSC": ("Integer", f"Link source counts from the start of the block: {', '.join(COUNTED_SOURCES)}"),
     "HP": ("String", "For each allele of GT, its phase set and haplotype"),
     "LS": ("String", "Link source: the bridge that joins this site to those before it, where no read does"),
     "HCF": ("Float", "The allele is on only part of its haplotype: the fraction of that haplotype's reads with it"),

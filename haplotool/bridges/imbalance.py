@@ -1,0 +1,213 @@
+"""Allelic imbalance as a bridge: in a tumour, the haplotype with more reads before a gap has more after it too.
+
+Fragments are counted by haplotype in bins, each within one unit. The first haplotype's share is a hidden Markov chain
+along the bins, whose rate of change is learnt from the contig. Two units are linked by the posterior that each has a
+commoner haplotype and that no change lies between them, unless the alignments between them show a breakpoint or a hole.
+"""
+
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from haplotool.bridges.bridge import APART, Bridge, Bridging, Links, units_of
+from haplotool.core.arrays import Array
+from haplotool.core.calls import SNV, kinds_of
+from haplotool.core.evidence import Evidence
+from haplotool.core.kernels.jit import lean_kernel
+from haplotool.core.phasing import BY_IMBALANCE, PhasedContig
+from haplotool.core.qualities import distance_of, error_at, error_of, weights_of
+from haplotool.core.workers import Workers
+from haplotool.evidence.reads.coverage import alignment_bounds
+from haplotool.evidence.reads.scanning import ReadFile
+from haplotool.evidence.reads.source import ReadFragments
+from haplotool.evidence.source import Contribution, Task
+from haplotool.model.orientation import greatest
+from haplotool.model.segments import Chain, Segmentation, segment
+
+# All were set by hand, on simulated tumours and libraries.
+MIN_FRAGMENT_SCORE = 10.0  # phred: the odds of its haplotype from which a fragment is counted
+BIN_BASES = 10_000
+MAX_BIN_FRAGMENTS = 200.0  # what a bin weighs at most, since mapping bias moves its share by a few percent at any depth
+# The states: the first haplotype has each of these shares; the share varies from bin to bin with each of the spreads,
+# as amplification or capture makes it, and 0 is a balanced stretch; the second haplotype has each of the shares.
+MINOR_SHARES, SPREADS = np.r_[0.005, np.linspace(0.025, 0.45, 18)], np.array([1, 0.2, 0.1, 0.05, 0, 0.05, 0.1, 0.2, 1])
+IMBALANCED_PRIOR, UNEVEN_PRIOR = 0.05, 0.05
+OUTLIERS, INDEL_OUTLIERS = 0.01, 0.2  # shares of the bins whose counts are arbitrary: with an SNV, and without
+MIN_SOMATIC_SHARE = 0.005  # of the sites at which ALT is the rarer allele; such an ALT may be on either haplotype
+MAX_SOMATIC_SHARE = 0.6  # beyond it the imbalance is one of alleles, as from reference bias, and not of haplotypes
+
+FIRST_CHANGE_RATE, PRIOR_CHANGES, LEARNING_ROUNDS = 1e-6, 0.5, 5  # per base; Jeffreys' prior; and a bound on time
+SURE_IMBALANCE = 0.9  # the posterior from which a bin is learnt from
+MIN_SEGMENT_BASES = 100_000  # an imbalance that lasts less on average is not one of copy number
+HUB_ERROR, HUB_SHARE = 1e-3, 0.25  # links pass through the bins that are this sure, or else through this share of all
+MIN_QUALITY = 10.0  # phred, whatever the options ask
+
+CHUNK_BASES = 1_000_000  # the alignments of about so many are held at once
+MIN_DEPTH_SHARE = 0.1  # of the depth at a gap's ends; less within it is a hole
+BREAKPOINT_BASES = 8  # alignments that are clipped at one breakpoint start this close together
+BREAKPOINT_SIGMAS, MIN_BREAKPOINT_READS = 6.0, 5  # how far their number must exceed chance
+MIN_CONTINUOUS_SHARE = 0.5  # of the gaps' bases; with less, the library is amplicons, a capture or RNA
+
+_N_SHARES = len(MINOR_SHARES)
+_SHARES = np.r_[MINOR_SHARES, 0.5, 1 - MINOR_SHARES[::-1]]
+_IS_IMBALANCED = np.repeat([True, False, True], [_N_SHARES, len(SPREADS), _N_SHARES])
+
+
+class Bins(NamedTuple):
+    """Runs of sites of one unit, in order of position."""
+
+    sites: Array  # the middle one of each
+    units: Array
+    counts: Array  # (bins, 2): the fragments of each haplotype
+    alleles: Array  # (bins, 2): the sites at which the first haplotype has allele 0, and allele 1
+    has_snv: Array
+    positions: Array
+    distances: Array  # the switch distance of all links so far
+
+
+class Imbalance(Bridge):
+    def link(self, task: Task, phasing: PhasedContig, contributions: Sequence[Contribution]) -> Bridging:
+        if fragments := ReadFragments.among(contributions):
+            bins = count_fragments(fragments.found.evidence, task.sites, phasing)
+            pairs, weights = link_bins(bins)
+            is_kept = continuous_gaps(fragments.sources, bins.positions[pairs], bins.counts[pairs], task.workers)
+            return Bridging(Links(BY_IMBALANCE, bins.sites[pairs[is_kept]], weights[is_kept]))
+        return Bridging(Links.none(BY_IMBALANCE))
+
+
+def count_fragments(evidence: Evidence, calls: Array, phasing: PhasedContig) -> Bins:
+    """Each fragment counts once, for the largest unit that it touches. `calls` has a CALL for each site."""
+    units, first_alleles = np.where(phasing.carrier_shares < 1, APART, units_of(phasing)), phasing.first_alleles
+    sizes = np.bincount(units - APART)[units - APART] * (units != APART)
+    counts = np.zeros((len(units), 2), np.int64)
+    _count(evidence, units, sizes, first_alleles, counts)
+    sites, positions = np.flatnonzero(counts[:, 0] + counts[:, 1]), calls["start"]
+    is_first = (np.diff(units[sites], prepend=APART) != 0) | (np.diff(positions[sites] // BIN_BASES, prepend=-1) != 0)
+    firsts, numbers = np.flatnonzero(is_first), np.cumsum(is_first) - 1
+    middles = sites[firsts + np.bincount(numbers) // 2]
+
+    def summed(*columns: Array) -> Array:
+        return np.column_stack([np.bincount(numbers, column[sites]) for column in columns])
+
+    has_snv = summed(kinds_of(calls) == SNV)[:, 0] > 0
+    distances = np.cumsum(distance_of(error_of(phasing.link_qualities)))[middles]
+    alleles = summed(1 - first_alleles, first_alleles)
+    return Bins(middles, units[middles], summed(*counts.T), alleles, has_snv, positions[middles], distances)
+
+
+@lean_kernel
+def _count(evidence: Evidence, units: Array, sizes: Array, first_alleles: Array, counts: Array) -> None:
+    """`counts` is (sites, 2). A fragment counts at the middle one of its sites in the unit."""
+    for row in range(len(evidence.offsets) - 1):
+        first, end, unit, size = evidence.offsets[row], evidence.offsets[row + 1], APART, 0
+        for site in evidence.columns[first:end]:
+            if sizes[site] > size:
+                unit, size = units[site], sizes[site]
+        score, middle = 0.0, -1
+        for entry in range(first, end):
+            site = evidence.columns[entry]
+            if units[site] == unit:
+                score += evidence.scores[entry] * (2 * first_alleles[site] - 1)
+                middle = site if middle < 0 or 2 * entry < first + end else middle
+        if size and abs(score) >= MIN_FRAGMENT_SCORE:
+            counts[middle, int(score < 0)] += 1
+
+
+def link_bins(bins: Bins) -> tuple[Array, Array]:
+    """(links, 2) bins, from left to right, and the weights of the links. They form a forest of the units."""
+    none = np.empty((0, 2), np.int64), np.empty(0)
+    if len(np.unique(bins.units)) < 2 or not (found := _segment(bins)):
+        return none
+    p_second, p_first = found.states[:, :_N_SHARES].sum(1, float), found.states[:, -_N_SHARES:].sum(1, float)
+    signs, errors = np.sign(p_first - p_second), (1 - np.abs(p_first - p_second)).clip(0) / 2
+    is_clear = errors < 10 ** (-MIN_QUALITY / 10)
+    with_ref, with_alt = np.where(signs[:, None] > 0, bins.alleles, bins.alleles[:, ::-1]).T  # on the commoner one
+    somatic_share = max(1 - (with_alt[is_clear].sum() + 1) / (with_ref[is_clear].sum() + 1), MIN_SOMATIC_SHARE)
+    if not is_clear.any() or somatic_share > MAX_SOMATIC_SHARE:
+        return none
+    is_all_ref = np.bincount(bins.units, with_alt)[bins.units] == 0
+    errors += is_all_ref * somatic_share ** np.bincount(bins.units, with_ref)[bins.units] * (0.5 - errors)
+    pairs = _choose_pairs(bins, errors, errors <= max(HUB_ERROR, np.quantile(errors[is_clear], HUB_SHARE)))
+    along = np.cumsum(distance_of(found.redraws / 2)) + bins.distances
+    distances = np.diff(along[pairs])[:, 0] + distance_of(errors[pairs]).sum(1)
+    qualities = -10 * np.log10(error_at(distances).clip(1e-12))
+    return pairs[qualities >= MIN_QUALITY], (signs[pairs].prod(1) * weights_of(qualities))[qualities >= MIN_QUALITY]
+
+
+def _segment(bins: Bins) -> Segmentation | None:
+    """By expectation-maximisation. None if there is no imbalance, or it does not last."""
+    steps = np.diff(bins.positions, prepend=bins.positions[0]).clip(1)
+    is_within = np.diff(bins.units, prepend=APART) == 0
+    p_mirror = np.where(is_within, error_at(np.diff(bins.distances, prepend=0)), 0.5)
+    generic = np.where(_IS_IMBALANCED, IMBALANCED_PRIOR / (2 * _N_SHARES), UNEVEN_PRIOR / (len(SPREADS) - 1))
+    generic[len(generic) // 2] = 1 - IMBALANCED_PRIOR - UNEVEN_PRIOR
+    likelihoods, prior, rate = _likelihoods(bins), generic, FIRST_CHANGE_RATE
+    for _ in range(LEARNING_ROUNDS):
+        found = segment(Chain(likelihoods, prior, -np.expm1(-rate * steps), p_mirror))
+        is_sure = found.states @ _IS_IMBALANCED.astype(np.float32) >= SURE_IMBALANCE
+        length = steps[1:][is_sure[1:] & is_sure[:-1]].sum()
+        rate = (found.departures[_IS_IMBALANCED].sum() + PRIOR_CHANGES) / max(length, 1)
+        if rate > 1 / MIN_SEGMENT_BASES:
+            return None
+        # The next segment may well have the same shares, and so be this one's mirror image.
+        seen = found.states.mean(0, float)
+        prior = (2 * generic + seen + seen[::-1]) / 4
+    return found
+
+
+def _likelihoods(bins: Bins) -> Array:
+    """(bins, states)."""
+    counts = bins.counts / (1 + bins.counts.sum(1, keepdims=True) / MAX_BIN_FRAGMENTS)
+    fits = (counts @ np.log([_SHARES, 1 - _SHARES])).astype(np.float32)
+    fits = np.exp((fits - fits.max(1, keepdims=True)).clip(-40))
+    spread = np.exp(-((_SHARES[:, None] - 0.5) ** 2) / (2 * SPREADS.clip(1e-3) ** 2))
+    spread[_N_SHARES] *= 3  # a half stands for the two shares beside it, which the grid leaves out
+    likelihoods = np.hstack([fits[:, :_N_SHARES], fits @ (spread / spread.sum(0)), fits[:, -_N_SHARES:]], dtype="f4")
+    likelihoods += (np.where(bins.has_snv, OUTLIERS, INDEL_OUTLIERS) * fits.mean(1))[:, None]
+    return likelihoods
+
+
+def _choose_pairs(bins: Bins, errors: Array, is_hub: Array) -> Array:
+    """Each unit's first hub with the hub before it; and the surest bin of a unit that has none with the nearest hub.
+
+    A doubtful unit thus never stands between two sure ones.
+    """
+    hubs, surest = np.flatnonzero(is_hub), greatest(bins.units, -errors)
+    firsts = np.sort(np.unique(bins.units[hubs], return_index=True)[1])[1:]
+    leaves = surest[~is_hub[surest]]
+    nearest = ((bins.positions[hubs[:-1]] + bins.positions[hubs[1:]]) / 2).searchsorted(bins.positions[leaves])
+    return np.sort(np.column_stack([np.r_[hubs[firsts - 1], hubs[nearest]], np.r_[hubs[firsts], leaves]]))
+
+
+def continuous_gaps(sources: Sequence[ReadFile], gaps: Array, counts: Array, workers: Workers) -> Array:
+    """A mask of the (gaps, 2) whose alignments look like unbroken shotgun reads. `counts` are of each end's bin."""
+    order = np.argsort(gaps[:, 0], kind="stable")
+    chunks = np.split(order, np.flatnonzero(np.diff(gaps[order, 0] // CHUNK_BASES)) + 1) if len(gaps) else []
+    excesses = np.abs(counts[..., 0] - counts[..., 1]).sum(1) / counts.sum((1, 2))
+    is_continuous = np.zeros(len(gaps), np.bool_)
+    for chunk, verdicts in zip(
+        chunks, workers.map(functools.partial(_judge, sources, gaps, excesses), chunks), strict=True
+    ):
+        is_continuous[chunk] = verdicts
+    sizes = gaps[:, 1] - gaps[:, 0]
+    return is_continuous & (sizes[is_continuous].sum() >= MIN_CONTINUOUS_SHARE * sizes.sum())
+
+
+def _judge(sources: Sequence[ReadFile], gaps: Array, excesses: Array, chunk: Array) -> list[bool]:
+    """`excesses` has the share of the reads by which one haplotype exceeds the other. About so many must start
+    at the breakpoint of a change that exchanges the two."""
+    starts, ends = alignment_bounds(sources, *gaps[chunk].T)
+    depths_after_ends = starts.searchsorted(ends, "right") - np.arange(1, len(ends) + 1)
+    close_starts = starts.searchsorted(starts + BREAKPOINT_BASES) - np.arange(len(starts))
+    in_starts, in_ends = starts.searchsorted(gaps[chunk], "right"), ends.searchsorted(gaps[chunk], "right")
+    depths = (in_starts - in_ends).mean(1)
+    expected = np.diff(in_starts)[:, 0] * BREAKPOINT_BASES / np.diff(gaps[chunk])[:, 0].clip(1)
+    by_chance = expected + BREAKPOINT_SIGMAS * np.sqrt(expected) + MIN_BREAKPOINT_READS
+    limits = np.maximum(by_chance, excesses[chunk] * depths / 2)
+    return [
+        close_starts[slice(*own_starts)].max(initial=0) < limit
+        and (depths_after_ends[slice(*own_ends)] > MIN_DEPTH_SHARE * depth).all()
+        for own_starts, own_ends, limit, depth in zip(in_starts.tolist(), in_ends.tolist(), limits, depths, strict=True)
+    ]

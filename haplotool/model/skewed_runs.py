@@ -1,0 +1,56 @@
+"""Runs of sure calls at which one haplotype has few reads or none, as under loss of heterozygosity.
+
+By itself such a call looks false, and no read of the rarer haplotype may couple it to a neighbour. But false calls
+that the caller was sure of come singly, or else have REF as the commoner allele throughout.
+"""
+
+import numpy as np
+
+from haplotool.core.arrays import Array
+from haplotool.model.segments import Chain, segment
+from haplotool.model.site_model import HIGH_INFORMATION, N_CALLED_LEVELS, N_RATES, PENALTY_EDGES, StrandFits
+from haplotool.model.trust import EVEN, GUIDE_COUPLING
+
+# All were set by hand, with a melanoma line's short reads in view.
+SURE_LEVEL = N_CALLED_LEVELS + int(PENALTY_EDGES.searchsorted(30, "right"))  # that of a penalty of 30 phred
+MIN_DEPTH = 15  # reads; with fewer, a normal sample lacks one haplotype somewhere on each chromosome
+P_NEW_RUN = 1e-6  # per site
+OUTLIERS, OUTLIERS_IN_RUN = 0.02, 0.05  # shares of the calls with any rate of allele 1: false ones, and somatic too
+# The states are: a run, for each of the RATES below a half; the same of false calls; a normal stretch; and reads of
+# another person, who is homozygous at half of the sites. A run of seven calls that all show REF is taken to be false.
+RUN_PRIOR, FALSE_RUN_PRIOR, OTHER_PERSON_PRIOR = 0.02, 0.02 / 300, 0.001
+MIN_POSTERIOR = 0.8
+MAX_OTHER_PERSON_SHARE = 0.2  # of the sites; beyond it, the runs are that person's homozygous stretches
+
+
+def find_skewed_runs(strands: StrandFits, couplings: Array, depths: Array, levels: Array) -> Array:
+    """For each site, the share of its reads that are from the haplotype with allele 1, as an index into RATES.
+
+    It is EVEN outside the runs.
+    """
+    is_judged = (depths >= MIN_DEPTH) & (strands.information >= HIGH_INFORMATION) & (levels.min(1) >= SURE_LEVEL)
+    judged, shares = np.flatnonzero(is_judged), np.full(len(depths), EVEN)
+    fits = strands.pooled()
+    prior = np.r_[np.repeat([RUN_PRIOR, FALSE_RUN_PRIOR], EVEN), 0, OTHER_PERSON_PRIOR]
+    prior[-2] = 1 - prior.sum()
+    likelihoods = _likelihoods(fits[judged], couplings[judged] > GUIDE_COUPLING)
+    states = segment(Chain(likelihoods, prior, np.full(len(judged), P_NEW_RUN), np.zeros(len(judged)))).states
+    in_run = states[:, :EVEN].sum(1) >= MIN_POSTERIOR
+    if in_run.any() and states[:, -1].mean() <= MAX_OTHER_PERSON_SHARE:
+        # A site that was not judged is in a run if its judged neighbours are.
+        after = np.cumsum(is_judged) - is_judged
+        before, after = (after - ~is_judged).clip(0), after.clip(max=len(judged) - 1)
+        sites = np.flatnonzero(in_run[before] & in_run[after] & (depths > 0))
+        minor = states[before[sites], :EVEN].argmax(1)
+        shares[sites] = np.where(fits[sites, minor] > fits[sites, -1 - minor], minor, N_RATES - 1 - minor)
+    return shares
+
+
+def _likelihoods(fits: Array, is_coupled: Array) -> Array:
+    """(sites, states), from (sites, rates). Coupled sites share their reads, so they count only against a run."""
+    fits = fits / fits.max(1, keepdims=True)
+    any_rate, mostly_0, mostly_1 = fits.mean(1, keepdims=True), fits[:, :EVEN], fits[:, :EVEN:-1]
+    normal = (1 - OUTLIERS) * fits[:, [EVEN]] + OUTLIERS * any_rate
+    runs = (1 - OUTLIERS_IN_RUN) * np.hstack([(mostly_0 + mostly_1) / 2, mostly_0]) + OUTLIERS_IN_RUN * any_rate
+    runs = np.where(is_coupled[:, None], np.minimum(runs, normal), runs)
+    return np.hstack([runs, normal, (normal + runs[:, :1]) / 2], dtype=np.float32)
