@@ -1,8 +1,9 @@
 """Allelic imbalance as a bridge: in a tumour, the haplotype with more reads before a gap has more after it too.
 
 Fragments are counted by haplotype in bins, each within one unit. The first haplotype's share is a hidden Markov chain
-along the bins, whose rate of change is learnt from the contig. Two units are linked by the posterior that each has a
-commoner haplotype and that no change lies between them, unless the alignments between them show a breakpoint or a hole.
+along the bins, whose rate of change is learnt from the contig, and which also changes where the depth does. Two units
+are linked by the posterior that each has a commoner haplotype and that no change lies between them, unless the
+alignments between them show a breakpoint or a hole.
 """
 
 import functools
@@ -38,6 +39,10 @@ OUTLIERS, INDEL_OUTLIERS = 0.01, 0.2  # shares of the bins whose counts are arbi
 MIN_SOMATIC_SHARE = 0.005  # of the sites at which ALT is the rarer allele; such an ALT may be on either haplotype
 MAX_SOMATIC_SHARE = 0.6  # beyond it the imbalance is one of alleles, as from reference bias, and not of haplotypes
 
+# The depth is a second chain, on these natural logarithms of its ratio to the median.
+LOG_DEPTHS, DEPTH_CHANGE_RATE = np.linspace(-2, 2, 41), 1e-7  # the rate is per base
+DEPTH_SPREAD, DEPTH_OUTLIERS = 0.1, 0.05  # of a bin's log depth beyond chance, as from GC content; a share of the bins
+
 FIRST_CHANGE_RATE, PRIOR_CHANGES, LEARNING_ROUNDS = 1e-6, 0.5, 5  # per base; Jeffreys' prior; and a bound on time
 SURE_IMBALANCE = 0.9  # the posterior from which a bin is learnt from
 MIN_SEGMENT_BASES = 100_000  # an imbalance that lasts less on average is not one of copy number
@@ -62,6 +67,7 @@ class Bins(NamedTuple):
     units: Array
     counts: Array  # (bins, 2): the fragments of each haplotype
     alleles: Array  # (bins, 2): the sites at which the first haplotype has allele 0, and allele 1
+    depths: Array  # the mean of its sites
     has_snv: Array
     positions: Array
     distances: Array  # the switch distance of all links so far
@@ -81,8 +87,8 @@ def count_fragments(evidence: Evidence, calls: Array, phasing: PhasedContig) -> 
     """Each fragment counts once, for the largest unit that it touches. `calls` has a CALL for each site."""
     units, first_alleles = np.where(phasing.carrier_shares < 1, APART, units_of(phasing)), phasing.first_alleles
     sizes = np.bincount(units - APART)[units - APART] * (units != APART)
-    counts = np.zeros((len(units), 2), np.int64)
-    _count(evidence, units, sizes, first_alleles, counts)
+    counts, depths = np.zeros((len(units), 2), np.int64), np.zeros(len(units), np.int64)
+    _count(evidence, units, sizes, first_alleles, counts, depths)
     sites, positions = np.flatnonzero(counts[:, 0] + counts[:, 1]), calls["start"]
     is_first = (np.diff(units[sites], prepend=APART) != 0) | (np.diff(positions[sites] // BIN_BASES, prepend=-1) != 0)
     firsts, numbers = np.flatnonzero(is_first), np.cumsum(is_first) - 1
@@ -93,16 +99,17 @@ def count_fragments(evidence: Evidence, calls: Array, phasing: PhasedContig) -> 
 
     has_snv = summed(kinds_of(calls) == SNV)[:, 0] > 0
     distances = np.cumsum(distance_of(error_of(phasing.link_qualities)))[middles]
-    alleles = summed(1 - first_alleles, first_alleles)
-    return Bins(middles, units[middles], summed(*counts.T), alleles, has_snv, positions[middles], distances)
+    alleles, depths = summed(1 - first_alleles, first_alleles), summed(depths)[:, 0] / np.bincount(numbers)
+    return Bins(middles, units[middles], summed(*counts.T), alleles, depths, has_snv, positions[middles], distances)
 
 
 @lean_kernel
-def _count(evidence: Evidence, units: Array, sizes: Array, first_alleles: Array, counts: Array) -> None:
+def _count(evidence: Evidence, units: Array, sizes: Array, first_alleles: Array, counts: Array, depths: Array) -> None:
     """`counts` is (sites, 2). A fragment counts at the middle one of its sites in the unit."""
     for row in range(len(evidence.offsets) - 1):
         first, end, unit, size = evidence.offsets[row], evidence.offsets[row + 1], APART, 0
         for site in evidence.columns[first:end]:
+            depths[site] += 1
             if sizes[site] > size:
                 unit, size = units[site], sizes[site]
         score, middle = 0.0, -1
@@ -144,8 +151,9 @@ def _segment(bins: Bins) -> Segmentation | None:
     generic = np.where(_IS_IMBALANCED, IMBALANCED_PRIOR / (2 * _N_SHARES), UNEVEN_PRIOR / (len(SPREADS) - 1))
     generic[len(generic) // 2] = 1 - IMBALANCED_PRIOR - UNEVEN_PRIOR
     likelihoods, prior, rate = _likelihoods(bins), generic, FIRST_CHANGE_RATE
+    depth_changes = _depth_changes(bins, steps)
     for _ in range(LEARNING_ROUNDS):
-        found = segment(Chain(likelihoods, prior, -np.expm1(-rate * steps), p_mirror))
+        found = segment(Chain(likelihoods, prior, np.maximum(-np.expm1(-rate * steps), depth_changes), p_mirror))
         is_sure = found.states @ _IS_IMBALANCED.astype(np.float32) >= SURE_IMBALANCE
         length = steps[1:][is_sure[1:] & is_sure[:-1]].sum()
         rate = (found.departures[_IS_IMBALANCED].sum() + PRIOR_CHANGES) / max(length, 1)
@@ -155,6 +163,19 @@ def _segment(bins: Bins) -> Segmentation | None:
         seen = found.states.mean(0, float)
         prior = (2 * generic + seen + seen[::-1]) / 4
     return found
+
+
+def _depth_changes(bins: Bins, steps: Array) -> Array:
+    """For each bin, the posterior that the depth changes before it.
+
+    A loss of one haplotype and a gain of the same one can have shares that mirror each other, but never equal depths.
+    """
+    log_depths = np.log(bins.depths / np.median(bins.depths)).clip(*LOG_DEPTHS[[0, -1]])
+    variances = 1 / bins.counts.sum(1, keepdims=True) + DEPTH_SPREAD**2
+    fits = np.exp(-((log_depths[:, None] - LOG_DEPTHS) ** 2 / (2 * variances)).clip(max=40), dtype=np.float32)
+    fits += DEPTH_OUTLIERS * fits.mean(1, keepdims=True)
+    prior, p_change = np.full(len(LOG_DEPTHS), 1 / len(LOG_DEPTHS)), -np.expm1(-DEPTH_CHANGE_RATE * steps)
+    return segment(Chain(fits, prior, p_change, np.zeros(len(steps)))).redraws
 
 
 def _likelihoods(bins: Bins) -> Array:

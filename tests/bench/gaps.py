@@ -60,7 +60,7 @@ def judge(truth, phased, start, end):
 
 
 def trials(data, folder, spans, options, arguments):
-    """The verdict on each window."""
+    """Each window, and the verdict on it."""
     truth = true_phase(data)
     with gzip.open(data / "calls.vcf.gz", "rt") as file:
         lines = list(file)
@@ -72,18 +72,23 @@ def trials(data, folder, spans, options, arguments):
                 (folder / "in.vcf").write_text("".join(kept))
                 files = {"reference": data / "ref.fa", "output": folder / "out.vcf"}
                 haplotool.phase(folder / "in.vcf", [folder / "reads.bam"], **files, options=options)
-                yield judge(truth, folder / "out.vcf", start, end)
+                yield (start, end), judge(truth, folder / "out.vcf", start, end)
 
 
 def rows_of(data, folder, arguments):
     tagged = folder / "tagged.bam"
     haplotool.haplotag(data / "truth.vcf.gz", data / "reads.bam", reference=data / "ref.fa", output=tagged)
-    for shares in itertools.product(arguments.keep, arguments.keep_second or [1]):
-        total, options = Counter(), haplotool.PhaseOptions(threads=1, methylation=not arguments.keep_second)
+    options, open_in_full = haplotool.PhaseOptions(threads=1, methylation=not arguments.keep_second), set()
+    for shares in itertools.product(sorted(arguments.keep, reverse=True), arguments.keep_second or [1]):
+        total = Counter()
         for seed in range(arguments.seeds if min(shares) < 1 else 1):
-            for verdict in trials(data, folder, thin(tagged, shares, seed, folder / "reads.bam"), options, arguments):
-                total.update(verdict)
-        yield [data.name, *shares, *(total[name] for name in ("right", "wrong", "open")), f"{total['predicted']:.2f}"]
+            spans = thin(tagged, shares, seed, folder / "reads.bam")
+            for window, verdict in trials(data, folder, spans, options, arguments):
+                if min(shares) == 1 and "open" in verdict:
+                    open_in_full.add(window)
+                total.update(verdict, lost=int(shares[1] == 1 and "right" in verdict and window in open_in_full))
+        counts = [total[name] for name in ("right", "wrong", "open", "lost")]
+        yield [data.name, *shares, *counts, f"{total['predicted']:.2f}"]
 
 
 def main():
@@ -100,7 +105,8 @@ def main():
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         rows = [row for data in arguments.folders for row in rows_of(data, Path(folder), arguments)]
-    print(table(["set", "reads kept", "of the second haplotype", "right", "wrong", "open", "wrong predicted"], rows))
+    verdicts = ["right", "wrong", "open", "right, but open with all reads", "wrong predicted"]
+    print(table(["set", "reads kept", "of the second haplotype", *verdicts], rows))
 
 
 if __name__ == "__main__":
