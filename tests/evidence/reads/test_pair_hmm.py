@@ -12,8 +12,8 @@ from haplotool.evidence.reads.alleles.pair_hmm import NO_JUNCTION, Haplotype, Se
 
 
 @numba.njit
-def banded(segment, haplotype, models):
-    return likelihood(segment, haplotype, models[0], np.empty((2, len(haplotype.bases) + 2)))
+def banded(segment, haplotype, models, floor=0.0):
+    return likelihood(segment, haplotype, models[0], np.empty((2, len(haplotype.bases) + 2)), floor)
 
 
 def plain(read, qualities, bases, runs, model, open_start, open_end):
@@ -69,6 +69,8 @@ def test_the_band_loses_nothing_that_matters(open_start, open_end):
         haplotype = Haplotype(bases, runs, NO_JUNCTION, 0, 0, np.empty(0))
         assert banded(everything, haplotype, models) == pytest.approx(expected, rel=1e-9)
         assert banded(usual, haplotype, models) == pytest.approx(expected, rel=0.3)  # about one phred
+        assert banded(usual, haplotype, models, expected / 100) == banded(usual, haplotype, models)
+        assert banded(usual, haplotype, models, 2.0) == 0
 
 
 @pytest.mark.parametrize("period", [1, 2, 5])

@@ -11,6 +11,7 @@ from haplotool.core.kernels.jit import lean_kernel
 from haplotool.evidence.reads.alleles import realignment, repeats
 from haplotool.evidence.reads.alleles.repeats import TRACT, homology_length, list_tracts
 from haplotool.formats.fasta import encode_bases
+from tests import builders as b
 
 
 def test_tracts_are_what_a_plain_search_finds():
@@ -74,3 +75,14 @@ def test_homology_is_what_a_plain_search_finds(seed, kind):
 @lean_kernel
 def homology_kernel(reference, start, end, text, step):
     return homology_length(reference, start, end, text, step)
+
+
+@pytest.mark.parametrize("unit", ["A", "CA", "GATTC"])
+def test_trimming_leaves_all_of_a_repeat_that_a_gap_can_move_along(unit):
+    matching_ends, trimmed_ends = (
+        getattr(function, "py_func", function) for function in (realignment._matching_ends, realignment._trimmed_ends)
+    )
+    left, right = b.BASES[:100] + "TG", "TG" + b.BASES[200:300]
+    read, haplotype = (encode_bases((left + unit * copies + right).encode()) for copies in (19, 20))
+    for trimmed in trimmed_ends(haplotype, *matching_ends(read, haplotype), len(unit)):
+        assert 80 <= trimmed <= len(left) - realignment.MARGIN_BASES

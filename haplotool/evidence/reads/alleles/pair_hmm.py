@@ -2,11 +2,15 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from haplotool.core.arrays import Array
 from haplotool.core.kernels.jit import leaf
 
 BAND = 3  # diagonals beyond those that the difference in length needs; chosen by hand
 NO_JUNCTION = -1
+# By the bits that two codes share. Multiplying by it avoids a branch that the CPU would often mispredict.
+_IS_MATCH = np.minimum(np.arange(256.0), 1)
 
 
 class Segment(NamedTuple):
@@ -41,9 +45,10 @@ def _leave_repeat(haplotype: Haplotype, total: Array, first: int) -> float:
 
 
 @leaf
-def likelihood(read: Segment, haplotype: Haplotype, model: Any, rows: Array) -> float:
+def likelihood(read: Segment, haplotype: Haplotype, model: Any, rows: Array, floor: float) -> float:
     """The forward algorithm, with gap rates that depend on homopolymer length and base quality.
 
+    It stops, and returns 0, once every alignment of the read so far is less likely than `floor`.
     `rows` is scratch of shape (2, its length + 2 or more). It holds, for the read so far against each prefix of
     the haplotype, the total likelihood and the part of it that ends in an insertion.
     """
@@ -72,19 +77,23 @@ def likelihood(read: Segment, haplotype: Haplotype, model: Any, rows: Array) -> 
         diagonal, undeleted, deleted = total[first - 1], 0.0, 0.0
         if row + low <= 0:
             undeleted = total[0] = inserted[0] = total[0] * insertion + inserted[0] * longer_insertion
+        likeliest = undeleted
         for column in range(first, min(row + high, n_bases) + 1):
-            same, run, above = base & bases[column - 1], runs[column - 1], total[column]
+            at, before = np.uint64(column), np.uint64(column - 1)  # unsigned, to skip the test for a negative index
+            match, run, above = _IS_MATCH[base & bases[before]], runs[before], total[at]
             if column == haplotype.junction:
-                undeleted = total[column] = _leave_repeat(haplotype, total, first)
+                undeleted = total[at] = _leave_repeat(haplotype, total, first)
                 diagonal, deleted = above, 0.0
                 continue
-            opening = insertion_factor * model.run_insertion[run] if same else insertion
-            inserted[column] = above * opening + inserted[column] * longer_insertion
+            opening = insertion + match * (insertion_factor * model.run_insertion[run] - insertion)
+            inserted[at] = ending_inserted = above * opening + inserted[at] * longer_insertion
             deletion = model.deletion[run] * deletion_factor
             deleted = undeleted * deletion + deleted * (deletion + longer_deletion)
-            undeleted = diagonal * (1.0 if same else mismatch) + inserted[column]
-            total[column] = undeleted + deleted
-            diagonal = above
+            undeleted = diagonal * (mismatch + match * (1.0 - mismatch)) + ending_inserted
+            total[at] = undeleted + deleted
+            diagonal, likeliest = above, max(likeliest, undeleted)
+        if likeliest < floor:
+            return 0.0
     if not read.open_end:
         return float(total[n_bases])
     best = 0.0

@@ -9,8 +9,8 @@ from haplotool.core.calls import STRUCTURAL_BASES
 from haplotool.core.kernels.jit import as_int, leaf
 from haplotool.evidence.reads.alleles.conversion import mark_converted, unconverted_score
 from haplotool.evidence.reads.alleles.error_counts import quality_at
-from haplotool.evidence.reads.alleles.local_haplotypes import SUBSTITUTION
-from haplotool.evidence.reads.alleles.pair_hmm import NO_JUNCTION, Haplotype, Segment, likelihood
+from haplotool.evidence.reads.alleles.local_haplotypes import MAX_ENUMERATED, SUBSTITUTION
+from haplotool.evidence.reads.alleles.pair_hmm import BAND, NO_JUNCTION, Haplotype, Segment, likelihood
 from haplotool.evidence.reads.alleles.placement import AlignedRead, offset_of, operation_over, without_breaks
 from haplotool.evidence.reads.alleles.slippage import fill_length_probabilities, slip_odds, slip_probability
 from haplotool.evidence.reads.alleles.windows import Windows
@@ -22,6 +22,10 @@ MAX_SEGMENT_BASES = 4096  # above any haplotype's length: a window, a long allel
 MAX_EXCESS_BASES = 30  # a read that is this much longer than every haplotype carries some other allele
 SPARE_BASES = 2  # by which a repeat may be longer than the length of the whole segment suggests
 MAX_TRIMMED_BASES, KEPT_BASES = 6, 2  # of a flank that the read matches; the kept ones let a gap beside them move
+MARGIN_BASES = 12  # more is trimmed if it lies this far from where a gap could move to: room for an imperfect repeat
+# A haplotype is dropped once its likelihood is under this share of its allele's, or of either allele's. The first
+# changes a score by 0.004 at most, and the second changes only scores above the highest that is kept.
+NEGLIGIBLE_IN_ALLELE, NEGLIGIBLE = 1e-3, 1e-6
 MAX_FURTHER_LENGTH_ERROR = 8  # bases beyond its allele's best, at which a haplotype is too unlikely to be aligned
 BASES_PER_DIAGONAL = 64  # of a segment, for each diagonal that is added to the band
 UNRELATED_READ = 1e-3  # the probability that a read's bases in a window come from none of its haplotypes
@@ -33,6 +37,9 @@ LISTED_SCORE = -3.0  # 10 log10(1/2): with an unlisted allele on one haplotype, 
 # hand: it does so where over twice as many reads have it as are of the other strand.
 CONVERTED_SCORE = -LISTED_SCORE / 2
 
+# A haplotype's number in its window, the bases that a read matches at each end, and the bases between those.
+CANDIDATE = np.dtype([(name, np.int64) for name in ("number", "prefix", "suffix", "n_unmatched")])
+
 
 class RealignmentScratch(NamedTuple):
     bases: Array
@@ -40,12 +47,15 @@ class RealignmentScratch(NamedTuple):
     rows: Array
     haplotype: Array  # bases and runs
     weights: Array
+    candidates: Array  # CANDIDATE
 
     @classmethod
     def empty(cls) -> "RealignmentScratch":
         bases, qualities = np.empty((2, MAX_SEGMENT_BASES), np.uint8)
         rows, haplotype = np.empty((2, MAX_SEGMENT_BASES)), np.empty((2, MAX_SEGMENT_BASES), np.uint8)
-        return cls(bases, qualities, rows, haplotype, np.empty(MAX_SEGMENT_BASES))
+        return cls(
+            bases, qualities, rows, haplotype, np.empty(MAX_SEGMENT_BASES), np.empty(2 << MAX_ENUMERATED, CANDIDATE)
+        )
 
 
 @leaf
@@ -98,6 +108,23 @@ def _matching_ends(read: Array, bases: Array) -> tuple[int, int]:
 
 
 @leaf
+def _trimmed_ends(bases: Array, prefix: int, suffix: int, gap: int) -> tuple[int, int]:
+    """How much of the matching ends need not be aligned, as no short gap and none of this length could move there."""
+    left, right, last = prefix, suffix, len(bases) - 1
+    for choice in range(BAND + (gap > BAND) if max(prefix, suffix) > MAX_TRIMMED_BASES + MARGIN_BASES else 0):
+        step, start, end = choice + 1 if choice < BAND else gap, prefix, suffix
+        while 0 < start <= len(bases) - step and bases[start - 1] & bases[start - 1 + step]:
+            start -= 1
+        while 0 < end <= len(bases) - step and bases[last - end + 1] & bases[last - end + 1 - step]:
+            end -= 1
+        left, right = min(left, start), min(right, end)
+    return (
+        max(left - MARGIN_BASES, min(prefix - KEPT_BASES, MAX_TRIMMED_BASES)),
+        max(right - MARGIN_BASES, min(suffix - KEPT_BASES, MAX_TRIMMED_BASES)),
+    )
+
+
+@leaf
 def _has_only_slipped(gained: int, from_start: int, from_end: int, size: int, period: int) -> bool:
     """Whether a read is its haplotype but for whole units of a repeat, given how far into that it matches each way."""
     shown = size + gained
@@ -126,16 +153,22 @@ def _with_slips(
 
 @leaf
 def _haplotype_likelihood(
-    segment: Segment, windows: Windows, window: Any, number: int, model: Any, scratch: RealignmentScratch
+    segment: Segment,
+    windows: Windows,
+    window: Any,
+    candidate: Any,
+    model: Any,
+    scratch: RealignmentScratch,
+    floor: float,
 ) -> float:
-    """The likelihood under one of a window's haplotypes. What matches base for base needs no aligning."""
+    """The likelihood under one of a window's haplotypes, or 0 if under `floor`. Matching ends need no aligning."""
+    number, prefix, suffix = candidate.number, candidate.prefix, candidate.suffix
     listed, period = windows.haplotypes[window.haplotypes_at + number], as_int(window.period)
     first, size, n_read = window.bases_at + (1 + number) * window.stride, as_int(listed.size), len(segment.bases)
     start, end = as_int(listed.tract_start), as_int(listed.tract_end)
     bases, left, right = windows.bases[first : first + size], 0, 0
     slips = start < end and not (segment.open_start or segment.open_end)
     if not (segment.open_start or segment.open_end):
-        prefix, suffix = _matching_ends(segment.bases, bases)
         if not slips and prefix == n_read == size:
             return 1.0
         if slips and _has_only_slipped(n_read - size, prefix - start, suffix - (size - end), end - start, period):
@@ -144,16 +177,16 @@ def _haplotype_likelihood(
             fill_length_probabilities(end - start, period, max(gained, 0), model, weights)
             return float(weights[max(-gained, 0)])
         if windows.has_reference:
-            left = max(min(prefix - KEPT_BASES, MAX_TRIMMED_BASES, start if slips else size), 0)
-            right = min(suffix - KEPT_BASES, MAX_TRIMMED_BASES, size - end, min(n_read, size) - left - KEPT_BASES)
-            right = max(right, 0)
+            left, right = _trimmed_ends(bases if size > n_read else segment.bases, prefix, suffix, abs(size - n_read))
+            left = max(min(left, start if slips else size), 0)
+            right = max(min(right, size - end, min(n_read, size) - left - KEPT_BASES), 0)
     runs = windows.runs[first + left : first + size - right]
     haplotype = Haplotype(bases[left : size - right], runs, NO_JUNCTION, 0, period, scratch.weights[:0])
     if slips:
         haplotype = _with_slips(haplotype, start - left, end - left, n_read - left - right, model, scratch)
     read, qualities = segment.bases[left : n_read - right], segment.qualities[left : n_read - right]
     trimmed = Segment(read, qualities, segment.open_start, segment.open_end, segment.slack)
-    return likelihood(trimmed, haplotype, model, scratch.rows)
+    return likelihood(trimmed, haplotype, model, scratch.rows, floor)
 
 
 @leaf
@@ -189,6 +222,25 @@ def _least_length_errors(haplotypes: Array, size: int) -> tuple[int, int]:
 
 
 @leaf
+def _list_candidates(segment: Segment, windows: Windows, window: Any, candidates: Array) -> int:
+    """List the haplotypes that are worth aligning, with those first that the read matches best. Returns how many."""
+    size, is_open, count = len(segment.bases), segment.open_start or segment.open_end, 0
+    haplotypes = windows.haplotypes[window.haplotypes_at :][: window.n_haplotypes]
+    least_errors = _least_length_errors(haplotypes, size)
+    for number, haplotype in enumerate(haplotypes):
+        if not is_open and abs(haplotype.size - size) > least_errors[haplotype.allele] + MAX_FURTHER_LENGTH_ERROR:
+            continue
+        first = window.bases_at + (1 + number) * window.stride
+        prefix, suffix = _matching_ends(segment.bases, windows.bases[first : first + haplotype.size])
+        n_unmatched, at = max(min(size, haplotype.size) - prefix - suffix, 0) + abs(size - haplotype.size), count
+        while at > 0 and candidates[at - 1].n_unmatched > n_unmatched:
+            candidates[at], at = candidates[at - 1], at - 1
+        own, count = candidates[at], count + 1
+        own.number, own.prefix, own.suffix, own.n_unmatched = number, prefix, suffix, n_unmatched
+    return count
+
+
+@leaf
 def _score_segment(
     segment: Segment, windows: Windows, window: Any, model: Any, scratch: RealignmentScratch
 ) -> tuple[float, float]:
@@ -200,12 +252,11 @@ def _score_segment(
         third_base = _third_base_odds(segment, windows, window, model)
     likelihood_0 = likelihood_1 = UNRELATED_READ * 0.25 ** min(size + 4, 400)
     is_listed, best_likelihood, tract_size = False, 0.0, 0
-    haplotypes = windows.haplotypes[window.haplotypes_at :][: window.n_haplotypes]
-    least_errors = _least_length_errors(haplotypes, size)
-    for number, haplotype in enumerate(haplotypes):
-        if not is_open and abs(haplotype.size - size) > least_errors[haplotype.allele] + MAX_FURTHER_LENGTH_ERROR:
-            continue
-        own_likelihood = _haplotype_likelihood(segment, windows, window, number, model, scratch)
+    for candidate in scratch.candidates[: _list_candidates(segment, windows, window, scratch.candidates)]:
+        haplotype = windows.haplotypes[window.haplotypes_at + candidate.number]
+        floor = NEGLIGIBLE_IN_ALLELE * (likelihood_1 if haplotype.allele else likelihood_0)
+        floor = max(floor, NEGLIGIBLE * best_likelihood)
+        own_likelihood = _haplotype_likelihood(segment, windows, window, candidate, model, scratch, floor)
         likelihood_0, likelihood_1 = (
             (likelihood_0, likelihood_1 + own_likelihood)
             if haplotype.allele
