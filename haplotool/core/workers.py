@@ -5,7 +5,7 @@ import logging
 import math
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Self, TypeVar
@@ -57,19 +57,29 @@ class Workers:
         self._pool = ThreadPoolExecutor(self.threads) if self.threads > 1 else None
 
     def map(
-        self, function: Callable[[Item], Result], items: Iterable[Item], ahead: int | None = None
+        self,
+        function: Callable[[Item], Result],
+        items: Iterable[Item],
+        ahead: int | None = None,
+        is_small: Callable[[Item], bool] = lambda item: False,
     ) -> Iterator[Result]:
-        """Results in order, with at most `ahead` items begun and not yet handed over."""
-        if self._pool is None:
+        """Results in order, with at most `ahead` items begun and not yet handed over.
+
+        A small item, or the only one, runs in the caller's thread: another would only compete for the GIL.
+        """
+        if self._pool is None or (isinstance(items, Sized) and len(items) == 1):
             yield from map(function, items)
             return
         pending: deque[Future[Result]] = deque()
         for item in items:
+            if is_small(item) and not pending:
+                yield function(item)
+                continue
             try:
                 pending.append(self._pool.submit(function, item))
             except RuntimeError as error:
                 raise UsageError(f"A thread cannot be started ({error}). Lower --threads.") from None
-            if len(pending) >= (ahead or 4 * self.threads):
+            while pending and (is_small(item) or len(pending) >= (ahead or 4 * self.threads)):
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
@@ -78,7 +88,7 @@ class Workers:
         """Results for even slices of the items, one for each thread that their size is worth."""
         n_shares = max(1, min(self.threads, n_items, n_bytes // MIN_SHARE_BYTES))
         shares = [slice(n_items * at // n_shares, n_items * (at + 1) // n_shares) for at in range(n_shares)]
-        return list(self.map(function, shares)) if n_shares > 1 else [function(shares[0])]
+        return list(self.map(function, shares))
 
     def __enter__(self) -> Self:
         return self

@@ -6,6 +6,7 @@ reads show allele 1 at a rate that depends on their strand alone. That covers ho
 RNA editing, and slippage in repeats.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -115,7 +116,10 @@ def generic_false_odds(penalties: Array, floor: Array | float = MIN_FALSE_ODDS[0
     return np.minimum(10 ** (-np.maximum(penalties, 0) / 10) + floor, MAX_FALSE_ODDS)
 
 
+@functools.cache
 def generic_priors() -> SitePriors:
+    """The arrays are shared, and must not be changed."""
+
     def middles(edges: Array) -> Array:
         return np.r_[edges[0], (edges[1:] + edges[:-1]) / 2, edges[-1]]
 
@@ -236,7 +240,7 @@ class _Tallies(NamedTuple):
     noises: Array
 
 
-@lean_kernel
+@leaf
 def _tally(
     priors: SitePriors, classes: Array, levels: Array, fits: Array, noise_fits: Array, weights: Array, tallies: _Tallies
 ) -> None:
@@ -262,23 +266,54 @@ def learn_priors(
     priors: SitePriors, classes: Array, levels: Array, fits: Array, noise_fits: Array, weights: Array, rounds: int
 ) -> SitePriors:
     """Expectation-maximisation, given each site's fits by strand and, on the same scale, under each noise."""
-    generic = generic_priors()
-    for _ in range(rounds):
-        tallies = _Tallies(*map(np.zeros_like, (priors.false_odds, *priors)))
-        _tally(priors, classes, levels, fits, noise_fits, weights, tallies)
-        rates = priors.rates * tallies.rates + PRIOR_SITES * generic.rates
-        noises = tallies.noises + PRIOR_SITES * generic.noises
-        noises /= noises.sum(1, keepdims=True)
-        noises[:, FIRST_PARTIAL:] = np.minimum(noises[:, FIRST_PARTIAL:], MAX_PARTIAL)
-        priors = SitePriors(_false_odds(generic.false_odds, tallies), rates / rates.sum((2, 3), keepdims=True), noises)
+    priors = SitePriors(*(each.copy() for each in priors))
+    tallies = _Tallies(*(np.empty_like(each) for each in (priors.false_odds, *priors)))
+    _maximise_expectation(generic_priors(), priors, (classes, levels, fits, noise_fits, weights), rounds, tallies)
     return priors
 
 
-def _false_odds(generic: Array, tallies: _Tallies) -> Array:
+@lean_kernel
+def _maximise_expectation(
+    generic: SitePriors, priors: SitePriors, observed: tuple[Array, ...], rounds: int, tallies: _Tallies
+) -> None:
+    classes, levels, fits, noise_fits, weights = observed
+    for _ in range(rounds):
+        tallies.false[:] = tallies.genuine[:] = tallies.rates[:] = tallies.noises[:] = 0.0
+        _tally(priors, classes, levels, fits, noise_fits, weights, tallies)
+        for own in range(N_CLASSES):
+            _update_noises(generic.noises[own], tallies.noises[own], priors.noises[own])
+            for side in range(2):
+                at = own, side
+                _update_rates(generic.rates[at], tallies.rates[at], priors.rates[at])
+                _update_false_odds(
+                    generic.false_odds[at], tallies.false[at], tallies.genuine[at], priors.false_odds[at]
+                )
+
+
+@leaf
+def _update_noises(generic: Array, tallies: Array, noises: Array) -> None:
+    total = tallies.sum() + PRIOR_SITES * generic.sum()
+    for noise in range(N_NOISES):
+        share = (tallies[noise] + PRIOR_SITES * generic[noise]) / total
+        noises[noise] = share if noise < FIRST_PARTIAL else min(share, MAX_PARTIAL)
+
+
+@leaf
+def _update_rates(generic: Array, tallies: Array, rates: Array) -> None:
+    for at in np.ndindex(rates.shape):
+        rates[at] = rates[at] * tallies[at] + PRIOR_SITES * generic[at]
+    total = rates.sum()
+    for at in np.ndindex(rates.shape):
+        rates[at] /= total
+
+
+@leaf
+def _update_false_odds(generic: Array, false: Array, genuine: Array, odds: Array) -> None:
     """A level with few calls is shrunk towards the others: a caller that is wrong too often is so at every level."""
-    called_heterozygous = np.s_[..., N_CALLED_LEVELS:]
-    seen = tallies.false[called_heterozygous].sum(2, keepdims=True)
-    expected = ((tallies.false + tallies.genuine) * generic / (1 + generic))[called_heterozygous].sum(2, keepdims=True)
-    odds = generic.copy()
-    odds[called_heterozygous] *= (seen + PRIOR_FALSE_CALLS) / (expected + PRIOR_FALSE_CALLS)
-    return (tallies.false + PRIOR_SITES * odds / (1 + odds)) / (tallies.genuine + PRIOR_SITES / (1 + odds))
+    seen = expected = PRIOR_FALSE_CALLS
+    for level in range(N_CALLED_LEVELS, N_LEVELS):
+        seen += false[level]
+        expected += (false[level] + genuine[level]) * generic[level] / (1 + generic[level])
+    for level in range(N_LEVELS):
+        prior = generic[level] * (1.0 if level < N_CALLED_LEVELS else seen / expected)
+        odds[level] = (false[level] + PRIOR_SITES * prior / (1 + prior)) / (genuine[level] + PRIOR_SITES / (1 + prior))

@@ -15,7 +15,7 @@ from haplotool.model.sweep import Posteriors, apply_transition, backward_of, bac
 
 # The shape and rate of each factor's gamma prior. Set by hand to be wide: real fosmid pools need a factor of 150.
 PRIOR_SWITCHES = 0.03
-ROUNDS = 30  # of the fixed-point iteration
+ROUNDS = 30  # at most, of the fixed-point iteration
 
 # Steps are counted in a histogram, by half powers of two of their distance term and of the odds of no switch.
 N_DISTANCES, N_ODDS = 56, 97
@@ -46,7 +46,10 @@ def learn_factors(counts: Array) -> Array:
         for _ in range(ROUNDS):
             slopes = 2 * n_steps * agreement / (1 + (1 - 2 * np.minimum(own @ terms, 0.5)) * agreement)
             switched, kept = terms @ np.maximum(-slopes, 0), terms @ np.maximum(slopes, 0)
-            own[:] = np.maximum((own * switched + PRIOR_SWITCHES) / (kept + PRIOR_SWITCHES), 1)
+            updated = np.maximum((own * switched + PRIOR_SWITCHES) / (kept + PRIOR_SWITCHES), 1)
+            if (updated == own).all():
+                break
+            own[:] = updated
     return factors
 
 

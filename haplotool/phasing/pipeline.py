@@ -23,6 +23,7 @@ from haplotool.phasing.warnings import warn
 
 # One contig's serial steps overlap the parallel ones of others. Each that runs costs its memory.
 MIN_CONTIGS_AT_ONCE, THREADS_PER_CONTIG = 2, 4
+FEW_RECORDS = 200  # a contig with fewer spends most of its time in Python, which holds the GIL
 
 
 def phase(
@@ -136,7 +137,8 @@ def _phase_all(vcf: MergedVcfs, inputs: SourceFiles, phaser: Phaser, outputs: Ou
     totals, n_records = {name: SampleSummary() for name in sources.samples}, 0
     at_once = max(MIN_CONTIGS_AT_ONCE, threads // THREADS_PER_CONTIG)
     with Workers(min(threads, at_once)) as drivers:
-        for contig, outcomes in drivers.map(phase_contig, sources.reader(vcf, options).contigs(clock), at_once):
+        contigs = sources.reader(vcf, options).contigs(clock)
+        for contig, outcomes in drivers.map(phase_contig, contigs, at_once, lambda each: each.n_records < FEW_RECORDS):
             with clock.stage("write_vcf"):
                 outputs.add(contig, outcomes)
             add_counts(totals, {outcome.sample: outcome.summary for outcome in outcomes})

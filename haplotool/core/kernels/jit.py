@@ -100,14 +100,15 @@ class Kernel(Compiled):
             bound.apply_defaults()
             arguments = bound.args
         kinds = kinds_of(arguments)
-        if kinds not in self.versions:
+        if (version := self.versions.get(kinds)) is None:
             with _PREPARING:
                 if kinds not in self.versions:
                     key = fingerprint(self, kinds)
                     if folder := os.environ.get(SIGNATURES_VARIABLE):
                         Path(folder, f"{self!r}.{key}").write_text(repr(kinds))
                     self.versions[kinds] = self._prepare(key, arguments)
-        return self.versions[kinds](*arguments)
+                version = self.versions[kinds]
+        return version(*arguments)
 
     def _prepare(self, key: str, arguments: tuple[Any, ...]) -> Callable[..., Any]:
         require_address_space(LOADING_BYTES)

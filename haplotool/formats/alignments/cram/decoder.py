@@ -36,6 +36,7 @@ Options = Mapping[int, int]
 EVERYTHING: Options = {}
 AS_STORED: Options = {library.DECODE_MD: 0}  # without working out MD and NM, which are not evidence
 PLACES_ONLY: Options = {**AS_STORED, library.REQUIRED_FIELDS: 0xE}  # FLAG, RNAME and POS
+ANY_CONTIG = -3  # HTS_IDX_START: a query that sets no limit
 
 _BATCH_BYTES, _RECORDS_PER_BATCH = 1 << 21, 1 << 13
 _MAX_POSITION, _MAX_OPERATIONS = (1 << 31) - 1, 0xFFFF  # that BAM's fields hold

@@ -11,12 +11,14 @@ from haplotool.core.arrays import Array
 from haplotool.core.limits import max_open_files
 from haplotool.formats.alignments.bam_records import Batch
 from haplotool.formats.alignments.bam_slices import Slice
-from haplotool.formats.alignments.cram.decoder import AS_STORED, EVERYTHING, ContainerRange, Cram, Decoder
+from haplotool.formats.alignments.cram.decoder import ANY_CONTIG, AS_STORED, EVERYTHING, ContainerRange, Cram, Decoder
 from haplotool.formats.alignments.cram.index import count_reads, read_cram_index
 
 SLICE_BYTES = 1 << 19  # of the file: about 50 ms of work
 MAX_IDLE_DECODERS = 128  # each holds the buffers of a container, and opening another takes milliseconds
 IDLE_FILES_SHARE, DECODER_FILES = 0.25, 2  # of the limit on open files; a decoder has its CRAM and its FASTA open
+# A container with more index entries holds many small contigs. It is decoded once for them all, and a few are kept.
+MAX_UNSHARED_ENTRIES, KEPT_CONTAINERS = 4, 4
 
 
 class _IdleDecoders:
@@ -48,8 +50,14 @@ class CramSlices:
         self._offsets = np.r_[np.unique(entries["container"]), os.path.getsize(cram.path)]
         self._entries = entries[np.argsort(entries["contig"], kind="stable")]
         self._contigs = np.ascontiguousarray(self._entries["contig"])
+        self._n_entries = np.bincount(
+            np.searchsorted(self._offsets, entries["container"]), minlength=len(self._offsets)
+        )
+        self._decoded = functools.lru_cache(KEPT_CONTAINERS)(self._decode_whole)
+        self._decoding = threading.Lock()
 
     def close(self) -> None:
+        self._decoded.cache_clear()
         while _IDLE.take((self, False)) or _IDLE.take((self, True)):
             pass
 
@@ -61,9 +69,26 @@ class CramSlices:
         before = np.searchsorted(starts, entries["start"] + entries["span"])  # spans that start before each one's end
         touched = (before > 0) & (np.maximum.accumulate(ends)[before - 1] >= entries["start"])
         numbers = np.unique(np.searchsorted(self._offsets, entries["container"][touched]))
-        cuts = np.flatnonzero((np.diff(numbers) > 1) | (np.diff(self._offsets[numbers] // SLICE_BYTES) > 0)) + 1
-        runs = [self._offsets[run[0] : run[-1] + 2].tolist() for run in np.split(numbers, cuts) if len(run)]
-        return [functools.partial(self._read, contig, offsets, for_copying) for offsets in runs]
+        is_shared = self._n_entries[numbers] > MAX_UNSHARED_ENTRIES
+        is_cut = (np.diff(numbers) > 1) | (np.diff(self._offsets[numbers] // SLICE_BYTES) > 0)
+        runs = np.split(numbers, np.flatnonzero(is_cut | is_shared[1:] | is_shared[:-1]) + 1) if len(numbers) else []
+        return [
+            functools.partial(self._read_shared, contig, int(run[0]), for_copying)
+            if self._n_entries[run[0]] > MAX_UNSHARED_ENTRIES
+            else functools.partial(self._read, contig, self._offsets[run[0] : run[-1] + 2].tolist(), for_copying)
+            for run in runs
+        ]
+
+    def _read_shared(self, contig: int, container: int, for_copying: bool) -> Iterator[Batch]:
+        with self._decoding:
+            batches = self._decoded(container, for_copying)
+        for data, records in batches:
+            if len(own := records[records["contig"] == contig]):
+                yield Batch(data, own)
+
+    def _decode_whole(self, container: int, for_copying: bool) -> list[Batch]:
+        batches = self._read(ANY_CONTIG, self._offsets[container : container + 2].tolist(), for_copying)
+        return [Batch(data.copy(), records.copy()) for data, records in batches]
 
     def _read(self, contig: int, offsets: list[int], for_copying: bool) -> Iterator[Batch]:
         """`offsets` has the start of each container, and the end of the last."""
