@@ -6,12 +6,12 @@ are linked by the posterior that each has a commoner haplotype and that no chang
 alignments between them show a breakpoint or a hole.
 """
 
-import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from haplotool.bridges.breakpoints import continuous_gaps
 from haplotool.bridges.bridge import APART, Bridge, Bridging, Links, units_of
 from haplotool.core.arrays import Array
 from haplotool.core.calls import SNV, kinds_of
@@ -19,9 +19,6 @@ from haplotool.core.evidence import Evidence
 from haplotool.core.kernels.jit import lean_kernel
 from haplotool.core.phasing import BY_IMBALANCE, PhasedContig
 from haplotool.core.qualities import distance_of, error_at, error_of, weights_of
-from haplotool.core.workers import Workers
-from haplotool.evidence.reads.coverage import alignment_bounds
-from haplotool.evidence.reads.scanning import ReadFile
 from haplotool.evidence.reads.source import ReadFragments
 from haplotool.evidence.source import Contribution, Task
 from haplotool.model.orientation import greatest
@@ -48,12 +45,6 @@ SURE_IMBALANCE = 0.9  # the posterior from which a bin is learnt from
 MIN_SEGMENT_BASES = 100_000  # an imbalance that lasts less on average is not one of copy number
 HUB_ERROR, HUB_SHARE = 1e-3, 0.25  # links pass through the bins that are this sure, or else through this share of all
 MIN_QUALITY = 10.0  # phred, whatever the options ask
-
-CHUNK_BASES = 1_000_000  # the alignments of about so many are held at once
-MIN_DEPTH_SHARE = 0.1  # of the depth at a gap's ends; less within it is a hole
-BREAKPOINT_BASES = 8  # alignments that are clipped at one breakpoint start this close together
-BREAKPOINT_SIGMAS, MIN_BREAKPOINT_READS = 6.0, 5  # how far their number must exceed chance
-MIN_CONTINUOUS_SHARE = 0.5  # of the gaps' bases; with less, the library is amplicons, a capture or RNA
 
 _N_SHARES = len(MINOR_SHARES)
 _SHARES = np.r_[MINOR_SHARES, 0.5, 1 - MINOR_SHARES[::-1]]
@@ -99,8 +90,8 @@ def count_fragments(evidence: Evidence, calls: Array, phasing: PhasedContig) -> 
 
     has_snv = summed(kinds_of(calls) == SNV)[:, 0] > 0
     distances = np.cumsum(distance_of(error_of(phasing.link_qualities)))[middles]
-    alleles, depths = summed(1 - first_alleles, first_alleles), summed(depths)[:, 0] / np.bincount(numbers)
-    return Bins(middles, units[middles], summed(*counts.T), alleles, depths, has_snv, positions[middles], distances)
+    alleles, means = summed(1 - first_alleles, first_alleles), summed(depths)[:, 0] / np.bincount(numbers)
+    return Bins(middles, units[middles], summed(*counts.T), alleles, means, has_snv, positions[middles], distances)
 
 
 @lean_kernel
@@ -131,7 +122,7 @@ def link_bins(bins: Bins) -> tuple[Array, Array]:
     signs, errors = np.sign(p_first - p_second), (1 - np.abs(p_first - p_second)).clip(0) / 2
     is_clear = errors < 10 ** (-MIN_QUALITY / 10)
     with_ref, with_alt = np.where(signs[:, None] > 0, bins.alleles, bins.alleles[:, ::-1]).T  # on the commoner one
-    somatic_share = max(1 - (with_alt[is_clear].sum() + 1) / (with_ref[is_clear].sum() + 1), MIN_SOMATIC_SHARE)
+    somatic_share = _somatic_share(with_ref * is_clear, with_alt * is_clear, bins.positions // BIN_BASES)
     if not is_clear.any() or somatic_share > MAX_SOMATIC_SHARE:
         return none
     is_all_ref = np.bincount(bins.units, with_alt)[bins.units] == 0
@@ -141,6 +132,18 @@ def link_bins(bins: Bins) -> tuple[Array, Array]:
     distances = np.diff(along[pairs])[:, 0] + distance_of(errors[pairs]).sum(1)
     qualities = -10 * np.log10(error_at(distances).clip(1e-12))
     return pairs[qualities >= MIN_QUALITY], (signs[pairs].prod(1) * weights_of(qualities))[qualities >= MIN_QUALITY]
+
+
+def _somatic_share(with_ref: Array, with_alt: Array, windows: Array) -> float:
+    """The posterior mean under a log-uniform prior, from how much more often the commoner haplotype has REF than ALT.
+
+    Germline ALTs come in runs on one haplotype, so the chance excess is measured between windows and not sites.
+    """
+    excesses, shares = np.bincount(windows, with_ref - with_alt), np.geomspace(MIN_SOMATIC_SHARE, 1, 100)
+    sizes = np.bincount(windows, with_ref + with_alt)
+    residuals = excesses - sizes * excesses.sum() / max(sizes.sum(), 1)
+    fits = -((excesses.sum() - shares * with_ref.sum()) ** 2) / (2 * max(residuals @ residuals, sizes.sum(), 1))
+    return float(np.average(shares, weights=np.exp(fits - fits.max())))
 
 
 def _segment(bins: Bins) -> Segmentation | None:
@@ -156,9 +159,10 @@ def _segment(bins: Bins) -> Segmentation | None:
         found = segment(Chain(likelihoods, prior, np.maximum(-np.expm1(-rate * steps), depth_changes), p_mirror))
         is_sure = found.states @ _IS_IMBALANCED.astype(np.float32) >= SURE_IMBALANCE
         length = steps[1:][is_sure[1:] & is_sure[:-1]].sum()
-        rate = (found.departures[_IS_IMBALANCED].sum() + PRIOR_CHANGES) / max(length, 1)
-        if rate > 1 / MIN_SEGMENT_BASES:
+        n_changes = found.departures[_IS_IMBALANCED].sum()
+        if length < MIN_SEGMENT_BASES * max(n_changes, PRIOR_CHANGES):
             return None
+        rate = (n_changes + PRIOR_CHANGES) / length
         # The next segment may well have the same shares, and so be this one's mirror image.
         seen = found.states.mean(0, float)
         prior = (2 * generic + seen + seen[::-1]) / 4
@@ -200,35 +204,3 @@ def _choose_pairs(bins: Bins, errors: Array, is_hub: Array) -> Array:
     leaves = surest[~is_hub[surest]]
     nearest = ((bins.positions[hubs[:-1]] + bins.positions[hubs[1:]]) / 2).searchsorted(bins.positions[leaves])
     return np.sort(np.column_stack([np.r_[hubs[firsts - 1], hubs[nearest]], np.r_[hubs[firsts], leaves]]))
-
-
-def continuous_gaps(sources: Sequence[ReadFile], gaps: Array, counts: Array, workers: Workers) -> Array:
-    """A mask of the (gaps, 2) whose alignments look like unbroken shotgun reads. `counts` are of each end's bin."""
-    order = np.argsort(gaps[:, 0], kind="stable")
-    chunks = np.split(order, np.flatnonzero(np.diff(gaps[order, 0] // CHUNK_BASES)) + 1) if len(gaps) else []
-    excesses = np.abs(counts[..., 0] - counts[..., 1]).sum(1) / counts.sum((1, 2))
-    is_continuous = np.zeros(len(gaps), np.bool_)
-    for chunk, verdicts in zip(
-        chunks, workers.map(functools.partial(_judge, sources, gaps, excesses), chunks), strict=True
-    ):
-        is_continuous[chunk] = verdicts
-    sizes = gaps[:, 1] - gaps[:, 0]
-    return is_continuous & (sizes[is_continuous].sum() >= MIN_CONTINUOUS_SHARE * sizes.sum())
-
-
-def _judge(sources: Sequence[ReadFile], gaps: Array, excesses: Array, chunk: Array) -> list[bool]:
-    """`excesses` has the share of the reads by which one haplotype exceeds the other. About so many must start
-    at the breakpoint of a change that exchanges the two."""
-    starts, ends = alignment_bounds(sources, *gaps[chunk].T)
-    depths_after_ends = starts.searchsorted(ends, "right") - np.arange(1, len(ends) + 1)
-    close_starts = starts.searchsorted(starts + BREAKPOINT_BASES) - np.arange(len(starts))
-    in_starts, in_ends = starts.searchsorted(gaps[chunk], "right"), ends.searchsorted(gaps[chunk], "right")
-    depths = (in_starts - in_ends).mean(1)
-    expected = np.diff(in_starts)[:, 0] * BREAKPOINT_BASES / np.diff(gaps[chunk])[:, 0].clip(1)
-    by_chance = expected + BREAKPOINT_SIGMAS * np.sqrt(expected) + MIN_BREAKPOINT_READS
-    limits = np.maximum(by_chance, excesses[chunk] * depths / 2)
-    return [
-        close_starts[slice(*own_starts)].max(initial=0) < limit
-        and (depths_after_ends[slice(*own_ends)] > MIN_DEPTH_SHARE * depth).all()
-        for own_starts, own_ends, limit, depth in zip(in_starts.tolist(), in_ends.tolist(), limits, depths, strict=True)
-    ]

@@ -11,6 +11,7 @@ _SITES = [start + offset for start in _STARTS for offset in (30, 60)]
 _ALTS = _GENOME.translate(str.maketrans("ACGT", "CGTA"))
 _OTHER = "".join(_ALTS[at] if at in _SITES else base for at, base in enumerate(_GENOME))
 _PANEL_SAMPLES = 200  # too many to copy from them all
+_TUMOUR_BASES = 400_000  # enough for an imbalance to be believed
 _FIRST_MATE, _SECOND_MATE = 0x41, 0x81
 
 
@@ -31,15 +32,16 @@ def write_example_files(folder: Path) -> None:
         "methylated.sam": _sam(_reads("MM:Z:C+m;", size=_LONG_READ_BASES)),
         "barcoded.sam": _sam(_reads("BX:Z:{}-1")),
         "contact.sam": _sam(_contact()),
+        **_tumour(),
     }
     for name, text in texts.items():
         (folder / name).write_text(text)
 
 
-def _vcf(calls: Sequence[str], sites: Iterable[int] = _SITES) -> str:
+def _vcf(calls: Sequence[str], sites: Iterable[int] = _SITES, length: int = len(_GENOME)) -> str:
     header = [
         "##fileformat=VCFv4.2",
-        f"##contig=<ID=c,length={len(_GENOME)}>",
+        f"##contig=<ID=c,length={length}>",
         '##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">',
         "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\tFORMAT" + "".join(f"\ts{n}" for n in range(len(calls))),
     ]
@@ -47,8 +49,8 @@ def _vcf(calls: Sequence[str], sites: Iterable[int] = _SITES) -> str:
     return "\n".join([*header, *records, ""])
 
 
-def _sam(reads: Iterable[str]) -> str:
-    return "\n".join([f"@SQ\tSN:c\tLN:{len(_GENOME)}", *reads, ""])
+def _sam(reads: Iterable[str], length: int = len(_GENOME)) -> str:
+    return "\n".join([f"@SQ\tSN:c\tLN:{length}", *reads, ""])
 
 
 def _read(name: str, number: int, start: int, flag: int = 0, mate: str = "*\t0", size: int = _READ_BASES) -> str:
@@ -63,6 +65,18 @@ def _reads(*tags: str, size: int = _READ_BASES) -> list[str]:
         for start in _STARTS
         for number in range(8)
     ]
+
+
+def _tumour() -> dict[str, str]:
+    """Sites with an allelic imbalance, on a longer contig that has no reference."""
+    starts, header = range(0, _TUMOUR_BASES, _TUMOUR_BASES // 20), _vcf(["0/1"], (), _TUMOUR_BASES)
+    records = [f"c\t{start + 2}\t.\tA\tC\t.\t.\t.\tGT\t0/1\n" for start in starts]
+    reads = [
+        f"r{start}.{number}\t0\tc\t{start + 1}\t60\t3M\t*\t0\t0\tG{'AC'[site % 2 == (number < 6)]}T\t???"
+        for site, start in enumerate(starts)
+        for number in range(30)
+    ]
+    return {"tumour.vcf": header + "".join(records), "tumour.sam": _sam(reads, _TUMOUR_BASES)}
 
 
 def _contact() -> list[str]:

@@ -76,6 +76,7 @@ EXAMPLES: dict[str, Callable[[], None]] = {
     ),
     "bridges": _commands(
         f"phase calls.vcf methylated.sam {_OPTIONS} -o phased.vcf",
+        "phase tumour.vcf tumour.sam -t 1 --no-reference -o phased.vcf",
         f"{_WITH_CONTACT} --min-link-quality 10",  # which it passes
         f"{_WITH_CONTACT} --min-link-quality 40",  # and which it fails
     ),

@@ -19,7 +19,10 @@ OUTLIERS, OUTLIERS_IN_RUN = 0.02, 0.05  # shares of the calls with any rate of a
 # The states are: a run, for each of the RATES below a half; the same of false calls; a normal stretch; and reads of
 # another person, who is homozygous at half of the sites. A run of seven calls that all show REF is taken to be false.
 RUN_PRIOR, FALSE_RUN_PRIOR, OTHER_PERSON_PRIOR = 0.02, 0.02 / 300, 0.001
-MIN_POSTERIOR = 0.8
+MIN_POSTERIOR, MIN_SITES = 0.8, 2  # one call alone on its contig is no run
+# At the mildest rate, 0.3, noisy calls form runs too, and so do long reads by chance. Such a run needs this much
+# evidence, in nats, from sites that share no reads with others.
+MILD, MIN_MILD_SUPPORT = EVEN - 1, 10.0
 MAX_OTHER_PERSON_SHARE = 0.2  # of the sites; beyond it, the runs are that person's homozygous stretches
 
 
@@ -35,22 +38,35 @@ def find_skewed_runs(strands: StrandFits, couplings: Array, depths: Array, level
     prior[-2] = 1 - prior.sum()
     likelihoods = _likelihoods(fits[judged], couplings[judged] > GUIDE_COUPLING)
     states = segment(Chain(likelihoods, prior, np.full(len(judged), P_NEW_RUN), np.zeros(len(judged)))).states
-    in_run = states[:, :EVEN].sum(1) >= MIN_POSTERIOR
-    if in_run.any() and states[:, -1].mean() <= MAX_OTHER_PERSON_SHARE:
+    in_run, rates = _accept_runs(states, np.log(likelihoods[:, MILD] / likelihoods[:, -2]) * (couplings[judged] == 0))
+    if in_run.sum() >= MIN_SITES and states[:, -1].mean() <= MAX_OTHER_PERSON_SHARE:
         # A site that was not judged is in a run if its judged neighbours are.
         after = np.cumsum(is_judged) - is_judged
         before, after = (after - ~is_judged).clip(0), after.clip(max=len(judged) - 1)
         sites = np.flatnonzero(in_run[before] & in_run[after] & (depths > 0))
-        minor = states[before[sites], :EVEN].argmax(1)
+        minor = rates[before[sites]]
         shares[sites] = np.where(fits[sites, minor] > fits[sites, -1 - minor], minor, N_RATES - 1 - minor)
     return shares
 
 
+def _accept_runs(states: Array, mild_support: Array) -> tuple[Array, Array]:
+    """For each site, whether it is in a run, and the run's rate.
+
+    Many ALTs in a row are often on one haplotype, so a run that seems false is true if it continues a true one.
+    """
+    by_rate = states[:, :EVEN] + states[:, EVEN : 2 * EVEN]
+    rates, is_skewed = by_rate.argmax(1), by_rate.sum(1) >= MIN_POSTERIOR
+    stretches = np.cumsum(np.diff(is_skewed * (1 + (rates == MILD)), prepend=0) != 0)
+    is_true = np.bincount(stretches, states[:, :EVEN].sum(1) >= MIN_POSTERIOR) > 0
+    is_supported = np.bincount(stretches, mild_support) >= MIN_MILD_SUPPORT
+    return is_true[stretches] & (is_supported[stretches] | (rates != MILD)), rates
+
+
 def _likelihoods(fits: Array, is_coupled: Array) -> Array:
-    """(sites, states), from (sites, rates). Coupled sites share their reads, so they count only against a run."""
+    """(sites, states), from (sites, rates). Coupled sites share their reads, so they do not speak for a strong skew."""
     fits = fits / fits.max(1, keepdims=True)
     any_rate, mostly_0, mostly_1 = fits.mean(1, keepdims=True), fits[:, :EVEN], fits[:, :EVEN:-1]
     normal = (1 - OUTLIERS) * fits[:, [EVEN]] + OUTLIERS * any_rate
     runs = (1 - OUTLIERS_IN_RUN) * np.hstack([(mostly_0 + mostly_1) / 2, mostly_0]) + OUTLIERS_IN_RUN * any_rate
-    runs = np.where(is_coupled[:, None], np.minimum(runs, normal), runs)
+    runs[is_coupled, :MILD] = np.minimum(runs[:, :MILD], normal)[is_coupled]
     return np.hstack([runs, normal, (normal + runs[:, :1]) / 2], dtype=np.float32)

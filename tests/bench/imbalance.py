@@ -1,9 +1,11 @@
 """What allelic imbalance joins in simulated samples, and whether its qualities are honest.
 
-    python -m tests.bench.imbalance [purities] [changes] [libraries] [--seeds 3]
+    python -m tests.bench.imbalance [purities] [changes] [somatic] [libraries] [--seeds 3]
+    python -m tests.bench.imbalance --real FOLDER...
 
-`purities` has tumours of four segments, `changes` puts a change of copy number in the middle of a gap, and `libraries`
-has samples in which nothing should be joined. For real reads see tests.bench.gaps with --keep-second.
+`purities` has tumours of four segments, `changes` puts a change of copy number in the middle of a gap, `somatic` mixes
+somatic calls in, and `libraries` has samples in which nothing should be joined. --real removes part of one haplotype
+from real reads; tests.bench.gaps does so too with --keep-second, and makes gaps in them.
 """
 
 import argparse
@@ -14,8 +16,11 @@ from pathlib import Path
 
 import numpy as np
 
+import haplotool
+from tests.bench.gaps import thin
 from tests.bench.papers.page import table
 from tests.bridges.tumours import LIBRARIES, Sample, joins_of, simulate
+from tests.scoring import score
 
 READS = {"long": {"read_bases": 12_000}, "short": {"read_bases": None}}
 PURITIES = (0.2, 0.3, 0.4, 0.6, 0.8, 1.0)
@@ -72,6 +77,29 @@ def changes(folder, seeds):
     print(table(["reads", "copies", "breakpoint in the reads", "trials", "joined", "wrong", "predicted"], rows))
 
 
+def somatic(folder, seeds):
+    rows = []
+    for share in (0, 0.01, 0.03, 0.1, 0.3):
+        sample = Sample(((1_500_000, 3, 1),), 0.8, somatic=share, **READS["short"])
+        rows.append(
+            [f"{share:.0%}", *_verdicts([join for *_, joins in _runs(folder, sample, seeds) for join in joins])]
+        )
+    print(table(["somatic calls", "joins", "wrong", "predicted"], rows))
+
+
+def real(folder, sets):
+    rows, tagged, reads, output = [], folder / "tagged.bam", folder / "reads.bam", folder / "out.vcf"
+    for data in sets:
+        haplotool.haplotag(data / "truth.vcf.gz", data / "reads.bam", reference=data / "ref.fa", output=tagged)
+        for kept in (1, 0.5, 0.25, 0):
+            thin(tagged, (1, kept), 0, reads)
+            summary = haplotool.phase(data / "calls.vcf.gz", [reads], reference=data / "ref.fa", output=output)
+            (sample,), counts = summary.samples.values(), score(data / "truth.vcf.gz", output).counts
+            n_joins = sum(map(len, sample.joins.get("imbalance", {}).values()))
+            rows.append([data.name, kept, counts["phased"], sample.blocks, n_joins, counts["errors"]])
+    print(table(["set", "kept of the second haplotype", "true sites phased", "blocks", "joins", "errors"], rows))
+
+
 def libraries(folder, seeds):
     rows = []
     for library, reads in itertools.product(LIBRARIES, READS):
@@ -85,13 +113,16 @@ def libraries(folder, seeds):
 
 
 def main():
-    studies = {study.__name__: study for study in (purities, changes, libraries)}
+    studies = {study.__name__: study for study in (purities, changes, somatic, libraries)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("studies", nargs="*", default=list(studies), metavar="|".join(studies))
     parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--real", nargs="+", metavar="FOLDER", type=Path)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        for name in arguments.studies:
+        if arguments.real:
+            real(Path(folder), arguments.real)
+        for name in () if arguments.real else arguments.studies:
             studies[name](Path(folder), arguments.seeds)
 
 

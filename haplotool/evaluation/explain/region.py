@@ -12,7 +12,7 @@ from haplotool.core.arrays import Array
 from haplotool.core.blocks import find_blocks
 from haplotool.core.calls import Calls
 from haplotool.core.evidence import Evidence
-from haplotool.core.phasing import NO_LINK, NO_READS, REFERENCE_MISMATCH, PhasedContig
+from haplotool.core.phasing import BY_IMBALANCE, NO_LINK, NO_READS, REFERENCE_MISMATCH, PhasedContig
 from haplotool.evaluation.explain.calls import MAX_FLANK, Call, ContigLines, call_at
 from haplotool.evaluation.matching import best_matching
 from haplotool.evidence.contacts import as_fragments
@@ -100,8 +100,12 @@ class RegionPhaser:
         return self.phaser.sources.reads.read_set
 
     def around(self, chunk: Chunk, calls: Sequence[Call]) -> PhasedRegion:
-        """`phase` learns from the whole contig, so only a clear answer on a large one is taken from a part of it."""
-        if len(chunk.positions) > SMALL_CONTIG and not self.has_family:
+        """`phase` learns from the whole contig, so only a clear answer on a large one is taken from a part of it.
+
+        No part shows how long an imbalance lasts.
+        """
+        is_large = len(chunk.positions) > SMALL_CONTIG
+        if is_large and not self.has_family and BY_IMBALANCE not in self._link_sources(chunk, calls):
             bounds = calls[0].position - MAX_FLANK, calls[-1].position + MAX_FLANK
             if not self._is_long_range(chunk, calls[0]):
                 bounds = self._bounds(chunk.contig, calls)
@@ -120,6 +124,8 @@ class RegionPhaser:
         """False as soon as the reads that lead on from `left` run out, so that the rest is never read."""
         if len(chunk.positions) <= SMALL_CONTIG or self._is_long_range(chunk, left):
             return True
+        if self._link_sources(chunk, (left, right)).any():
+            return True
         stride = FIRST_STRIDE
         while (end := left.position + stride) < right.position:
             near = self._phase(chunk, left.position - MAX_FLANK, end, left.ploidy)
@@ -130,6 +136,12 @@ class RegionPhaser:
                 return False
             stride *= 2
         return True
+
+    def _link_sources(self, whole: Chunk, calls: Sequence[Call]) -> Array:
+        """Those that the VCF names from the first call to the last."""
+        given = self._read(whole, calls[0].position, calls[-1].position)[1].samples[self.sample].given
+        assert given is not None
+        return given.link_sources
 
     def _is_long_range(self, whole: Chunk, call: Call) -> bool:
         """Whether evidence reaches beyond the reads' own ends: another source, or barcoded or ligated reads nearby."""
