@@ -31,20 +31,16 @@ def find_skewed_runs(strands: StrandFits, couplings: Array, depths: Array, level
 
     It is EVEN outside the runs.
     """
-    is_judged = (depths >= MIN_DEPTH) & (strands.information >= HIGH_INFORMATION) & (levels.min(1) >= SURE_LEVEL)
-    judged, shares = np.flatnonzero(is_judged), np.full(len(depths), EVEN)
-    fits = strands.pooled()
+    is_sure = (depths >= MIN_DEPTH) & (strands.information >= HIGH_INFORMATION) & (levels.min(1) >= SURE_LEVEL)
+    fits, shares = strands.pooled(), np.full(len(depths), EVEN)
     prior = np.r_[np.repeat([RUN_PRIOR, FALSE_RUN_PRIOR], EVEN), 0, OTHER_PERSON_PRIOR]
     prior[-2] = 1 - prior.sum()
-    likelihoods = _likelihoods(fits[judged], couplings[judged] > GUIDE_COUPLING)
-    states = segment(Chain(likelihoods, prior, np.full(len(judged), P_NEW_RUN), np.zeros(len(judged)))).states
-    in_run, rates = _accept_runs(states, np.log(likelihoods[:, MILD] / likelihoods[:, -2]) * (couplings[judged] == 0))
-    if in_run.sum() >= MIN_SITES and states[:, -1].mean() <= MAX_OTHER_PERSON_SHARE:
-        # A site that was not judged is in a run if its judged neighbours are.
-        after = np.cumsum(is_judged) - is_judged
-        before, after = (after - ~is_judged).clip(0), after.clip(max=len(judged) - 1)
-        sites = np.flatnonzero(in_run[before] & in_run[after] & (depths > 0))
-        minor = rates[before[sites]]
+    likelihoods = _likelihoods(fits, is_sure, couplings > GUIDE_COUPLING)
+    states = segment(Chain(likelihoods, prior, np.full(len(depths), P_NEW_RUN), np.zeros(len(depths)))).states
+    in_run, rates = _accept_runs(states, np.log(likelihoods[:, MILD] / likelihoods[:, -2]) * (couplings == 0))
+    sites = np.flatnonzero(in_run & (depths > 0))
+    if len(sites) >= MIN_SITES and states[is_sure, -1].sum() <= MAX_OTHER_PERSON_SHARE * is_sure.sum():
+        minor = rates[sites]
         shares[sites] = np.where(fits[sites, minor] > fits[sites, -1 - minor], minor, N_RATES - 1 - minor)
     return shares
 
@@ -62,11 +58,16 @@ def _accept_runs(states: Array, mild_support: Array) -> tuple[Array, Array]:
     return is_true[stretches] & (is_supported[stretches] | (rates != MILD)), rates
 
 
-def _likelihoods(fits: Array, is_coupled: Array) -> Array:
-    """(sites, states), from (sites, rates). Coupled sites share their reads, so they do not speak for a strong skew."""
+def _likelihoods(fits: Array, is_sure: Array, is_coupled: Array) -> Array:
+    """(sites, states), from (sites, rates).
+
+    A site that is not sure counts only against a run. So does a coupled one against a strong skew, since it shares its
+    reads with its neighbours.
+    """
     fits = fits / fits.max(1, keepdims=True)
     any_rate, mostly_0, mostly_1 = fits.mean(1, keepdims=True), fits[:, :EVEN], fits[:, :EVEN:-1]
     normal = (1 - OUTLIERS) * fits[:, [EVEN]] + OUTLIERS * any_rate
     runs = (1 - OUTLIERS_IN_RUN) * np.hstack([(mostly_0 + mostly_1) / 2, mostly_0]) + OUTLIERS_IN_RUN * any_rate
     runs[is_coupled, :MILD] = np.minimum(runs[:, :MILD], normal)[is_coupled]
-    return np.hstack([runs, normal, (normal + runs[:, :1]) / 2], dtype=np.float32)
+    likelihoods = np.hstack([runs, normal, (normal + runs[:, :1]) / 2], dtype=np.float32)
+    return np.minimum(likelihoods, normal, out=likelihoods, where=~is_sure[:, None])

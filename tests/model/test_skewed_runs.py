@@ -29,6 +29,12 @@ def test_many_alts_in_a_row_may_be_on_the_lost_haplotype():
     assert blocks_of(phased(reads_of(haplotype), [60] * len(haplotype))) == [haplotype]
 
 
+def test_two_deep_calls_with_one_allele_do_not_make_a_run_of_a_shallow_contig():
+    shallow = [f"{row}--" for row in [4 * KEPT, opposite(4 * KEPT)] * 3]
+    phasing = phased([*shallow, *["-" * 48 + "00"] * 20], [60] * 50)
+    assert blocks_of(phasing) == [4 * KEPT + "--"] and phasing.site_qualities[:48].min() >= 30
+
+
 def test_one_such_call_among_heterozygous_ones_is_false():
     other = opposite(KEPT)
     phasing = phased(sequenced([KEPT, other[:5] + KEPT[5] + other[6:]], [0.5, 0.5], 40), [60] * len(KEPT))
