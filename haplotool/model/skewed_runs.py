@@ -11,9 +11,10 @@ from haplotool.model.segments import Chain, segment
 from haplotool.model.site_model import HIGH_INFORMATION, N_CALLED_LEVELS, N_RATES, PENALTY_EDGES, StrandFits
 from haplotool.model.trust import EVEN, GUIDE_COUPLING
 
-# All were set by hand, with a melanoma line's short reads in view.
+# All were set by hand, on a melanoma line's short reads, and on real reads with one haplotype removed.
 SURE_LEVEL = N_CALLED_LEVELS + int(PENALTY_EDGES.searchsorted(30, "right"))  # that of a penalty of 30 phred
 MIN_DEPTH = 15  # reads; with fewer, a normal sample lacks one haplotype somewhere on each chromosome
+MIN_UNSURE_RATIO = 0.5  # of another site's likelihoods to its normal one; at 0.1, noisy calls broke real runs
 P_NEW_RUN = 1e-6  # per site
 OUTLIERS, OUTLIERS_IN_RUN = 0.02, 0.05  # shares of the calls with any rate of allele 1: false ones, and somatic too
 # The states are: a run, for each of the RATES below a half; the same of false calls; a normal stretch; and reads of
@@ -70,4 +71,4 @@ def _likelihoods(fits: Array, is_sure: Array, is_coupled: Array) -> Array:
     runs = (1 - OUTLIERS_IN_RUN) * np.hstack([(mostly_0 + mostly_1) / 2, mostly_0]) + OUTLIERS_IN_RUN * any_rate
     runs[is_coupled, :MILD] = np.minimum(runs[:, :MILD], normal)[is_coupled]
     likelihoods = np.hstack([runs, normal, (normal + runs[:, :1]) / 2], dtype=np.float32)
-    return np.minimum(likelihoods, normal, out=likelihoods, where=~is_sure[:, None])
+    return np.clip(likelihoods, MIN_UNSURE_RATIO * normal, normal, out=likelihoods, where=~is_sure[:, None])
