@@ -81,9 +81,8 @@ def somatic(folder, seeds):
     rows = []
     for share in (0, 0.01, 0.03, 0.1, 0.3):
         sample = Sample(((1_500_000, 3, 1),), 0.8, somatic=share, **READS["short"])
-        rows.append(
-            [f"{share:.0%}", *_verdicts([join for *_, joins in _runs(folder, sample, seeds) for join in joins])]
-        )
+        joins = [join for *_, own in _runs(folder, sample, seeds) for join in own]
+        rows.append([f"{share:.0%}", *_verdicts(joins)])
     print(table(["somatic calls", "joins", "wrong", "predicted"], rows))
 
 

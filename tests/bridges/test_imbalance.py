@@ -1,7 +1,11 @@
 """Tumours, and samples that only look like them. There are no sites in the last 50 kb of every 150."""
 
+import re
+import shlex
+
 import numpy as np
 import pysam
+import pysam.bcftools
 import pytest
 
 import haplotool
@@ -13,7 +17,7 @@ from haplotool.evaluation.explain import region
 from haplotool.evaluation.explain.pipeline import explain
 from tests.bridges.tumours import Sample, joins_of, simulate
 from tests.builders import Result
-from tests.processes import run
+from tests.processes import ROOT, run
 
 GAINED = Sample(((700_000, 3, 1),), 0.8, depth=20)
 GAP_MIDDLE = 425_000  # of the third
@@ -44,6 +48,17 @@ def test_explain_phases_all_of_a_large_contig_for_such_a_join(gained, monkeypatc
     sites = [f"chr1:{join.left}", f"chr1:{join.right}"]
     found = explain(folder / "phased.vcf", [folder / "reads.bam"], sites, reference=folder / "ref.fa")
     assert found.pair.bridges == ["imbalance"] and found.pair.relation == found.pair.in_vcf
+
+
+def test_the_recipe_in_the_docs_prints_what_it_shows(gained, tmp_path, monkeypatch):
+    page = (ROOT / "docs/bridges.md").read_text()
+    (recipe,) = re.findall(r"```console\n(\$ haplotool phase normal.*?)```", page, re.DOTALL)
+    phase, query, *shown = recipe.splitlines()
+    for name, target in {"normal.vcf": "calls.vcf", "tumour.bam": "reads.bam", "ref.fa": "ref.fa"}.items():
+        phase = phase.replace(name, str(gained.folder / target))
+    assert run(*shlex.split(phase.replace("phased.vcf", str(tmp_path / "phased.vcf")))[2:]).returncode == 0
+    monkeypatch.chdir(tmp_path)
+    assert pysam.bcftools.query(*shlex.split(query)[3:]).splitlines() == shown
 
 
 def test_the_threads_do_not_change_the_result(gained):
@@ -95,7 +110,7 @@ def test_a_mirror_image_within_a_block_does_no_harm(tmp_path):
     assert [join.is_wrong for join in joins] == [False] * 4
 
 
-def test_a_mirror_image_without_a_trace_is_as_likely_as_the_quality_says(tmp_path):
+def test_a_mirror_image_without_a_breakpoint_is_joined_but_never_surely(tmp_path):
     """The reads are those of one segment with the other phase, so only the rate of changes can speak against it."""
     joins = joins_in(tmp_path, Sample(((GAP_MIDDLE, 3, 1), (GAP_MIDDLE, 1, 3)), 0.8))
     assert len(joins) == 5 and all(join.p_wrong > 0.01 for join in joins)
