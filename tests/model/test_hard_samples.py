@@ -66,8 +66,8 @@ def test_skewed_reads_that_cover_one_site_do_not_count_against_it():
     assert blocks_of(phased(rows)) == ["01"]
 
 
-def test_a_run_of_homozygous_sites_is_no_skewed_sample():
-    phasing = phased(["010011"] * 30)
+def test_a_run_of_unsure_homozygous_sites_is_no_skewed_sample():
+    phasing = phased(["010011"] * 30, [20] * 6)
     assert blocks_of(phasing) == []
     assert genotypes_of(phasing).tolist() == [BOTH_0, BOTH_1, BOTH_0, BOTH_0, BOTH_1, BOTH_1]
 

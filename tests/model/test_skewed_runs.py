@@ -5,8 +5,9 @@ import itertools
 import numpy as np
 import pytest
 
+from haplotool.core.genospectrum import HETEROZYGOUS
 from haplotool.model.segments import Chain, segment
-from tests.model.drawing import blocks_of, opposite, phased, reason_at, sequenced
+from tests.model.drawing import blocks_of, genotypes_of, opposite, phased, reason_at, sequenced
 
 KEPT = "011010011100"
 
@@ -16,7 +17,9 @@ def reads_of(haplotype, count=40):
 
 
 def test_sure_calls_are_phased_where_one_haplotype_is_lost():
-    assert blocks_of(phased(reads_of(KEPT), [60] * len(KEPT))) == [KEPT]
+    phasing = phased(reads_of(KEPT), [60] * len(KEPT))
+    assert blocks_of(phasing) == [KEPT]
+    assert (genotypes_of(phasing) == HETEROZYGOUS).all()
 
 
 @pytest.mark.parametrize(("haplotype", "penalty"), [(KEPT, 12), ("0" * 20, 60)], ids=["unsure", "no read has an ALT"])
