@@ -46,7 +46,7 @@ Libraries = Annotated[
     typer.Option(
         "--library",
         metavar="[RG=]KIND",
-        help=f"The kind of library of all reads or of one read group, if it is not recognised: {', '.join(KINDS)}.",
+        help=f"The kind of library of all reads, a read group or a file, if it is not recognised: {', '.join(KINDS)}.",
     ),
 ]
 SupplementaryDistance = Annotated[

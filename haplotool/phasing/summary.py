@@ -45,7 +45,7 @@ class SampleSummary:
     methylation: MethylationCounts | None = None
     panel: PanelCounts | None = None
     polyploid: int = 0  # those of the heterozygous calls that have more than two alleles
-    libraries: dict[str, Counter[str]] = field(default_factory=dict)  # by read group: sampled reads, by kind
+    libraries: dict[str, Counter[str]] = field(default_factory=dict)  # by read group: reads used, by kind
     long_range: dict[str, dict[str, Any]] = field(default_factory=dict, repr=False)  # by contig and library
     joins: dict[str, dict[str, list[int]]] = field(default_factory=dict, repr=False)  # POS, by bridge and contig
     rows: int = 0  # of the fragment matrix

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from haplotool.core.ploidy import MAX_PLOIDY
 from haplotool.evidence.counts import PedigreeCounts
+from haplotool.evidence.reads.libraries.kinds import CONCATEMERS, KINDS, LIGATION_PAIRS
 from haplotool.formats.variants.header import listing
 from haplotool.phasing.options import PhaseOptions
 from haplotool.phasing.sample_check import foreign_reads, sample_warnings
@@ -18,6 +19,8 @@ MAX_SCAFFOLD_CONFLICT_RATE = 0.1  # a scaffold with random phase has a third
 MIN_CONFLICTS = 5
 MIN_PLOIDY_CHANGES = 5  # a duplication called with more copies has two
 MAX_DOUBTFUL_SHARE = 0.01  # of the sites at which a panel was used; any panel has a few odd records
+
+_LIGATED = (KINDS[LIGATION_PAIRS], KINDS[CONCATEMERS])
 
 
 def warn(
@@ -45,6 +48,11 @@ def _of_ploidy(sample: str, total: SampleSummary, diploid_options: Sequence[str]
             f"{option} is for diploid calls only, and was not used at the {total.polyploid:,} polyploid calls of "
             f"{sample}. Only alignments phase those."
         )
+    if total.polyploid and (ligated := [name for name, kind in total.library_kinds.items() if kind in _LIGATED]):
+        yield (
+            f"Ligation contacts join diploid calls only, so those of {listing(ligated)} were not used at the "
+            f"{total.polyploid:,} polyploid calls of {sample}."
+        )
 
 
 def _warnings(sample: str, total: SampleSummary, has_reads: bool, options: PhaseOptions) -> Iterator[str]:
@@ -71,6 +79,17 @@ def _of_reads(sample: str, total: SampleSummary, options: PhaseOptions) -> Itera
         yield f"No usable read covers a heterozygous call of {sample} (skipped: {skipped})."
     else:
         yield from sample_warnings(sample, total)
+        yield from _of_ligations(sample, total)
+
+
+def _of_ligations(sample: str, total: SampleSummary) -> Iterator[str]:
+    linking = {kind for contig in total.long_range.values() for kind, own in contig.items() if own.get("contacts")}
+    idle = [name for name, kind in total.library_kinds.items() if kind in _LIGATED and kind not in linking]
+    if idle and not total.polyploid:
+        yield (
+            f"No ligation in {listing(idle)} links two heterozygous calls of {sample}. The pieces of a contact must "
+            "be in one file, as mates or under one name."
+        )
 
 
 def _of_other_sources(sample: str, total: SampleSummary) -> Iterator[str]:

@@ -16,8 +16,6 @@ from haplotool.core.calls import Calls
 from haplotool.core.progress import Progress
 from haplotool.core.workers import Workers
 from haplotool.evidence.reads.extraction import Prepared, Watch
-from haplotool.evidence.reads.read_filter import OTHER_SAMPLE
-from haplotool.evidence.reads.read_set import ReadSet
 from haplotool.evidence.reads.source import Reads
 from haplotool.formats.alignments.bam_records import DUPLICATE, SUPPLEMENTARY
 from haplotool.formats.alignments.file import Alignments
@@ -88,8 +86,7 @@ class ReadOutputs:
     def end_contig(self, contig: str) -> None:
         kept = {sample: self._kept.pop((sample, contig), []) for sample in self._reads.samples}
         for sites in self._reader.sites(contig):
-            usable = kept[sites.sample] if not _pools_files(self._reads, sites.sample) else []
-            same = next((each for each in usable if _are_equal(each.calls, sites.calls)), None)
+            same = next((each for each in kept[sites.sample] if _are_equal(each.calls, sites.calls)), None)
             for number, tagger in enumerate(self._taggers):
                 take = functools.partial(self._list_reads, sites, number)
                 if same:
@@ -139,10 +136,3 @@ def _span(part: Scored) -> tuple[int, int]:
 def _are_equal(one: Calls, other: Calls) -> bool:
     """By their bytes, since a missing value is NaN."""
     return one.texts == other.texts and np.array_equal(one.table.view(np.uint8), other.table.view(np.uint8))
-
-
-def _pools_files(reads: ReadSet, sample: str) -> bool:
-    """Whether two files share a read group. Its error rates are then learnt from both, unlike in `haplotag`."""
-    own = reads.samples[sample]
-    groups = [{each.default_group, *each.groups.tolist()} - {OTHER_SAMPLE} for _, each in own.files]
-    return sum(map(len, groups)) > len(set().union(*groups))

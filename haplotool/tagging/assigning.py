@@ -10,7 +10,8 @@ import numpy as np
 
 from haplotool.core.arrays import Array, join_records
 from haplotool.core.qualities import NATS_PER_PHRED
-from haplotool.evidence.reads.libraries.kinds import BARCODES, CONCATEMERS, LIGATION_PAIRS
+from haplotool.evidence.reads.libraries.barcode_checks import are_molecules
+from haplotool.evidence.reads.libraries.kinds import BARCODES, CONCATEMERS, LIGATION_PAIRS, MAX_FRAGMENT_BASES
 from haplotool.evidence.reads.libraries.recognition import MIN_BARCODED_SHARE, MIN_READS
 from haplotool.evidence.reads.libraries.tags import NO_TAG
 from haplotool.evidence.reads.molecules import rows_of
@@ -25,6 +26,7 @@ from haplotool.tagging.scoring import Scored
 
 STRAY_SHARE = 1e-3  # of the reads with a barcode, or parts of a read, that are from another molecule than those near
 MIXED_SHARE = 0.01  # of the molecules that are several: chimeras, or near each other and with one barcode by chance
+MIN_COMPARED_CONFIDENCE = 10  # phred, of a fragment by its own alleles, for it to test its barcode
 MAX_ALIGNMENT_BASES = 1 << 20  # a record is looked up by its start, which may be so far before the part that is near
 
 
@@ -41,8 +43,8 @@ class FragmentAssignments(NamedTuple):
 
 def assign(
     scored: Scored, sites: PhasedSites, libraries: Array, sample: int, options: HaplotagOptions
-) -> tuple[FragmentAssignments, Array]:
-    """The fragments' assignments, and those of the barcoded molecules.
+) -> tuple[FragmentAssignments, Array, Array]:
+    """The fragments' assignments, those of the barcoded molecules, and the read groups whose barcodes are not used.
 
     `libraries` has a LIBRARY per read group, and `sample` is a number that keeps two samples' barcodes apart.
     """
@@ -67,8 +69,13 @@ def assign(
 
     may_have_barcodes = (libraries["kind"] == BARCODES) | (libraries["n_sampled"] < MIN_READS / MIN_BARCODED_SHARE)
     has_barcode = may_have_barcodes[groups[own]] & (fragments["barcode"] != NO_TAG) & (assignments["kind"] == READ)
-    barcoded = np.flatnonzero(has_barcode & (not options.ignore_linked_read))
-    fits = likelihoods.log_likelihoods.copy()
+    has_barcode &= not options.ignore_linked_read
+    fits, is_kept = likelihoods.log_likelihoods.copy(), has_barcode.copy()
+    for needs_proof in (False, True):
+        if len(tested := np.flatnonzero(has_barcode & (libraries["needs_proof"] == needs_proof)[groups[own]])):
+            found = _concordance(assignments.take(tested), fragments["barcode"][tested], fits[tested], options)
+            is_kept[tested] = are_molecules(*found, needs_proof)
+    barcoded = np.flatnonzero(is_kept)
     if options.tag_supplementary == Supplementary.BY_PLACE:
         fits += _from_parts(assignments, likelihoods, options.supplementary_distance)
     molecules, support = _from_barcodes(
@@ -77,9 +84,10 @@ def assign(
     fits[barcoded] += support
     assignments["haplotype"], assignments["confidence"] = best_haplotypes(fits)
     best = best_of_each(likelihoods.fragments, assignments["confidence"])
-    return FragmentAssignments(
+    assigned = FragmentAssignments(
         assignments.take(best), fragments.take(best), own[best], *(each[best] for each in likelihoods[3:])
-    ), molecules
+    )
+    return assigned, molecules, np.unique(groups[own[has_barcode & ~is_kept]])
 
 
 def distribute(
@@ -123,6 +131,20 @@ def _from_parts(assignments: Array, likelihoods: ReadBlockLikelihoods, max_gap: 
     is_sole_primary = is_primary & (np.bincount(pools, is_primary)[pools] == 1)  # else several reads have that name
     support[split[is_sole_primary]] = _support(sum_rows(pools, log_ratios)[pools] - log_ratios)[is_sole_primary]
     return support
+
+
+def _concordance(assignments: Array, barcodes: Array, fits: Array, options: HaplotagOptions) -> tuple[float, int]:
+    """For `are_molecules`: whether fragments that follow each other in a barcode and a block have one haplotype."""
+    haplotypes, confidences = best_haplotypes(fits)
+    order = np.flatnonzero(confidences >= MIN_COMPARED_CONFIDENCE)
+    phase_sets = assignments["block"]["phase_set"]
+    order = order[np.lexsort((assignments["start"][order], phase_sets[order], barcodes[order]))]
+    left, right = order[:-1], order[1:]
+    gaps = assignments["start"][right] - assignments["end"][left]
+    compared = (barcodes[left] == barcodes[right]) & (phase_sets[left] == phase_sets[right])
+    compared &= (gaps > MAX_FRAGMENT_BASES) & (gaps <= options.linked_read_distance_cutoff)
+    agrees, chance = (haplotypes[left] == haplotypes[right])[compared], 1 / fits.shape[1]
+    return float((agrees - chance).sum() / (1 - chance)), len(agrees)
 
 
 def _from_barcodes(

@@ -6,8 +6,8 @@ import numpy as np
 
 from haplotool.core.arrays import Array, offsets_of
 from haplotool.core.kernels.jit import leaf, lean_kernel
-from haplotool.evidence.reads.libraries.tags import NO_TAG, barcode_of
-from haplotool.evidence.reads.read_filter import OTHER_SAMPLE, ReadFilter, first_at_least, group_of, hash_bytes, mix
+from haplotool.evidence.reads.libraries.tags import NO_TAG
+from haplotool.evidence.reads.read_filter import first_at_least, hash_bytes, mix
 from haplotool.formats.alignments.bam_records import FIRST_MATE, PAIRED, REVERSE, SUPPLEMENTARY, Batch, find_tag
 
 MAX_MATE_GAP = 10_000  # bases between the starts of mates that are taken to lie in one place
@@ -27,18 +27,12 @@ _IDENTIFYING_BYTES = 512  # of a read's packed bases: amplicons differ in nothin
 _RG = int.from_bytes(b"RG", "little")
 
 
-def identify(batch: Batch, with_barcodes: bool) -> Array:
-    """An IDENTITY for each record."""
+def identify(batch: Batch, barcodes: Array | int = NO_TAG) -> Array:
+    """An IDENTITY for each record. `barcodes` are as `barcode_keys` gives them."""
     identities = np.empty(len(batch.records), IDENTITY)
-    _identify(batch, with_barcodes, identities)
+    _identify(batch, identities)
+    identities["barcode"] = barcodes
     return identities
-
-
-def belong_to(batch: Batch, reads: ReadFilter) -> Array:
-    """Whether each record is from the filter's sample."""
-    owned = np.empty(len(batch.records), np.bool_)
-    _find_owned(batch, reads, owned)
-    return owned
 
 
 def is_mate(flags: Array) -> Array:
@@ -83,7 +77,7 @@ def _name(data: Array, record: Any) -> int:
 
 
 @lean_kernel
-def _identify(batch: Batch, with_barcodes: bool, identities: Array) -> None:
+def _identify(batch: Batch, identities: Array) -> None:
     for number in range(len(batch.records)):
         record, found = batch.records[number], identities[number]
         place, mate = _place(record.contig, record.start), _place(record.mate_contig, record.mate_start)
@@ -95,12 +89,5 @@ def _identify(batch: Batch, with_barcodes: bool, identities: Array) -> None:
             last = min(record.qualities_at, record.bases_at + _IDENTIFYING_BYTES)
             clips = hash_bytes(batch.data, record.cigar_at, record.cigar_at + 4 * min(record.n_operations, 2))
             found.own = found.pair = mix(mix(found.own, clips), hash_bytes(batch.data, record.bases_at, last))
-        found.barcode = barcode_of(batch.data, record) if with_barcodes else NO_TAG
         found.contig, found.start, found.end = record.contig, record.start, min(record.end, _LAST_POSITION)
         found.mate_contig, found.mate_start, found.flag = record.mate_contig, record.mate_start, record.flag
-
-
-@lean_kernel
-def _find_owned(batch: Batch, reads: ReadFilter, owned: Array) -> None:
-    for number in range(len(batch.records)):
-        owned[number] = group_of(batch.data, batch.records[number], reads) != OTHER_SAMPLE

@@ -7,13 +7,14 @@ from itertools import pairwise
 import numpy as np
 
 from haplotool.core.arrays import Array, join_records
+from haplotool.evidence.reads.libraries.keys import barcode_keys
 from haplotool.evidence.reads.libraries.tags import NO_TAG
 from haplotool.evidence.reads.read_filter import ReadFilter
 from haplotool.formats.alignments.bam_records import PAIRED, REVERSE, SECONDARY, SUPPLEMENTARY, Batch
 from haplotool.formats.tables.haplotag_list import UNTAGGED
 from haplotool.tagging.assignments import ASSIGNMENT, BARCODED, PART, PIECE, READ, AssignmentStore, stretch_of
 from haplotool.tagging.grouping import best_of_each, number_groups
-from haplotool.tagging.identities import MAX_MATE_GAP, HashIndex, belong_to, identify, is_mate
+from haplotool.tagging.identities import MAX_MATE_GAP, HashIndex, identify, is_mate
 from haplotool.tagging.options import MAX_CONFIDENCE, HaplotagOptions, Supplementary
 from haplotool.tagging.rewriting import Tags
 
@@ -28,9 +29,14 @@ def rounded(confidences: Array) -> Array:
 
 
 class Lookup:
-    """Tags for batches that come in order. `samples` are numbered as their barcodes were in the first pass."""
+    """Tags for batches that come in order.
 
-    def __init__(self, store: AssignmentStore, samples: Sequence[ReadFilter], options: HaplotagOptions) -> None:
+    `samples` has each one's filter and its LIBRARY per read group, in the order in which the first pass numbered them.
+    """
+
+    def __init__(
+        self, store: AssignmentStore, samples: Sequence[tuple[ReadFilter, Array]], options: HaplotagOptions
+    ) -> None:
         self._store, self._samples = store, samples
         self._stretch = functools.lru_cache(maxsize=1)(lambda number: _WindowAssignments(store.of(number), options))
 
@@ -47,12 +53,10 @@ class Lookup:
         return tags
 
     def _identify(self, batch: Batch, with_barcodes: bool) -> Array:
-        records = identify(batch, with_barcodes)
-        if with_barcodes:
-            barcodes, records["barcode"] = records["barcode"].copy(), NO_TAG
-            for number, reads in enumerate(self._samples):
-                own = belong_to(batch, reads) & (barcodes != NO_TAG)
-                records["barcode"][own] = barcodes[own] ^ number
+        records = identify(batch)
+        for number, (reads, libraries) in enumerate(self._samples if with_barcodes else ()):
+            barcodes = barcode_keys(batch, reads, libraries)
+            records["barcode"][barcodes != NO_TAG] = barcodes[barcodes != NO_TAG] ^ number
         return records
 
 

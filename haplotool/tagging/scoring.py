@@ -10,6 +10,7 @@ from haplotool.core.workers import Workers
 from haplotool.evidence.reads.alleles.error_model import fit_models
 from haplotool.evidence.reads.alleles.observe import Observations, observe
 from haplotool.evidence.reads.extraction import Prepared, join_observations
+from haplotool.evidence.reads.libraries.keys import barcode_keys
 from haplotool.formats.alignments.bam_records import DUPLICATE, PAIRED, SUPPLEMENTARY, Batch
 from haplotool.formats.alignments.bam_slices import Slice
 from haplotool.formats.alignments.stream import overlapping
@@ -59,7 +60,9 @@ class TagScorer:
             more = observe(Batch(batch.data, records), reads, self._prepared.windows, self._models)
             found, numbers = join_observations([found, more]), np.r_[numbers, others[more.alignments["record"]]]
         names = np.array(list(map(batch.name, numbers)) if self._keep_names else [], object)
-        return Scored(found, identify(Batch(batch.data, batch.records.take(numbers)), with_barcodes=True), names)
+        scored = Batch(batch.data, batch.records.take(numbers))
+        barcodes = barcode_keys(scored, self._prepared.sources[source].reads, self._prepared.libraries)
+        return Scored(found, identify(scored, barcodes), names)
 
 
 def scan(

@@ -58,7 +58,8 @@ class Tagger:
         sample = list(self.reads.samples).index(sites.sample)
         length = self.file.header.lengths[prepared.sources[0].contig]
         for scored in by_stretch(parts):
-            assigned, molecules = assign(scored, sites, prepared.libraries, sample, self._options)
+            assigned, molecules, discordant = assign(scored, sites, prepared.libraries, sample, self._options)
+            self.reads.libraries.note_discordant_barcodes(sites.sample, discordant)
             take(scored, assigned)
             if self._write:
                 self._store.add(*distribute(assigned, molecules, length, self._options))
@@ -73,7 +74,8 @@ class Tagger:
     def _pieces(
         self, progress: Progress, regions: Regions | None, add_lines: Callable[[bytes], None] | None
     ) -> Iterator[Piece]:
-        lookup = Lookup(self._store, [own.files[0][1] for own in self.reads.samples.values()], self._options)
+        samples = [(own.files[0][1], self.reads.libraries.of(name).table) for name, own in self.reads.samples.items()]
+        lookup = Lookup(self._store, samples, self._options)
         contigs = ContigTexts.of(self.file.header.lengths)
         origins = offsets_of(np.array(list(self.file.header.lengths.values())))  # the last is that of unplaced reads
         for batch in self._source.batches(regions):

@@ -14,9 +14,9 @@ from haplotool.evidence.contacts import Contacts
 from haplotool.evidence.reads.alleles.error_model import fit_models
 from haplotool.evidence.reads.alleles.observe import ALIGNMENT, UNLISTED, Observations, has_unlisted_allele, observe
 from haplotool.evidence.reads.alleles.windows import Windows
-from haplotool.evidence.reads.libraries.keys import rekey
-from haplotool.evidence.reads.libraries.kinds import LIGATION_PAIRS
-from haplotool.evidence.reads.libraries.long_range import LONG_RANGE, join_long_range
+from haplotool.evidence.reads.libraries.keys import barcode_keys, key_ligations
+from haplotool.evidence.reads.libraries.kinds import BARCODES, CONCATEMERS, LIGATION_PAIRS
+from haplotool.evidence.reads.libraries.long_range import join_long_range
 from haplotool.evidence.reads.molecules import find_molecules, silence_one_sided
 from haplotool.evidence.reads.read_filter import SKIP_REASONS
 from haplotool.evidence.reads.region_reads import RegionReads, region_requests
@@ -29,15 +29,20 @@ Watch = Callable[[int, Batch, Observations], Any]
 
 class Extraction(NamedTuple):
     evidence: Evidence
-    keys: Array  # per row: of its first alignment; in an ordinary library, what `observe` gave it ^ `file_salt`
+    keys: Array  # per row: of its first alignment; unless that was ligated, what `observe` gave it ^ `file_salt`
     names: list[bytes]  # per row, if they were asked for
     contacts: list[Contacts]
     barcodes: dict[str, int] | None  # what was learnt about barcoded molecules, if there are any
-    n_alignments: int  # that gave an entry
+    discordant_groups: Array  # the numbers of the read groups whose barcodes were not taken for molecules
+    n_by_group: Array  # the alignments that gave an entry
     skipped: dict[str, int]  # alignments over a site that did not count, by reason
     watched: list[Any]  # what the Watch returned for each batch, in the order of the sources and their records
     has_unlisted_allele: Array  # per site
     methylation: RegionReads
+
+    @property
+    def n_alignments(self) -> int:
+        return int(self.n_by_group.sum())
 
 
 class Prepared(NamedTuple):
@@ -77,8 +82,9 @@ def extract(
 
 class _ScoredBatch(NamedTuple):
     found: Observations
+    barcodes: Array  # per alignment, or empty if no library has any
     names: list[bytes]
-    n_alignments: int
+    n_by_group: Array
     watched: Any
 
 
@@ -86,8 +92,8 @@ class _Scorer:
     def __init__(self, prepared: Prepared, watch: Watch | None, keep_names: bool) -> None:
         self._prepared, self._watch, self._keep_names = prepared, watch, keep_names
         self._models, self._kinds = fit_models(prepared.error_counts), prepared.libraries["kind"].copy()
-        self._is_long_range = np.isin(self._kinds, LONG_RANGE).any()
         ligated = self._kinds == LIGATION_PAIRS
+        self._has_barcodes, self._has_ligations = BARCODES in self._kinds, ligated.any() or CONCATEMERS in self._kinds
         self.sources = [source._replace(reads=source.reads._replace(ligated=ligated)) for source in prepared.sources]
 
     def requests(self) -> list[Request]:
@@ -99,16 +105,20 @@ class _Scorer:
         ] + region_requests(self.sources, self._prepared.methylation_spans, only_methylation=True)
 
     def _score(self, number: int, batch: Batch) -> _ScoredBatch:
-        windows = self._prepared.windows
-        found = observe(batch, self.sources[number].reads, windows, self._models)
-        n_alignments, watched = len(found.alignments), self._watch(number, batch, found) if self._watch else None
-        if self._is_long_range:
-            found = rekey(batch, found, self._kinds, windows.positions, file_salt(number))
+        windows, reads = self._prepared.windows, self.sources[number].reads
+        found = observe(batch, reads, windows, self._models)
+        n_by_group = np.bincount(found.alignments["group"], minlength=len(self._kinds))
+        watched = self._watch(number, batch, found) if self._watch else None
+        if self._has_ligations:
+            found = key_ligations(batch, found, self._kinds, windows.positions)
         else:
             found = join_observations([found])  # `observe` leaves room to spare
-            found.alignments["key"] ^= file_salt(number)
-        names = list(map(batch.name, found.alignments["record"])) if self._keep_names else []
-        return _ScoredBatch(found, names, n_alignments, watched)
+        found.alignments["key"] ^= file_salt(number)
+        records, barcodes = found.alignments["record"], np.empty(0, np.int64)
+        if self._has_barcodes:
+            barcodes = barcode_keys(Batch(batch.data, batch.records.take(records)), reads, self._prepared.libraries)
+        names = list(map(batch.name, records)) if self._keep_names else []
+        return _ScoredBatch(found, barcodes, names, n_by_group, watched)
 
     def finish(self, taken: list[list[Any]], workers: Workers) -> Extraction:
         """From what the requests took, which is let go as soon as it can be."""
@@ -116,13 +126,15 @@ class _Scorer:
         parts: list[_ScoredBatch] = [part for own in taken[: len(self.sources)] for part in own]
         taken.clear()
         found = join_observations([part.found for part in parts], workers)
-        n_alignments = sum(part.n_alignments for part in parts)
+        barcodes = join_records((part.barcodes for part in parts), np.int64)
+        n_by_group = sum((part.n_by_group for part in parts), np.zeros(len(self._kinds), np.int64))
         names = [name for part in parts for name in part.names]
         watched = [part.watched for part in parts] if self._watch else []
         parts.clear()
         release_freed(2 * found.scores.nbytes)
         leaders = find_molecules(found.alignments, self._models["max_insert"].copy(), self._prepared.max_split_gap)
-        evidence, firsts, contacts, barcodes = join_long_range(found, leaders, self._kinds, workers)
+        molecules = join_long_range(found, barcodes, leaders, self._prepared.libraries, workers)
+        evidence, firsts, contacts, figures, discordant = molecules
         silence_one_sided(evidence, found.alignments, leaders, firsts)
         release_freed(2 * found.scores.nbytes)
         # Other samples' reads are not ours to skip.
@@ -130,7 +142,7 @@ class _Scorer:
         names, keys = [names[at] for at in firsts] if names else [], found.alignments["key"][firsts]
         unlisted = has_unlisted_allele(found, len(self._prepared.windows.positions))
         return Extraction(
-            evidence, keys, names, contacts, barcodes, n_alignments, skipped, watched, unlisted, methylation
+            evidence, keys, names, contacts, figures, discordant, n_by_group, skipped, watched, unlisted, methylation
         )
 
 

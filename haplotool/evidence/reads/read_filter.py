@@ -76,8 +76,8 @@ def first_at_least(ordered: Array, value: int) -> int:
 
 
 @leaf
-def group_of(data: Array, record: Any, reads: ReadFilter) -> int:
-    """The record's read group, or the negative code of the reason to skip it."""
+def read_group_of(data: Array, record: Any, reads: ReadFilter) -> int:
+    """The record's read group or OTHER_SAMPLE, whether or not the record counts."""
     group = reads.default_group
     if len(reads.hashes):
         start, end = find_tag(data, record, _RG)
@@ -85,6 +85,13 @@ def group_of(data: Array, record: Any, reads: ReadFilter) -> int:
         at = first_at_least(reads.hashes, name)
         if end and at < len(reads.hashes) and reads.hashes[at] == name:
             group = reads.groups[at]
+    return group
+
+
+@leaf
+def group_of(data: Array, record: Any, reads: ReadFilter) -> int:
+    """The record's read group, or the negative code of the reason to skip it."""
+    group = read_group_of(data, record, reads)
     if group == OTHER_SAMPLE:
         return OTHER_SAMPLE
     if record.flag & UNMAPPED or record.end == record.start:

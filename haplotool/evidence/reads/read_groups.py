@@ -1,6 +1,7 @@
 """Which reads belong to which sample of the VCF."""
 
 import logging
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -15,9 +16,30 @@ log = logging.getLogger(__name__)
 NO_READ_GROUP = "(none)"
 
 
+class ReadGroup(NamedTuple):
+    """One read group of one file, which is taken to be one library."""
+
+    file: Alignments
+    identifier: bytes  # empty in a file that declares none
+
+    @property
+    def name(self) -> str:
+        return decode(self.identifier) or NO_READ_GROUP
+
+    @property
+    def full_name(self) -> str:
+        return f"{self.file.name}:{self.name}" if self.identifier else str(self.file.name)
+
+
 class SampleReads(NamedTuple):
     files: list[tuple[Alignments, ReadFilter]]
-    group_names: list[str]  # by the numbers that the filters give; an ID that two files share is one group
+    groups: list[ReadGroup]  # by the numbers that the filters give
+
+    @property
+    def group_names(self) -> list[str]:
+        """The IDs, with the file's name where several files have the same."""
+        counts = Counter(group.name for group in self.groups)
+        return [group.name if counts[group.name] == 1 else group.full_name for group in self.groups]
 
 
 def match_samples(
@@ -38,7 +60,8 @@ def match_samples(
         for sample in named.intersection(samples):
             reads = matched.setdefault(sample, SampleReads([], []))
             own = [name for name, owner in owners.items() if owner == sample or len(named) == 1]
-            groups = dict.fromkeys(owners, OTHER_SAMPLE) | {name: _number(reads, decode(name)) for name in own}
+            groups = dict.fromkeys(owners, OTHER_SAMPLE) | {name: len(reads.groups) + at for at, name in enumerate(own)}
+            reads.groups.extend(ReadGroup(file, name) for name in own)
             untagged = OTHER_SAMPLE if len(named) > 1 else groups[own[0]]
             reads.files.append((file, ReadFilter.of(groups, untagged, min_mapping_quality)))
     for file in files:
@@ -51,10 +74,3 @@ def match_samples(
     if matched and (without := [sample for sample in samples if sample not in matched]):
         log.info("No read group is from %s.", listing(without))
     return matched
-
-
-def _number(reads: SampleReads, name: str) -> int:
-    name = name or NO_READ_GROUP
-    if name not in reads.group_names:
-        reads.group_names.append(name)
-    return reads.group_names.index(name)

@@ -3,7 +3,6 @@
 import contextlib
 import copy
 import functools
-import itertools
 import logging
 import os
 from collections.abc import Sequence
@@ -14,14 +13,14 @@ import numpy as np
 from haplotool.core.calls import Calls
 from haplotool.core.errors import InputError
 from haplotool.core.workers import Workers
-from haplotool.evidence.reads.alleles.conversion import are_converted
 from haplotool.evidence.reads.alleles.local_haplotypes import UNUSABLE
 from haplotool.evidence.reads.alleles.windows import FetchBases, Windows, build_windows
 from haplotool.evidence.reads.extraction import Prepared
-from haplotool.evidence.reads.libraries.kinds import MAX_SPLIT_GAP, given_kinds
+from haplotool.evidence.reads.libraries.catalogue import Catalogue
+from haplotool.evidence.reads.libraries.kinds import MAX_SPLIT_GAP
 from haplotool.evidence.reads.read_groups import match_samples
-from haplotool.evidence.reads.sampling import sampling_requests, sum_up
-from haplotool.evidence.reads.scanning import ReadFile, Request, scan
+from haplotool.evidence.reads.sampling import Plan, sample_reads
+from haplotool.evidence.reads.scanning import ReadFile
 from haplotool.formats.alignments.file import Alignments
 from haplotool.formats.contig_names import SAME_BUILD, ContigNames
 from haplotool.formats.fasta import Reference
@@ -60,15 +59,13 @@ class ReadSet:
         self._vcf, self._max_split_gap = vcf, max_split_gap
         self._absent: dict[str, None] = {}  # contigs with sites that no alignment file has
         self._any_shared = False
-        self._converted: set[str] = set()  # the read groups that were said to be
         declared = vcf.header.contigs
         _refuse_repeats(alignments)
         with contextlib.ExitStack() as cleanup:
             self.reference = cleanup.enter_context(Reference(reference)) if reference is not None else None
             self.files = [cleanup.enter_context(Alignments(path, self.reference)) for path in alignments]
             self.samples = match_samples(self.files, samples, ignore_read_groups, min_mapping_quality)
-            groups = [name for reads in self.samples.values() for name in reads.group_names]
-            self._given_kinds = given_kinds(libraries, groups)
+            self.libraries = Catalogue(self.samples, self.reference, libraries)
             self._names = {file: ContigNames(file.name, file.header.lengths, declared) for file in self.files}
             self._genome = (
                 ContigNames(self.reference.name, self.reference.lengths, declared) if self.reference else None
@@ -110,27 +107,17 @@ class ReadSet:
 
     def prepare_all(self, contig: str, wanted: Sequence[tuple[str, Calls]], workers: Workers) -> list[Prepared | None]:
         """As `prepare` for each sample and its calls, with each file read once."""
-        plans = {}
-        requests: list[Request] = []
+        plans, windows = {}, {}
         for number, (sample, calls) in enumerate(wanted):
             if sources := self._sources(sample, contig, calls):
-                fetch, groups = self._fetcher(contig, sources), self.samples[sample].group_names
-                windows = self._windows(contig, calls, fetch, workers)
-                own = sampling_requests(sources, calls, fetch, len(groups))
-                plans[number] = (sources, windows, groups, slice(len(requests), len(requests) + len(own)))
-                requests += own
-        taken, prepared = scan(requests, workers), {}
-        for number, (sources, windows, groups, place) in plans.items():
-            counts, libraries = sum_up(taken[place], len(groups))
-            libraries["kind"] = list(map(self._given_kinds.get, groups, libraries["kind"]))
-            self._note_conversion(set(itertools.compress(groups, are_converted(counts))))
-            prepared[number] = Prepared(sources, windows, counts, libraries, self._max_split_gap)
+                fetch = self._fetcher(contig, sources)
+                windows[number] = self._windows(contig, calls, fetch, workers)
+                plans[number] = Plan(sources, calls, fetch, self.libraries.of(sample, workers).unsettled)
+        prepared = {}
+        for (number, plan), sampled in zip(plans.items(), sample_reads(list(plans.values()), workers), strict=True):
+            counts, libraries = self.libraries.on_contig(wanted[number][0], sampled.error_counts, sampled.sightings)
+            prepared[number] = Prepared(plan.sources, windows[number], counts, libraries, self._max_split_gap)
         return [prepared.get(number) for number in range(len(wanted))]
-
-    def _note_conversion(self, groups: set[str]) -> None:
-        if new := groups - self._converted:
-            self._converted |= new
-            log.info("Taking read group %s for bisulfite or EM-seq: converted bases count for nothing.", listing(new))
 
     def _sources(self, sample: str, contig: str, calls: Calls) -> list[ReadFile]:
         if sample not in self.samples or not calls.table["is_site"].any():

@@ -1,4 +1,4 @@
-"""A first look at a few stretches of a contig: how each read group errs, and what kind of library it is."""
+"""A first look at a few stretches of a contig, to count how each read group errs away from the known variants."""
 
 import functools
 from collections.abc import Sequence
@@ -8,62 +8,132 @@ import numpy as np
 
 from haplotool.core.arrays import Array, join_records
 from haplotool.core.calls import Calls
+from haplotool.core.workers import Workers
 from haplotool.evidence.reads.alleles.error_counts import COUNTS, count_errors, mark_contexts
 from haplotool.evidence.reads.alleles.windows import FetchBases
-from haplotool.evidence.reads.libraries.recognition import SIGHTING, recognise, sight
+from haplotool.evidence.reads.libraries.recognition import SIGHTING, sight
 from haplotool.evidence.reads.read_filter import ReadFilter
-from haplotool.evidence.reads.scanning import ReadFile, Request
+from haplotool.evidence.reads.scanning import ReadFile, Request, scan
 from haplotool.formats.alignments.bam_records import Batch
+from haplotool.formats.alignments.file import Alignments
 from haplotool.formats.fasta import encode_bases
 
 # The stretches are spread over the sites: about 3 million bases at 30x.
 SAMPLED_BASES = 100_000
 MAX_SAMPLES = 6
 SITES_PER_SAMPLE = 3000
+MIN_READ_BASES, AMPLE_READ_BASES = 50_000, 500_000  # in a file's stretches
+FLANK_BASES = 1000  # before the first site and after the last
 MASK_BASES = 10  # around each variant
+
+
+class Plan(NamedTuple):
+    """What is to be sampled for one sample."""
+
+    sources: list[ReadFile]
+    calls: Calls
+    fetch: FetchBases | None
+    unsettled: Array  # a mask of the read groups whose library is still to be recognised
 
 
 class Sampled(NamedTuple):
     error_counts: Array  # COUNTS per read group
-    sightings: Array  # SIGHTING
+    sightings: Array  # SIGHTING, of the unsettled groups
+    n_bases: int  # of all records over the stretches, also those that do not count
 
 
-def sampling_requests(
-    sources: Sequence[ReadFile], calls: Calls, fetch: FetchBases | None, n_groups: int
-) -> list[Request]:
-    """The stretches depend on the sites alone, so what is learnt does not depend on the container."""
-    starts = np.ascontiguousarray(calls.table["start"])
-    positions = starts[calls.table["is_site"]]
+def sample_reads(plans: Sequence[Plan], workers: Workers) -> list[Sampled]:
+    """For each plan, the reads of some stretches that are spread over its sites.
+
+    A file with few reads in them, as that of a targeted library may be, is sampled where it has more instead.
+    The stretches depend on the sites and the reads alone, so what is learnt does not depend on the container.
+    """
+    first = [(number, request) for number, plan in enumerate(plans) for request in _spread_requests(plan)]
+    parts = _take(first, workers)
+    second = [
+        (number, request)
+        for number, plan in enumerate(plans)
+        for source in plan.sources
+        if sum(part.n_bases for part in parts.get((number, source.file), ())) < MIN_READ_BASES
+        for request in _targeted_requests(plan, source)
+    ]
+    parts |= _take(second, workers) if second else {}
+    return [
+        _sum_up([part for source in plan.sources for part in parts.get((number, source.file), ())], len(plan.unsettled))
+        for number, plan in enumerate(plans)
+    ]
+
+
+def _take(requests: Sequence[tuple[int, Request]], workers: Workers) -> dict[tuple[int, Alignments], list[Sampled]]:
+    """By the number of the plan and the file; none of the lists is empty."""
+    parts: dict[tuple[int, Alignments], list[Sampled]] = {}
+    for (number, request), taken in zip(requests, scan([each for _, each in requests], workers), strict=True):
+        for part in filter(None, taken):
+            parts.setdefault((number, request.source.file), []).append(part)
+    return parts
+
+
+def _positions(calls: Calls) -> Array:
+    positions: Array = calls.table["start"][calls.table["is_site"]]
+    return positions
+
+
+def _spread_requests(plan: Plan) -> list[Request]:
+    positions = _positions(plan.calls)
     n_samples = min(1 + len(positions) // SITES_PER_SAMPLE, MAX_SAMPLES)
     size = SAMPLED_BASES // n_samples
-    ends = starts + np.minimum(calls.table["lengths"][:, 0], SAMPLED_BASES)
     requests = []
     for middle in positions[(2 * np.arange(n_samples) + 1) * len(positions) // (2 * n_samples)].tolist():
-        origin = max(middle - size // 2, int(positions[0]) - 1000)
-        end = min(middle + size // 2, int(positions[-1]) + 1000)
-        reference = fetch(origin, end) if fetch else encode_bases(b"N" * (end - origin))
-        near, runs = (ends > origin) & (starts < end), np.empty_like(reference)
-        mark_contexts(reference, starts[near] - origin - MASK_BASES, ends[near] - origin + MASK_BASES, runs)
-        for source in sources:
-            take = functools.partial(_sample, source.reads, reference, runs, origin, n_groups)
-            requests.append(Request(source, np.array([origin]), np.array([end]), take))
+        origin = max(middle - size // 2, int(positions[0]) - FLANK_BASES)
+        requests += _requests(plan, plan.sources, origin, min(middle + size // 2, int(positions[-1]) + FLANK_BASES))
     return requests
 
 
+def _targeted_requests(plan: Plan, source: ReadFile) -> list[Request]:
+    """For the first stretch that has ample reads over its sites, or else the one that has most."""
+    positions = _positions(plan.calls)
+    if positions[-1] - positions[0] < SAMPLED_BASES // 2:  # the sites have all been sampled
+        return []
+    stretches = (positions - positions[0]) // SAMPLED_BASES
+    n_bases = np.zeros(stretches[-1] + 1, np.int64)
+    slices = source.file.slices(source.contig, positions, positions + 1)
+    for _, records in (batch for read_slice in slices for batch in read_slice()):
+        firsts, ends = positions.searchsorted([records["start"], records["end"]])
+        np.add.at(n_bases, stretches[firsts[firsts < ends]], records["n_bases"][firsts < ends])
+        if n_bases.max() >= AMPLE_READ_BASES:
+            break
+    chosen = positions[stretches == n_bases.clip(max=AMPLE_READ_BASES).argmax()].tolist()
+    return _requests(plan, [source], chosen[0] - FLANK_BASES, chosen[-1] + FLANK_BASES) if n_bases.any() else []
+
+
+def _requests(plan: Plan, sources: Sequence[ReadFile], origin: int, end: int) -> list[Request]:
+    starts = plan.calls.table["start"]
+    ends = starts + np.minimum(plan.calls.table["lengths"][:, 0], SAMPLED_BASES)
+    reference = plan.fetch(origin, end) if plan.fetch else encode_bases(b"N" * (end - origin))
+    near, runs = (ends > origin) & (starts < end), np.empty_like(reference)
+    mark_contexts(reference, starts[near] - origin - MASK_BASES, ends[near] - origin + MASK_BASES, runs)
+    take = functools.partial(_sample, reference, runs, origin, plan.unsettled)
+    return [Request(one, np.array([origin]), np.array([end]), functools.partial(take, one.reads)) for one in sources]
+
+
 def _sample(
-    reads: ReadFilter, reference: Array, runs: Array, origin: int, n_groups: int, batch: Batch
+    reference: Array, runs: Array, origin: int, unsettled: Array, reads: ReadFilter, batch: Batch
 ) -> Sampled | None:
-    sightings = sight(batch, reads, origin, origin + len(reference))
-    if not len(sightings):
+    end = origin + len(reference)
+    is_over = (batch.records["start"] < end) & (batch.records["end"] > origin)
+    if not is_over.any():
         return None
-    counts = np.zeros(n_groups, COUNTS)
+    counts, sightings = np.zeros(len(unsettled), COUNTS), np.empty(0, SIGHTING)
     count_errors(batch.data, batch.records, reads, reference, runs, origin, counts)
-    return Sampled(counts, sightings)
+    if counts["reads_inspected"][unsettled].any():
+        sightings = sight(batch, reads, origin, end)
+        sightings = sightings[unsettled[sightings["group"]]]
+    return Sampled(counts, sightings, int(batch.records["n_bases"][is_over].sum()))
 
 
-def sum_up(taken: Sequence[Sequence[Sampled | None]], n_groups: int) -> tuple[Array, Array]:
-    """COUNTS and a LIBRARY for each read group, from what the requests took."""
-    parts, counts = [part for parts in taken for part in parts if part], np.zeros(n_groups, COUNTS)
+def _sum_up(parts: Sequence[Sampled], n_groups: int) -> Sampled:
+    counts = np.zeros(n_groups, COUNTS)
     for part in parts:
         counts.view(np.int64)[:] += part.error_counts.view(np.int64)
-    return counts, recognise(join_records((part.sightings for part in parts), SIGHTING), n_groups)
+    sightings = join_records((part.sightings for part in parts), SIGHTING)
+    return Sampled(counts, sightings, sum(part.n_bases for part in parts))

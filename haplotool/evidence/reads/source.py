@@ -1,8 +1,10 @@
 """Aligned reads as a source of evidence."""
 
+import logging
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -22,8 +24,12 @@ from haplotool.evidence.reads.libraries.kinds import BARCODES, KINDS, ORDINARY
 from haplotool.evidence.reads.read_set import ReadSet
 from haplotool.evidence.reads.spot_check import SpotCheck
 from haplotool.evidence.source import Contribution, Source, Task
+from haplotool.formats.alignments.file import Alignments
+from haplotool.formats.variants.header import listing
 from haplotool.model.sample_check.foreign_reads import count_mismatches
 from haplotool.model.sample_check.ploidy import likely_ploidy
+
+log = logging.getLogger(__name__)
 
 EXTRACTION_SHARE = 0.9  # of a task's progress bar
 MAX_SAMPLES_AT_ONCE = 32  # their evidence on a contig is held together
@@ -44,6 +50,7 @@ class Reads(Source):
         self.keeps_names = False
         self._sharing = _samples_sharing_files(read_set)
         self._waiting: dict[tuple[str, str, int], Contribution] = {}  # by contig, sample and ploidy
+        self._used: set[Alignments] = set()  # the files with a read that said something about a site
 
     def contribute(self, task: Task) -> Contribution:
         """The first task of a contig to need a file reads it for the other ploidies and samples in it too."""
@@ -82,13 +89,19 @@ class Reads(Source):
         self._waiting.update({key: Contribution() for key in parts})
         # The sites of every ploidy meet the same reads, so only the part that has most of them counts them.
         for key in sorted(found, key=lambda key: -found[key].n_alignments):
-            groups = self.read_set.samples[key[1]].group_names
+            groups, own = self.read_set.libraries.of(key[1]).names, self.read_set.samples[key[1]].groups
+            self.read_set.libraries.note_discordant_barcodes(key[1], found[key].discordant_groups)
+            self._used.update(group.file for group in compress(own, found[key].n_by_group))
             counts = {} if key[1] in counted else _counts(contig, groups, prepared[key], found[key])
             self._waiting[key] = ReadFragments.of(contig, prepared[key], found[key], parts[key], checks[key[1]], counts)
             counted.add(key[1])
 
     def check_at_end(self, n_records: int) -> None:
         self.read_set.check_contigs_met()
+        for sample, reads in self.read_set.samples.items():
+            unused = [str(file.name) for file, _ in reads.files if file not in self._used]
+            if 0 < len(unused) < len(reads.files):
+                log.warning("No usable read in %s covers a heterozygous call of %s.", listing(unused), sample)
 
 
 def _samples_sharing_files(read_set: ReadSet) -> dict[str, list[str]]:
@@ -106,9 +119,11 @@ def _samples_sharing_files(read_set: ReadSet) -> dict[str, list[str]]:
 
 
 def _counts(contig: str, groups: Sequence[str], prepared: Prepared, found: Extraction) -> dict[str, Any]:
+    kinds = prepared.libraries["kind"].copy()
+    kinds[found.discordant_groups] = ORDINARY
     libraries = {
-        name: Counter({KINDS[ORDINARY if kind == BARCODES and not found.barcodes else kind]: n_sampled})
-        for name, (kind, n_sampled) in zip(groups, prepared.libraries[["kind", "n_sampled"]].tolist(), strict=True)
+        name: Counter({KINDS[kind]: count})
+        for name, kind, count in zip(groups, kinds.tolist(), found.n_by_group.tolist(), strict=True)
     }
     return {
         "reads_used": found.n_alignments,

@@ -78,5 +78,5 @@ def are_converted(counts: Array) -> Array:
     top, bottom, reads = counts["lacking_c"], counts["lacking_g"], counts["reads_inspected"]
     by_reads = (reads >= MIN_READS) & (top + bottom >= MIN_DEPLETED_SHARE * reads)
     by_reads &= (top >= MIN_STRAND_SHARE * reads) & (bottom >= MIN_STRAND_SHARE * reads)
-    converted: Array = by_reference | (by_reads & (bases == 0))
+    converted: Array = by_reference | (by_reads & (bases == 0)) | (counts["converted_elsewhere"] > 0)
     return converted

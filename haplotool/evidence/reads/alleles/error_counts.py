@@ -42,6 +42,7 @@ COUNTS = np.dtype(
         *((name, np.int64, N_QUALITIES) for name in ("bases", "mismatches", "insertions", "junctions", "deletions")),
         ("conversions", np.int64, N_QUALITIES),  # the mismatches that bisulfite could have made
         *((name, np.int64) for name in ("reads_inspected", "lacking_c", "lacking_g")),
+        ("converted_elsewhere", np.int64),  # 1 if other reads of the library showed conversion
         *SLIP_COUNTS,
         # by homopolymer length
         *((name, np.int64, MAX_RUN + 1) for name in ("run_bases", "run_deletions", "run_insertions")),

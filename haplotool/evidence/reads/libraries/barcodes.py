@@ -11,8 +11,6 @@ GAP_EDGES = np.array([0, *(1000 * 2 ** np.arange(9)), 1_024_000])
 MAX_COLLISION_RATE = 0.3  # of the gaps of a size that lead to another molecule; beyond it reads are not joined
 MAX_GENERIC_GAP = 64_000  # where the sites span too little to show how often molecules meet by chance
 READ_BASES = 256  # sites as close as this are seen or missed together
-MIN_COMPARISONS = 50
-MIN_CONCORDANCE = 0.25  # between 0 for random barcodes and 1 for flawless molecules
 
 
 class Gaps(NamedTuple):
@@ -49,16 +47,3 @@ def learn_gaps(gaps: Array, span: int) -> Gaps:
         ::-1
     ]
     return Gaps(int(GAP_EDGES[np.argmax(collision_rate > MAX_COLLISION_RATE)]), collision_rate / 2)
-
-
-def share_haplotypes(columns: Array, scores: Array) -> bool:
-    """Whether barcodes that link the same two sites link them the same way. Those of UMIs, also kept in BX, do not.
-
-    Both arrays have a row per link, with the entry before a gap and the entry after it.
-    """
-    distinct = columns[:, 0] != columns[:, 1]
-    _, pairs = np.unique(columns[distinct, 0].astype(np.int64) << 32 | columns[distinct, 1], return_inverse=True)
-    counts, sums = np.bincount(pairs), np.bincount(pairs, np.sign(scores[distinct]).prod(1))
-    n_comparisons = (counts - 1).sum()
-    concordance = ((sums**2 - counts) / counts).sum()
-    return bool(n_comparisons < MIN_COMPARISONS or concordance >= MIN_CONCORDANCE * n_comparisons)

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 
 from haplotool.core.errors import UsageError
+from haplotool.evidence.reads.read_groups import ReadGroup
 from haplotool.formats.variants.header import listing
 
 KINDS = ("ordinary", "mate-pairs", "ligation-pairs", "concatemers", "barcodes")
@@ -12,14 +13,20 @@ MAX_FRAGMENT_BASES = 1000  # of the DNA that is sequenced as a pair, in every ki
 MAX_SPLIT_GAP = 100_000  # bases between parts of a read; farther ones are more often chimeras than rearrangements
 
 
-def given_kinds(choices: Sequence[str], groups: Collection[str]) -> dict[str, int]:
-    """The kind of each read group that a choice of `--library`, KIND or READ_GROUP=KIND, applies to."""
-    given: dict[str, int] = {}
-    for choice in sorted(choices, key=lambda choice: "=" in choice):  # one for a group goes before one for all
-        group, is_for_one, kind = choice.rpartition("=")
+def given_kinds(choices: Sequence[str], groups: Collection[ReadGroup]) -> dict[ReadGroup, int]:
+    """The kind of each read group that a choice of `--library` applies to. The narrowest choice counts."""
+    chosen = {}
+    for choice in choices:
+        name, is_for_some, kind = choice.rpartition("=")
         if kind not in KINDS:
             raise UsageError(f"--library must be KIND or READ_GROUP=KIND, not {choice}. Kinds: {', '.join(KINDS)}.")
-        if is_for_one and group not in groups:
-            raise UsageError(f"--library {choice} names no read group in use. Choose among {listing(groups)}.")
-        given |= dict.fromkeys([group] if is_for_one else groups, KINDS.index(kind))
-    return given
+        if is_for_some and not any(name in _names_of(group) for group in groups):
+            names = listing(dict.fromkeys(name for group in groups for name in (group.name, str(group.file.name))))
+            raise UsageError(f"--library {choice} names no read group in use, and no file. Choose among {names}.")
+        chosen[name] = KINDS.index(kind)
+    return {group: chosen[name] for group in groups for name in ("", *_names_of(group)) if name in chosen}
+
+
+def _names_of(group: ReadGroup) -> tuple[str, ...]:
+    """From the widest to the narrowest."""
+    return str(group.file.name), group.name, group.full_name

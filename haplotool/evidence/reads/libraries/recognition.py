@@ -6,6 +6,7 @@ import numpy as np
 
 from haplotool.core.arrays import Array
 from haplotool.core.kernels.jit import leaf, lean_kernel
+from haplotool.evidence.reads.libraries.barcode_checks import clustering_of
 from haplotool.evidence.reads.libraries.kinds import (
     BARCODES,
     CONCATEMERS,
@@ -14,9 +15,9 @@ from haplotool.evidence.reads.libraries.kinds import (
     MAX_FRAGMENT_BASES,
     ORDINARY,
 )
-from haplotool.evidence.reads.libraries.tags import MM, NO_TAG, OLD_MM, SA, XC, barcode_of, concatemer_of
+from haplotool.evidence.reads.libraries.tags import MM, NO_TAG, OLD_MM, SA, XC, barcode_of, is_numbered, molecule_of
 from haplotool.evidence.reads.read_filter import ReadFilter, group_of
-from haplotool.formats.alignments.bam_records import MATE_UNMAPPED, PAIRED, REVERSE, Batch, tag_end
+from haplotool.formats.alignments.bam_records import FIRST_MATE, MATE_UNMAPPED, PAIRED, REVERSE, Batch, tag_end
 from haplotool.formats.compression.inflate import uint16_at
 
 MIN_READS = 5  # that show a trait, before it counts
@@ -28,15 +29,25 @@ MIN_BARCODED_SHARE = 0.2
 MIN_SPLIT_SHARE, MIN_MUCH_SPLIT_SHARE = 0.6, 0.3  # a structural variant splits a read once, or in one place only
 MIN_MONOMER_SHARE = 0.05  # few of a concatemer's other pieces lie in the stretches that are sampled
 
+# A poor Hi-C library has fewer inverted pairs, but they lie at every distance. Those of an inversion, of chimeras and
+# of amplification by MDA keep within a few doublings of distance, so the fullest such window is not counted.
+MIN_SCATTERED_SHARE, MIN_NOTED_SHARE, MIN_SCATTERED = 0.005, 0.002, 20
+WINDOW_DOUBLINGS = 4
+
 _MATE_REVERSE = 0x20
 
-LIBRARY = np.dtype([("kind", np.int64), ("has_methylation", np.bool_), ("n_sampled", np.int64), ("read_n50", np.int64)])
-
-_TRAITS = ("inverted", "outward", "barcoded", "split", "much_split", "monomer", "methylated")
-SIGHTING = np.dtype(
-    [*((name, np.int64) for name in ("group", "start", "end", "concatemer")), *((name, np.bool_) for name in _TRAITS)],
-    align=True,
+LIBRARY = np.dtype(
+    [
+        *((name, np.int64) for name in ("kind", "n_sampled", "read_n50")),
+        *((name, np.bool_) for name in ("has_methylation", "has_pairs", "has_few_ligations", "has_random_barcodes")),
+        ("needs_proof", np.bool_),  # its barcodes count only where they are seen to share haplotypes
+        ("uses_molecule_tag", np.bool_),  # MI tells a barcode's molecules apart
+    ]
 )
+
+_NUMBERS = ("group", "start", "end", "flag", "barcode", "molecule", "mate_distance")
+_TRAITS = ("inverted", "outward", "split", "much_split", "monomer", "methylated", "numbered")
+SIGHTING = np.dtype([*((name, np.int64) for name in _NUMBERS), *((name, np.bool_) for name in _TRAITS)], align=True)
 
 
 def sight(batch: Batch, reads: ReadFilter, start: int, end: int) -> Array:
@@ -53,17 +64,40 @@ def recognise(sightings: Array, n_groups: int) -> Array:
     def shown(trait: Array, share: float) -> Array:
         return np.bincount(groups[trait], minlength=n_groups) >= np.maximum(share * totals, MIN_READS)
 
-    signs = {
-        BARCODES: shown(sightings["barcoded"], MIN_BARCODED_SHARE),
-        LIGATION_PAIRS: shown(sightings["inverted"], MIN_INVERTED_SHARE),
-        MATE_PAIRS: shown(sightings["outward"], MIN_OUTWARD_SHARE),
-        CONCATEMERS: shown(sightings["monomer"] | _share_a_read(sightings), MIN_MONOMER_SHARE)
-        | (shown(sightings["split"], MIN_SPLIT_SHARE) & shown(sightings["much_split"], MIN_MUCH_SPLIT_SHARE)),
-    }
-    libraries["kind"] = np.select(list(signs.values()), list(signs), ORDINARY)
+    is_barcoded = shown(sightings["barcode"] != NO_TAG, MIN_BARCODED_SHARE)
+    for group in np.flatnonzero(is_barcoded):
+        _check_barcodes(sightings[groups == group], libraries[group])
+    n_scattered = _count_scattered(sightings[sightings["inverted"]], n_groups)
+    is_split = shown(sightings["split"], MIN_SPLIT_SHARE) & shown(sightings["much_split"], MIN_MUCH_SPLIT_SHARE)
+    signs = [
+        (BARCODES, is_barcoded & ~libraries["has_random_barcodes"]),
+        (LIGATION_PAIRS, shown(sightings["inverted"], MIN_INVERTED_SHARE)),
+        (MATE_PAIRS, shown(sightings["outward"], MIN_OUTWARD_SHARE)),
+        (LIGATION_PAIRS, n_scattered >= np.maximum(MIN_SCATTERED_SHARE * totals, MIN_SCATTERED)),
+        (CONCATEMERS, is_split | shown(sightings["monomer"] | _share_a_read(sightings), MIN_MONOMER_SHARE)),
+    ]
+    libraries["kind"] = np.select([sign for _, sign in signs], [kind for kind, _ in signs], ORDINARY)
+    libraries["has_few_ligations"] = n_scattered >= np.maximum(MIN_NOTED_SHARE * totals, MIN_SCATTERED)
     libraries["has_methylation"][groups[sightings["methylated"]]] = True
+    libraries["has_pairs"][groups[sightings["flag"] & PAIRED != 0]] = True
     libraries["read_n50"] = _n50_by_group(sightings["end"] - sightings["start"], groups, n_groups)
     return libraries
+
+
+def _check_barcodes(sightings: Array, library: Any) -> None:
+    """Of a pair, the first mate stands for both."""
+    own = sightings[(sightings["barcode"] != NO_TAG) & (sightings["flag"] & (PAIRED | FIRST_MATE) != PAIRED)]
+    found = clustering_of(own["start"], own["barcode"], own["molecule"])
+    library["needs_proof"], library["has_random_barcodes"], library["uses_molecule_tag"] = found
+
+
+def _count_scattered(pairs: Array, n_groups: int) -> Array:
+    """For each group, its pairs outside the fullest window of distances."""
+    below = np.zeros((n_groups, 33), np.int64)
+    np.add.at(below, (pairs["group"], np.log2(pairs["mate_distance"]).astype(np.int64)), 1)
+    below = below.cumsum(1)
+    scattered: Array = below[:, -1] - (below[:, WINDOW_DOUBLINGS:] - below[:, :-WINDOW_DOUBLINGS]).max(1)
+    return scattered
 
 
 def _n50_by_group(lengths: Array, groups: Array, n_groups: int) -> Array:
@@ -74,12 +108,14 @@ def _n50_by_group(lengths: Array, groups: Array, n_groups: int) -> Array:
 
 
 def _share_a_read(sightings: Array) -> Array:
-    """Which lie apart from another with the same MI. The copies of one molecule, which MI also marks, overlap."""
-    order = np.flatnonzero(sightings["concatemer"] != NO_TAG)
-    order = order[np.lexsort((sightings["start"][order], sightings["concatemer"][order]))]
+    """Which lie apart from another with the same name in MI. Copies of one molecule, which MI also marks, overlap."""
+    is_named = (sightings["molecule"] != NO_TAG) & ~sightings["numbered"]
+    order = np.flatnonzero(is_named & (sightings["flag"] & PAIRED == 0))
+    names = sightings["molecule"] + sightings["group"]
+    order = order[np.lexsort((sightings["start"][order], names[order]))]
     left, right = sightings[order[:-1]], sightings[order[1:]]
     found = np.zeros(len(sightings), np.bool_)
-    found[order[1:]] = (left["concatemer"] == right["concatemer"]) & (left["end"] <= right["start"])
+    found[order[1:]] = (np.diff(names[order]) == 0) & (left["end"] <= right["start"])
     return found
 
 
@@ -99,8 +135,8 @@ def _see_tags(data: Array, record: Any, seen: Any) -> None:
                 n_others += letter == ord(";")
             seen.split, seen.much_split = True, n_others > 1
         at = end
-    seen.barcoded = barcode_of(data, record) != NO_TAG
-    seen.concatemer = concatemer_of(data, record) if is_single else NO_TAG
+    seen.barcode, seen.molecule = barcode_of(data, record), molecule_of(data, record)
+    seen.numbered = is_numbered(data, record)
 
 
 @lean_kernel
@@ -114,10 +150,11 @@ def _sight(batch: Batch, reads: ReadFilter, start: int, end: int, found: Array) 
         if group < 0:
             continue
         seen, count = found[count], count + 1
-        seen.group, seen.start, seen.end = group, record.start, record.end
+        seen.group, seen.start, seen.end, seen.flag = group, record.start, record.end, record.flag
         _see_tags(batch.data, record, seen)
         is_paired = record.flag & (PAIRED | MATE_UNMAPPED) == PAIRED and record.mate_contig == record.contig
-        if is_paired and abs(record.mate_start - record.start) > MAX_FRAGMENT_BASES:
+        seen.mate_distance = abs(record.mate_start - record.start)
+        if is_paired and seen.mate_distance > MAX_FRAGMENT_BASES:
             is_reverse = record.flag & REVERSE != 0
             seen.inverted = is_reverse == (record.flag & _MATE_REVERSE != 0)
             seen.outward = not seen.inverted and is_reverse == (record.start < record.mate_start)

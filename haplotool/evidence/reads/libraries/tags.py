@@ -1,4 +1,4 @@
-"""The tags that tie a record to others: a barcode, or the concatemer that it was cut from."""
+"""The tags that tie a record to others: its barcode in BX, and its molecule in MI."""
 
 from typing import Any
 
@@ -54,7 +54,19 @@ def _is_unread(barcode: Array) -> bool:
 
 
 @shared_leaf
-def concatemer_of(data: Array, record: Any) -> int:
-    """A hash of MI, in which wf-pore-c keeps the name of the read that it cut up, or NO_TAG."""
+def molecule_of(data: Array, record: Any) -> int:
+    """A hash of MI, or NO_TAG. It numbers a barcode's molecules, or names the concatemer that a read was cut from."""
     start, end = find_tag(data, record, MI)
     return hash_bytes(data, start + VALUE_AT, end) | 1 if end else NO_TAG
+
+
+@shared_leaf
+def is_numbered(data: Array, record: Any) -> bool:
+    """Whether MI is a serial number, such as 12 or 12/A. Those start again in each lane, so they recur by chance."""
+    start, end = find_tag(data, record, MI)
+    if end == 0 or data[start + 2] != ord("Z"):
+        return end > 0
+    at = start + VALUE_AT
+    while ord("0") <= data[at] <= ord("9"):
+        at += 1
+    return bool(data[at] == 0 or data[at] == ord("/"))
