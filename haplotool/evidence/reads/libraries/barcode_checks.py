@@ -9,6 +9,7 @@ import numpy as np
 
 from haplotool.core.arrays import Array
 from haplotool.evidence.reads.libraries.kinds import MAX_FRAGMENT_BASES
+from haplotool.evidence.reads.libraries.tags import BARCODE_FACTOR
 
 NEAR_BASES, FAR_BASES = 10_000, 30_000  # most molecules are longer than the first, and few much longer than the second
 BEYOND_ANY_MOLECULE = 500_000
@@ -38,7 +39,8 @@ def clustering_of(places: Array, barcodes: Array, molecules: Array) -> Clusterin
     if len(places) < MIN_TESTED_READS:
         return Clustering()
     near, far = _count_pairs(places, np.zeros_like(places))
-    by_barcode, by_both = (_Sharing.of(places, labels, near, far) for labels in (barcodes, barcodes + molecules))
+    by_barcode = _Sharing.of(places, barcodes, near, far)
+    by_both = _Sharing.of(places, BARCODE_FACTOR * barcodes + molecules, near, far)
     if by_barcode.is_enriched:
         n_separated = by_barcode.seen - by_both.seen
         separates = n_separated >= max(MIN_SEPARATED_SHARE * by_barcode.by_chance, MIN_EXCESS_PAIRS)

@@ -6,7 +6,7 @@ from haplotool.core.arrays import Array
 from haplotool.core.kernels.jit import lean_kernel
 from haplotool.evidence.reads.alleles.observe import Observations
 from haplotool.evidence.reads.libraries.kinds import CONCATEMERS, LIGATION_PAIRS
-from haplotool.evidence.reads.libraries.tags import NO_TAG, SA, barcode_of, molecule_of
+from haplotool.evidence.reads.libraries.tags import BARCODE_FACTOR, NO_TAG, SA, barcode_of, molecule_of
 from haplotool.evidence.reads.read_filter import (
     OTHER_SAMPLE,
     ReadFilter,
@@ -67,4 +67,4 @@ def _key_barcodes(batch: Batch, reads: ReadFilter, uses_molecule_tag: Array, key
         group = read_group_of(batch.data, record, reads)
         keys[number] = barcode_of(batch.data, record) if group != OTHER_SAMPLE else NO_TAG
         if keys[number] != NO_TAG and uses_molecule_tag[group]:
-            keys[number] = mix(keys[number], molecule_of(batch.data, record)) | 1
+            keys[number] = (BARCODE_FACTOR * keys[number] + molecule_of(batch.data, record)) | 1

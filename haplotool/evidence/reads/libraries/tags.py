@@ -10,6 +10,8 @@ from haplotool.formats.alignments.bam_records import find_tag
 BX, VX, MI, SA, XC, MM, OLD_MM = (ord(name[0]) | ord(name[1]) << 8 for name in "BX VX MI SA Xc MM Mm".split())  # noqa: SIM905
 VALUE_AT = 3  # in a tag, after its name and type
 NO_TAG = 0  # in place of a hash
+# A barcode's hash times this, plus that of MI, is a hash of both. A plain sum or XOR collides for tags that count up.
+BARCODE_FACTOR = 0x1E3779B97F4A7C15
 
 _HAPLOTAG_LENGTH = len("A01C02B03D04")
 
