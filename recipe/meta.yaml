@@ -37,6 +37,7 @@ requirements:
     - numba >=0.61
     - numpy >=2.0
     - pysam >=0.23
+    - python-isal >=1.6
     - rich >=13.8
     - typer >=0.26,<0.29
   run:
@@ -49,6 +50,7 @@ requirements:
     - {{ pin_compatible("numba", min_pin="x.x.x", max_pin="x.x.x") }}
     - numpy >=2.0
     - pysam >=0.23
+    - python-isal >=1.6
     - rich >=13.8
     - typer >=0.26,<0.29
 

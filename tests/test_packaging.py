@@ -5,7 +5,7 @@ import tomllib
 
 from tests.processes import ROOT
 
-CONDA_NAMES = {"deflate": "libdeflate", "matplotlib": "matplotlib-base"}
+CONDA_NAMES = {"deflate": "libdeflate", "isal": "python-isal", "matplotlib": "matplotlib-base"}
 
 
 def test_the_conda_recipe_has_each_dependency_with_the_same_bounds():

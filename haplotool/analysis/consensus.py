@@ -187,9 +187,9 @@ class _Speller:
         return np.where(is_covered, np.frombuffer(bases, np.uint8), np.uint8(ord("N"))).tobytes()
 
 
-def write_fasta(path: FilePath, records: Iterable[HaplotypeSequence]) -> None:
+def write_fasta(path: FilePath, records: Iterable[HaplotypeSequence], level: int | None = None) -> None:
     """After its name, a record's line has its gene, its phase set, and the positions of calls that were left out."""
-    with open_text_output(path) as write:
+    with open_text_output(path, level) as write:
         for record in records:
             notes = {"gene": record.gene, "phase_set": record.phase_set}
             notes |= {reason: ",".join(map(str, positions)) for reason, positions in record.left_out.items()}

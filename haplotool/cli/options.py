@@ -88,6 +88,15 @@ RecombinationRate = Annotated[
 GENES_OPTION = typer.Option("--genes", metavar="FILE", help="The genes, as BED, GFF3 or GTF.")
 Genes = Annotated[str | None, GENES_OPTION]
 TextOutput = Annotated[str, typer.Option("-o", "--output", metavar="FILE", help="The result; - is standard output.")]
+CompressionLevel = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N",
+        min=0,
+        max=9,
+        help="Of compressed outputs: 0 for a pipe, 1 for speed, 9 for size. 5 is about the default.",
+    ),
+]
 NoIndex = Annotated[bool, typer.Option("--no-index", help="Write no index beside a compressed output.")]
 Seed = Annotated[int, typer.Option("--seed", metavar="N", min=0, help="Seed of the random numbers.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]

@@ -21,7 +21,7 @@ from haplotool.formats.variants.reader import VcfReader
 _GENOTYPE = re.compile(rb"[/|]?(\d{1,9}|\.)([/|](\d{1,9}|\.))*")
 
 
-def unphase_vcf(path: FilePath, output: FilePath = "-") -> None:
+def unphase_vcf(path: FilePath, output: FilePath = "-", compression_level: int | None = None) -> None:
     """Write `path` with every genotype unphased and sorted, and without the fields that hold or describe a phase."""
     check_outputs([output], [path])
     with VcfReader(path) as reader:
@@ -30,7 +30,7 @@ def unphase_vcf(path: FilePath, output: FilePath = "-") -> None:
         dropped, ordered = (*PHASE_FIELDS, b"HP", *[b"PO"] * has_our_origins), ordered_fields(reader.header)
         header = reader.header.without_fields(map(bytes.decode, dropped))
         header = replace(header, meta=tuple(line for line in header.meta if not line.startswith(b"##phasing=")))
-        with write_vcf(output, header) as write:
+        with write_vcf(output, header, level=compression_level) as write:
             for chunk in reader.chunks():
                 write([follow_genotypes(line, _unphased(line, dropped), ordered) for line in chunk.lines])
 

@@ -10,13 +10,20 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-from haplotool.core.errors import InputError
+from haplotool.core.errors import InputError, UsageError
 from haplotool.core.limits import shortage_behind
 from haplotool.formats.inputs import FilePath, refuse_url
 
 INDEX_SUFFIXES = (".tbi", ".csi", ".bai", ".crai")
 _INDEX_SUFFIXES = (".bai", ".crai", ".csi", ".tbi", ".fai", ".gzi")
 _STANDARD_OUTPUT = ("-", "/dev/stdout")
+MAX_COMPRESSION_LEVEL = 9  # as in htslib
+
+
+def check_compression_level(level: int | None) -> None:
+    """None stands for the default of each format."""
+    if level is not None and level not in range(MAX_COMPRESSION_LEVEL + 1):
+        raise UsageError(f"--compression-level must be between 0 and {MAX_COMPRESSION_LEVEL}, not {level}.")
 
 
 def is_stream(path: FilePath) -> bool:

@@ -61,7 +61,8 @@ def haplotagphase(
         reads = ReadSet(calls, wanted, alignments, reference, options.ignore_read_groups, options.mapping_quality)
         stack.enter_context(reads)
         header = declare(calls.header, ["PS", "PQ", "HCF"], vcf).with_command(command)
-        write, ordered = stack.enter_context(write_vcf(output, header, options.index, workers)), ordered_fields(header)
+        write = stack.enter_context(write_vcf(output, header, options.index, workers, options.compression_level))
+        ordered = ordered_fields(header)
         selection = PhaseOptions(
             chromosomes=options.chromosomes,
             excluded_chromosomes=options.excluded_chromosomes,

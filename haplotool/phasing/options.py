@@ -8,6 +8,7 @@ from haplotool.core.ploidy import MAX_PLOIDY
 from haplotool.evidence.options import DEFAULT_MAPPING_QUALITY, check_selection
 from haplotool.evidence.pedigree.options import PedigreeOptions
 from haplotool.evidence.reads.libraries.kinds import MAX_SPLIT_GAP
+from haplotool.formats.output import check_compression_level
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +31,7 @@ class PhaseOptions(PedigreeOptions):
     ploidy: int | None = None  # only checked, since each call's GT gives its own
     tag: str = "PS"
     index: bool = True
+    compression_level: int | None = None
     threads: int | None = None
 
     def __post_init__(self) -> None:
@@ -43,4 +45,5 @@ class PhaseOptions(PedigreeOptions):
         if self.tag not in ("PS", "HP"):
             raise UsageError(f"--tag must be PS or HP, not {self.tag}.")
         lists = ("samples", "chromosomes", "excluded_chromosomes", "regions", "libraries")
+        check_compression_level(self.compression_level)
         check_selection(self.mapping_quality, **{name: getattr(self, name) for name in lists})

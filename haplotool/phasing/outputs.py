@@ -92,6 +92,7 @@ def read_outputs(
         only_snvs=options.only_snvs,
         supplementary_distance=options.supplementary_distance,
         index=options.index,
+        compression_level=options.compression_level,
     )
     return ReadOutputs(vcfs, reads, files.bams, files.read_list, tagging, command, workers, stack)
 
@@ -125,7 +126,7 @@ class Outputs:
         headers = [declare(header, fields, path).with_command(command) for header, path in given]
         self._ordered = ordered_fields(*headers)
         self._write, *self._write_extras = (
-            stack.enter_context(write_vcf(path, header, options.index, vcfs.workers))
+            stack.enter_context(write_vcf(path, header, options.index, vcfs.workers, options.compression_level))
             for path, header in zip([files.vcf, *files.extra_vcfs], headers, strict=True)
         )
 

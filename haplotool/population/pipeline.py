@@ -37,6 +37,7 @@ def infer_vcf(
     haplotypes: FilePath | None = None,
     regions: Sequence[str] = (),
     include_filtered: bool = False,
+    compression_level: int | None = None,
     command: str | None = None,
     progress: Progress = no_progress,
 ) -> InferSummary:
@@ -50,7 +51,7 @@ def infer_vcf(
         header, ordered = declare(reader.header, ["PS"], vcf), ordered_fields(reader.header)
         with (
             write_haplotype_table(haplotypes) as add_haplotypes,
-            write_vcf(output, header.with_command(command) if command else header) as write,
+            write_vcf(output, header.with_command(command) if command else header, level=compression_level) as write,
         ):
             for name, chunks in groupby(reader.chunks(regions), attrgetter("contig")):
                 with LineStore() as held:

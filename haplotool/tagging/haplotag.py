@@ -6,7 +6,7 @@ import logging
 import os
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import groupby
 from operator import attrgetter
 from typing import NamedTuple
@@ -20,12 +20,11 @@ from haplotool.evidence.reads.read_filter import SKIP_REASONS
 from haplotool.evidence.reads.read_set import ReadSet
 from haplotool.formats.alignments.file import Alignments
 from haplotool.formats.alignments.stream import within_contig
-from haplotool.formats.alignments.writer import LEVEL
-from haplotool.formats.compression import bgzf
 from haplotool.formats.contig_names import ContigNames
 from haplotool.formats.inputs import FilePath, check_inputs
-from haplotool.formats.output import all_or_none, check_outputs, naming_write_errors, open_output
+from haplotool.formats.output import all_or_none, check_outputs
 from haplotool.formats.regions import Regions, Span, merge_spans, parse_regions
+from haplotool.formats.text.text_output import open_text_output
 from haplotool.formats.variants.header import listing
 from haplotool.formats.variants.merging import MergedVcfs
 from haplotool.tagging.identities import MAX_MATE_GAP
@@ -79,7 +78,10 @@ def haplotag(
         )
         (file,) = stack.enter_context(reads).files
         regions = _regions_in(file, options.regions) if options.regions else None
-        add_lines = stack.enter_context(_write_list(haplotag_list)) if haplotag_list else None
+        add_lines = None
+        if haplotag_list:
+            add_lines = stack.enter_context(open_text_output(haplotag_list, options.compression_level))
+            add_lines(LIST_HEADING)
         tagger = Tagger(reads, output, options, command, workers, stack)
         ploidies = _FirstPass(calls, tagger, regions, options, workers).run(progress)
         tagger.write(progress, regions, add_lines)
@@ -177,18 +179,3 @@ def _regions_in(file: Alignments, texts: Iterable[str]) -> Regions:
             raise InputError(file.name, f"there is no contig {contig}", f"Choose from {listing(lengths)}.")
         regions[name] = within_contig(regions.get(name, []) + spans, lengths[name])
     return regions
-
-
-@contextlib.contextmanager
-def _write_list(path: FilePath) -> Iterator[Callable[[bytes], None]]:
-    gzipped = os.fspath(path).lower().endswith(".gz")
-    with open_output(path) as stream:
-
-        def add_lines(text: bytes) -> None:
-            with naming_write_errors(path):
-                stream.write(bgzf.compress(text, LEVEL) if gzipped else text)
-                stream.flush()
-
-        add_lines(LIST_HEADING)
-        yield add_lines
-        stream.write(bgzf.END_OF_FILE if gzipped else b"")

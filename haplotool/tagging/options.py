@@ -8,6 +8,7 @@ from typing import ClassVar
 from haplotool.core.errors import UsageError
 from haplotool.evidence.options import DEFAULT_MAPPING_QUALITY, check_selection
 from haplotool.evidence.reads.libraries.kinds import MAX_SPLIT_GAP
+from haplotool.formats.output import check_compression_level
 
 MAX_CONFIDENCE = 9999  # of PC
 MAX_DISTANCE = (1 << 31) - 1  # no two positions of a BAM are farther apart
@@ -42,6 +43,7 @@ class HaplotagOptions:
     linked_read_distance_cutoff: int = 50_000
     ploidy: int | None = None
     index: bool = True
+    compression_level: int | None = None
     _writes_pq: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
@@ -52,6 +54,7 @@ class HaplotagOptions:
         for name in ("supplementary_distance", "linked_read_distance_cutoff"):
             if not 0 <= getattr(self, name) <= MAX_DISTANCE:
                 raise UsageError(f"--{name.replace('_', '-')} must be between 0 and {MAX_DISTANCE}.")
+        check_compression_level(self.compression_level)
         check_selection(self.mapping_quality, samples=self.samples, regions=self.regions, libraries=self.libraries)
 
 
@@ -76,9 +79,11 @@ class HaplotagphaseOptions:
     mapping_quality: int = DEFAULT_MAPPING_QUALITY
     threads: int | None = None
     index: bool = True
+    compression_level: int | None = None
 
     def __post_init__(self) -> None:
         if not 0 <= self.min_site_quality <= 99:
             raise UsageError("--min-site-quality must be between 0 and 99.")
         lists = ("samples", "chromosomes", "excluded_chromosomes")
+        check_compression_level(self.compression_level)
         check_selection(self.mapping_quality, **{name: getattr(self, name) for name in lists})

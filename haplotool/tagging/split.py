@@ -29,6 +29,7 @@ class SplitOptions:
     discard_unknown_reads: bool = False
     histogram: FilePath | None = None
     index: bool = True
+    compression_level: int | None = None
 
 
 @dataclass
@@ -51,7 +52,10 @@ def split_reads(reads: FilePath, haplotag_list: FilePath, options: SplitOptions)
     check_outputs([*paths, options.histogram], [reads, haplotag_list])
     with all_or_none(), contextlib.ExitStack() as stack:
         source = read_raw(reads, stack.enter_context(open_input(reads)))
-        writers = [None if path is None else RawWriter(path, source, stack, options.index) for path in paths]
+        writers = [
+            None if path is None else RawWriter(path, source, stack, options.index, options.compression_level)
+            for path in paths
+        ]
         haplotypes = _haplotypes(haplotag_list, options)
         counts = _deal(source.reads, haplotypes, writers, options)
         for writer in filter(None, writers):

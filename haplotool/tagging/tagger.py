@@ -45,7 +45,10 @@ class Tagger:
         self._store = stack.enter_context(AssignmentStore())
         if output is not None:
             header = self._source.header.with_program(command)
-            self._write = stack.enter_context(write_alignments(output, header, reads.reference, workers, options.index))
+            opened = write_alignments(
+                output, header, reads.reference, workers, options.index, options.compression_level
+            )
+            self._write = stack.enter_context(opened)
 
     def assign(
         self,

@@ -28,6 +28,7 @@ def consensus(
     ignore_read_groups: shared.IgnoreReadGroups = False,
     mapping_quality: shared.MappingQuality = PhaseOptions.mapping_quality,
     threads: shared.Threads = None,
+    compression_level: shared.CompressionLevel = None,
 ) -> None:
     """Write the haplotypes as FASTA, with a record for each block and haplotype.
 
@@ -50,4 +51,4 @@ def consensus(
         mapping_quality=mapping_quality,
         threads=threads,
     )
-    pipeline.write_fasta(output, records)
+    pipeline.write_fasta(output, records, compression_level)

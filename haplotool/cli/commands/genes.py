@@ -31,6 +31,7 @@ def genes(
     ignore_read_groups: shared.IgnoreReadGroups = False,
     mapping_quality: shared.MappingQuality = DEFAULT_MAPPING_QUALITY,
     threads: shared.Threads = None,
+    compression_level: shared.CompressionLevel = None,
 ) -> None:
     """Say how far each gene is phased, and count reads and methylation by haplotype.
 
@@ -56,7 +57,7 @@ def genes(
     )
     ploidy = max((len(row.reads or ()) for row in rows), default=0)
     further = [f"{name}{number}" for number in range(3, ploidy + 1) for name in ("reads", "methylation")]
-    with open_table(output, [*_COLUMNS, *further]) as write:
+    with open_table(output, [*_COLUMNS, *further], compression_level) as write:
         for row in rows:
             reads, levels = ([*(each or ()), *[None] * (2 + ploidy)] for each in (row.reads, row.methylation))
             more = (each[at] for at in range(2, ploidy) for each in (reads, levels))

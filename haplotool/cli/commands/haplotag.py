@@ -64,6 +64,7 @@ def haplotag(
     mapping_quality: shared.MappingQuality = HaplotagOptions.mapping_quality,
     no_reference: shared.NoReference = False,
     no_index: shared.NoIndex = False,
+    compression_level: shared.CompressionLevel = None,
     skip_missing_contigs: Annotated[bool, typer.Option("--skip-missing-contigs", hidden=True)] = False,  # WhatsHap's
     longphase_tags: Annotated[bool, typer.Option("--longphase-tags", hidden=True)] = False,
 ) -> None:
@@ -88,6 +89,7 @@ def haplotag(
         libraries=tuple(library or ()),
         ploidy=ploidy,
         index=not no_index,
+        compression_level=compression_level,
     )
     if len(files) != 2:
         raise UsageError("Give a phased VCF and then one BAM, CRAM or SAM. Join several with `samtools merge`.")

@@ -32,6 +32,7 @@ def haplotagphase(
     mapping_quality: shared.MappingQuality = HaplotagphaseOptions.mapping_quality,
     no_reference: shared.NoReference = False,
     no_index: shared.NoIndex = False,
+    compression_level: shared.CompressionLevel = None,
 ) -> None:
     """Phase calls from reads that already have HP and PS, in the reads' phase sets.
 
@@ -50,6 +51,7 @@ def haplotagphase(
         mapping_quality=mapping_quality,
         threads=threads,
         index=not no_index,
+        compression_level=compression_level,
     )
     shared.check_reference(reference, no_reference)
     from haplotool.phasing import haplotagphase as pipeline

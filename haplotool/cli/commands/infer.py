@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from haplotool.cli.options import IncludeFiltered, Output, Regions, Seed, Vcf, command_line
+from haplotool.cli.options import CompressionLevel, IncludeFiltered, Output, Regions, Seed, Vcf, command_line
 from haplotool.population.options import Algorithm, InferOptions
 
 
@@ -23,6 +23,7 @@ def infer(
     ] = InferOptions.time_limit,
     include_filtered: IncludeFiltered = False,
     seed: Seed = InferOptions.seed,
+    compression_level: CompressionLevel = None,
 ) -> None:
     """Infer a cohort's haplotypes from its genotypes, with no reads.
 
@@ -42,6 +43,7 @@ def infer(
             options,
             haplotypes=haplotypes,
             regions=regions or (),
+            compression_level=compression_level,
             include_filtered=include_filtered,
             command=command_line(),
             progress=progress,

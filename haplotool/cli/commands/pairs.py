@@ -26,6 +26,7 @@ def pairs(
     max_calls: Annotated[
         int, typer.Option(metavar="N", min=2, help="Leave out a gene with more heterozygous alleles, with a warning.")
     ] = MAX_CALLS,
+    compression_level: shared.CompressionLevel = None,
 ) -> None:
     """Say for every two variants of a gene whether they are in cis or in trans.
 
@@ -39,7 +40,7 @@ def pairs(
     check_outputs([output, html], [vcf, genes, candidates, *(extra_vcf or ())])
     page = PairsPage("standard input" if vcf == "-" else vcf)
     with all_or_none(), contextlib.ExitStack() as stack:
-        write = stack.enter_context(open_table(output, AllelePair._fields))
+        write = stack.enter_context(open_table(output, AllelePair._fields, compression_level))
         for gene in alleles_by_gene(vcf, genes, gene_field, candidates, extra_vcf or (), sample or (), max_calls):
             write(rows := list(gene.pairs()))
             if html:

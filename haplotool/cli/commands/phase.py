@@ -105,6 +105,7 @@ def phase(
     ] = None,
     tag: Annotated[str, typer.Option(metavar="PS|HP", help="Write the phase with | and PS, or in HP.")] = DEFAULT.tag,
     no_index: shared.NoIndex = False,
+    compression_level: shared.CompressionLevel = None,
     no_reference: shared.NoReference = False,
     indels: Annotated[bool, typer.Option("--indels", help="Phase indels too, as is the default.")] = False,
     use_supplementary: Annotated[bool, typer.Option(hidden=True)] = False,  # always so
@@ -140,6 +141,7 @@ def phase(
         ploidy=ploidy,
         tag=tag,
         index=not no_index,
+        compression_level=compression_level,
         threads=threads,
     )
     shared.refuse_together(("--indels", indels), ("--only-snvs", only_snvs))

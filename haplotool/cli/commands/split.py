@@ -34,6 +34,7 @@ def split(
         str | None, file_option("Write the reads' number by length and haplotype.")
     ] = None,
     no_index: shared.NoIndex = False,
+    compression_level: shared.CompressionLevel = None,
 ) -> None:
     """Write the reads of each haplotype to a file of its own.
 
@@ -53,6 +54,7 @@ def split(
         discard_unknown_reads=discard_unknown_reads,
         histogram=read_lengths_histogram,
         index=not no_index,
+        compression_level=compression_level,
     )
     counts = split_reads(reads, haplotag_list, settings)
 

@@ -12,7 +12,7 @@ from haplotool.formats.output import is_stream, naming_write_errors, open_output
 
 log = logging.getLogger(__name__)
 
-_LEVEL = 4  # of compression: far quicker than 6, for about 1% more bytes
+_DEFAULT_LEVEL = 4  # of compression: far quicker than 6, for about 1% more bytes
 _BUFFER_BYTES = 16 * bgzf.PAYLOAD_BYTES
 _GZIP_SUFFIXES = (".gz", ".bgz", ".gzip")
 _FORMATS = {
@@ -29,7 +29,14 @@ _FORMATS = {
 class RawWriter:
     """Takes the records of `source`. The file gets its name when `stack` closes, which must follow `finish`."""
 
-    def __init__(self, path: FilePath, source: RawReads, stack: contextlib.ExitStack, index: bool = True) -> None:
+    def __init__(
+        self,
+        path: FilePath,
+        source: RawReads,
+        stack: contextlib.ExitStack,
+        index: bool = True,
+        level: int | None = None,
+    ) -> None:
         stem, suffix = os.path.splitext(os.fspath(path).lower())
         gzipped = suffix in _GZIP_SUFFIXES
         wanted = _FORMATS.get(os.path.splitext(stem)[1] if gzipped else suffix, source.format)
@@ -37,7 +44,7 @@ class RawWriter:
             raise UsageError(
                 f"{path} would hold {source.format}, as the input does. Rename it, or convert the reads with samtools."
             )
-        self._path = path
+        self._path, self._level = path, _DEFAULT_LEVEL if level is None else level
         self._compressed = gzipped or source.format == "BAM"
         self._indexed = index and source.can_be_indexed and not is_stream(path)
         self._pending = bytearray(source.header)
@@ -57,7 +64,7 @@ class RawWriter:
         data = bytes(self._pending)
         self._pending.clear()
         with naming_write_errors(self._path):
-            self._stream.write((bgzf.compress(data, _LEVEL) if self._compressed else data) + ending)
+            self._stream.write((bgzf.compress(data, self._level) if self._compressed else data) + ending)
             self._stream.flush()
 
     def _index(self) -> None:

@@ -22,8 +22,6 @@ from haplotool.formats.fasta import Reference
 from haplotool.formats.inputs import FilePath
 from haplotool.formats.output import is_stream, naming_write_errors, open_output, staged
 
-LEVEL = 5  # of libdeflate: in full blocks, no more bytes than htslib writes at 6. Level 4 writes 3% more.
-
 
 class Piece(NamedTuple):
     """Consecutive records, in arrays that nothing else will change."""
@@ -69,18 +67,23 @@ def _format_of(path: FilePath, has_reference: bool) -> str:
 
 @contextlib.contextmanager
 def write_alignments(
-    path: FilePath, header: Header, reference: Reference | None, workers: Workers, index: bool = True
+    path: FilePath,
+    header: Header,
+    reference: Reference | None,
+    workers: Workers,
+    index: bool = True,
+    level: int | None = None,
 ) -> Iterator[Callable[[Iterable[Piece]], None]]:
     """Gives a function to call once, with all records in order of position. The file gets its name on leaving."""
     kind, index = _format_of(path, reference is not None), index and not is_stream(path)
     if kind == "BAM":
         with open_output(path) as stream:
             builder = IndexBuilder(list(header.lengths.values())) if index else None
-            yield lambda pieces: _write_bam(path, stream, header, pieces, builder, workers)
+            yield lambda pieces: _write_bam(path, stream, header, pieces, builder, level, workers)
     else:
         genome = encoder.CramGenome(reference, header.lengths) if reference and kind == "CRAM" else None
         with contextlib.nullcontext(path) if is_stream(path) else staged(path) as draft:
-            yield lambda pieces: _convert(path, os.path.abspath(draft), header, pieces, genome, index, workers)
+            yield lambda pieces: _convert(path, os.path.abspath(draft), header, pieces, genome, index, level, workers)
 
 
 def _write_bam(
@@ -89,11 +92,12 @@ def _write_bam(
     header: Header,
     pieces: Iterable[Piece],
     index: IndexBuilder | None,
+    level: int | None,
     workers: Workers,
 ) -> None:
     def compress(piece: Piece) -> tuple[bytes, list[IndexedRecords]]:
         starts = range(0, len(piece.data), bgzf.PAYLOAD_BYTES)
-        blocks = [bgzf.compress(piece.data[start : start + bgzf.PAYLOAD_BYTES].data, LEVEL) for start in starts]
+        blocks = [bgzf.compress(piece.data[start : start + bgzf.PAYLOAD_BYTES].data, level) for start in starts]
         block_starts = offsets_of(np.array(list(map(len, blocks)), np.int64))
         virtual = block_starts[piece.offsets // bgzf.PAYLOAD_BYTES] << 16 | piece.offsets % bgzf.PAYLOAD_BYTES
         virtual[-1] = block_starts[-1] << 16
@@ -105,7 +109,7 @@ def _write_bam(
             stream.flush()
         return len(data)
 
-    size = write(bgzf.compress(header.encode()))
+    size = write(bgzf.compress(header.encode(), level))
     for data, stretches in workers.map(compress, pieces):
         if index:
             for stretch in stretches:
@@ -124,6 +128,7 @@ def _convert(
     pieces: Iterable[Piece],
     genome: encoder.CramGenome | None,
     index: bool,
+    level: int | None,
     workers: Workers,
 ) -> None:
     """To CRAM, or to SAM if there is no genome."""
@@ -131,7 +136,7 @@ def _convert(
         header = header._replace(text=genome.described_in(header.text, workers))
     encoding = encoder.encoding if library.is_usable() else fallback.encoding
     with naming_write_errors(path):
-        with encoding(draft, header.encode(), genome.reference if genome else None, workers.threads) as write:
+        with encoding(draft, header.encode(), genome.reference if genome else None, level, workers.threads) as write:
             for piece in pieces:
                 if genome:
                     genome.check(piece.records["contig"])

@@ -1,4 +1,4 @@
-"""BGZF, the blocked gzip of BAM, BCF and .vcf.gz: recognising it, and writing it with libdeflate."""
+"""BGZF, the blocked gzip of BAM, BCF and .vcf.gz: recognising it, and writing it."""
 
 import os
 import struct
@@ -13,6 +13,9 @@ END_OF_FILE = BLOCK_HEADER + bytes.fromhex("1b0003000000000000000000")
 MAX_BLOCK_BYTES = 1 << 16
 PAYLOAD_BYTES = 0xFF00  # leaves room for data that does not compress
 _GZIP_HEADER_BYTES = 10
+DEFAULT_LEVEL = 5  # of libdeflate: in full blocks, no more bytes than htslib writes at 6. Level 4 writes 3% more.
+# Our level 1 is ISA-L's level 2, which on real reads takes half the time of libdeflate's 1, for 1% to 5% more bytes.
+_FASTEST_LEVEL, _ISAL_LEVEL = 1, 2
 
 
 def is_bgzf(head: bytes) -> bool:
@@ -39,11 +42,20 @@ def peek(head: bytes) -> bytes:
         return b""
 
 
-def compress(data: bytes | memoryview, level: int = 6) -> bytes:
+def compress(data: bytes | memoryview, level: int | None = None) -> bytes:
     """Whole blocks. A file is any number of these results, then END_OF_FILE."""
     view = memoryview(data)
     parts: list[bytes | memoryview] = []
     for start in range(0, len(view), PAYLOAD_BYTES):
-        rest = memoryview(gzip_member(view[start : start + PAYLOAD_BYTES], level))[_GZIP_HEADER_BYTES:]
+        rest = memoryview(_member(view[start : start + PAYLOAD_BYTES], level))[_GZIP_HEADER_BYTES:]
         parts += [BLOCK_HEADER, struct.pack("<H", len(BLOCK_HEADER) + 2 + len(rest) - 1), rest]
     return b"".join(parts)
+
+
+def _member(payload: memoryview, level: int | None) -> bytes:
+    if level != _FASTEST_LEVEL:
+        return gzip_member(payload, DEFAULT_LEVEL if level is None else level)
+    from isal import isal_zlib
+
+    member = isal_zlib.compress(payload, _ISAL_LEVEL, GZIP_WINDOW)
+    return member if len(member) <= len(payload) else gzip_member(payload, 0)  # a block may not exceed 64 kB

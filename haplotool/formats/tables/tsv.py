@@ -78,9 +78,9 @@ def write_tables(tables: Iterable[tuple[FilePath | None, Iterable[Row]]]) -> Non
 
 
 @contextlib.contextmanager
-def open_table(path: FilePath, heading: Row) -> Iterator[Callable[[Iterable[Row]], None]]:
+def open_table(path: FilePath, heading: Row, level: int | None = None) -> Iterator[Callable[[Iterable[Row]], None]]:
     """Yields a function that takes rows. None is written as a dot, a truth value as yes or no, and no exponent."""
-    with open_text_output(path) as write:
+    with open_text_output(path, level) as write:
         write(table_text([heading]))
         yield lambda rows: write(b"".join([b"\t".join(map(_cell_text, row)) + b"\n" for row in rows]))
 

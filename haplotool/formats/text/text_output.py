@@ -12,7 +12,7 @@ _HELD_BYTES = 1 << 18
 
 
 @contextlib.contextmanager
-def open_text_output(path: FilePath) -> Iterator[Callable[[bytes], None]]:
+def open_text_output(path: FilePath, level: int | None = None) -> Iterator[Callable[[bytes], None]]:
     """Some text is held back, so that a run that fails early prints nothing."""
     is_packed, held = os.fspath(path).lower().endswith((".gz", ".bgz")), bytearray()
     with open_output(path) as stream:
@@ -21,7 +21,7 @@ def open_text_output(path: FilePath) -> Iterator[Callable[[bytes], None]]:
             held.extend(text)
             if len(held) >= least:
                 with naming_write_errors(path):
-                    stream.write(bgzf.compress(bytes(held)) if is_packed else held)
+                    stream.write(bgzf.compress(bytes(held), level) if is_packed else held)
                 held.clear()
 
         yield write

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
+from typing import Any, cast
 
 from haplotool.core.errors import InputError
 from haplotool.formats.inputs import FilePath, decode, open_input, text_of
@@ -68,7 +69,7 @@ def stored_header(name: FilePath, path: FilePath) -> bytes:
     raise truncated(name)
 
 
-def text_to_bcf(name: FilePath, text: Path, target: Path) -> None:
+def text_to_bcf(name: FilePath, text: Path, target: Path, level: int | None) -> None:
     """Convert a VCF. BCF needs every field declared, so a first pass lets htslib declare those that are not."""
     import pysam
 
@@ -82,13 +83,13 @@ def text_to_bcf(name: FilePath, text: Path, target: Path) -> None:
             header = first_pass.header.copy()
     except (OSError, ValueError) as error:
         raise InputError(name, f"a record cannot be stored as BCF ({error})", "Write .vcf.gz instead.") from None
-    declared = text.with_name("declared.vcf")
+    declared, mode = text.with_name("declared.vcf"), cast(Any, "wb" if level is None else f"wb{level}")
     with open(text, "rb") as source, open(declared, "wb") as copy:
         copy.write(text_of(header))
         copy.writelines(line for line in source if not line.startswith(b"#"))
     with (
         reading(pysam.VariantFile(str(declared))) as records,
-        pysam.VariantFile(str(target), "wb", header=records.header) as bcf,
+        pysam.VariantFile(str(target), mode, header=records.header) as bcf,
     ):
         for record in records:
             bcf.write(record)

@@ -7,7 +7,8 @@ from dataclasses import replace
 import pysam
 import pytest
 
-from haplotool import InputError
+from haplotool import InputError, phase
+from haplotool.formats.alignments.cram.slices import MAX_UNSHARED_ENTRIES
 from haplotool.tagging.haplotag import haplotag
 from tests.builders import BASES, reads_of, run_phase, sam_text, snv, vcf_text, write_alignments, write_fasta, write_vcf
 
@@ -49,3 +50,23 @@ def test_reads_on_a_contig_that_the_reference_lacks(tmp_path):
     with pytest.raises(InputError, match="a CRAM needs every contig of the reads, and chr2 is not here"):
         tag(tmp_path, write_fasta(tmp_path / "x.fa", {"chr1": BASES}), [*READS, replace(READS[0], contig="chr2")])
     assert not (tmp_path / "x.cram").exists()
+
+
+def test_small_contigs_that_share_a_container(tmp_path):
+    genome = {f"c{number}": BASES[:1000] for number in range(40)}
+    lengths, fasta = dict.fromkeys(genome, 1000), write_fasta(tmp_path / "x.fa", genome)
+    cis = reads_of(CALLS, [])
+    reads = [replace(read, contig=name) for at, name in enumerate(genome) for read in (cis if at % 3 else READS)]
+    calls = write_vcf(
+        tmp_path / "x.vcf", vcf_text([replace(call, contig=name) for name in genome for call in CALLS], lengths=lengths)
+    )
+    cram = write_alignments(tmp_path / "x.cram", sam_text(reads, lengths=lengths), reference=fasta)
+    containers = [line.split()[3] for line in gzip.decompress((tmp_path / "x.cram.crai").read_bytes()).splitlines()]
+    assert max(map(containers.count, containers)) > MAX_UNSHARED_ENTRIES
+    phase(calls, [cram], reference=fasta, output=tmp_path / "out.vcf", output_bams=[tmp_path / "out.bam"])
+    with pysam.VariantFile(tmp_path / "out.vcf") as phased, pysam.AlignmentFile(tmp_path / "out.bam") as tagged:
+        found = [record.samples[0]["GT"] for record in phased if record.samples[0].phased]
+        assert [read.has_tag("HP") for read in tagged] == [True] * len(reads)
+    assert [one == other for one, other in zip(found[::2], found[1::2], strict=True)] == [
+        at % 3 > 0 for at in range(40)
+    ]

@@ -62,7 +62,9 @@ class CramGenome:
 
 
 @contextlib.contextmanager
-def encoding(path: str, header: bytes, reference: Reference | None, threads: int) -> Iterator[Callable[[Array], None]]:
+def encoding(
+    path: str, header: bytes, reference: Reference | None, level: int | None, threads: int
+) -> Iterator[Callable[[Array], None]]:
     """Gives a function that takes records. Without a reference, the file is SAM. `header` is as BAM holds it."""
     keep_freed()
     with contextlib.ExitStack() as cleanup:
@@ -71,7 +73,8 @@ def encoding(path: str, header: bytes, reference: Reference | None, threads: int
             parsed = library.make("bam_hdr_read", source)
         cleanup.callback(library.release, "sam_hdr_destroy", parsed)
         read = cleanup.enter_context(library.one_read())
-        file, _ = library.open_file(path, b"wc" if reference else b"w")
+        cram_mode = b"wc" if level is None else b"wc%d" % level
+        file, _ = library.open_file(path, cram_mode if reference else b"w")
 
         def write(records: Array) -> None:
             with _as_bgzf(small, records.data) as source:

@@ -111,7 +111,9 @@ def _batches(cram: Cram, source: pysam.AlignmentFile, reads: Iterator[pysam.Alig
 
 
 @contextlib.contextmanager
-def encoding(path: str, header: bytes, reference: Reference | None, threads: int) -> Iterator[Callable[[Array], None]]:
+def encoding(
+    path: str, header: bytes, reference: Reference | None, level: int | None, threads: int
+) -> Iterator[Callable[[Array], None]]:
     """Stands in for the function of this name in `encoder`."""
     with contextlib.ExitStack() as cleanup:
         piece = Path(cleanup.enter_context(temporary_folder()), "piece.bam")
@@ -127,14 +129,14 @@ def encoding(path: str, header: bytes, reference: Reference | None, threads: int
                 for read in source:
                     target.write(read)
 
-        stream = cleanup.enter_context(open(path, "ab"))
+        stream, levels = cleanup.enter_context(open(path, "ab")), [] if level is None else [f"level={level}"]
         with as_bam(b"") as empty:
             target = pysam.AlignmentFile(
                 stream,
                 "wc" if reference else "w",
                 template=empty,
                 reference_filename=reference.path if reference else None,
-                format_options=_encoded("version=3.0", "no_ref=1") if reference else [],
+                format_options=_encoded("version=3.0", "no_ref=1", *levels) if reference else [],
                 threads=threads,
             )
         with target:

@@ -27,32 +27,33 @@ log = logging.getLogger(__name__)
 
 WriteLines = Callable[[Sequence[bytes]], None]
 
-LEVEL = 5  # of libdeflate: no more bytes than htslib writes at 6
 _PIECE_BYTES = 1 << 18  # at least; each ends in a short block
 _PIECES_PER_THREAD = 4
 
 
 @contextlib.contextmanager
-def write_vcf(path: FilePath, header: VcfHeader, index: bool = True, workers: Workers = ALONE) -> Iterator[WriteLines]:
+def write_vcf(
+    path: FilePath, header: VcfHeader, index: bool = True, workers: Workers = ALONE, level: int | None = None
+) -> Iterator[WriteLines]:
     """Yields a function that takes records without their line ends. The path's suffix picks the format."""
     name = os.fspath(path).lower()
     if name.endswith((".bam", ".cram", ".sam")):
         raise InputError(path, "the output is a VCF, but is named like alignments", "End its name in .vcf.gz or .bcf.")
     if name.endswith(".bcf"):
-        with _write_bcf(path, replace(header, newline=b"\n"), index) as write:
+        with _write_bcf(path, replace(header, newline=b"\n"), index, level) as write:
             yield write
     elif not name.endswith((".gz", ".bgz")):
         with open_output(path) as stream, _write_plain(stream, header) as write:
             yield write
     elif is_stream(path) or not index:
-        with open_output(path) as stream, _write_bgzf(stream, header, workers, None) as write:
+        with open_output(path) as stream, _write_bgzf(stream, header, level, workers, None) as write:
             yield write
     else:
         from haplotool.formats.variants.output.tabix import TabixBuilder
 
         tabix = TabixBuilder()
         with staged(path) as draft:
-            with open(draft, "wb") as file, _write_bgzf(file, header, workers, tabix) as write:
+            with open(draft, "wb") as file, _write_bgzf(file, header, level, workers, tabix) as write:
                 yield write
             if tabix.fits and "LEN" not in header.declared("FORMAT"):  # which ends a reference block in VCF 4.5
                 Path(f"{draft}.tbi").write_bytes(tabix.finish())
@@ -88,11 +89,11 @@ def _write_plain(stream: BinaryIO, header: VcfHeader) -> contextlib.AbstractCont
 
 @contextlib.contextmanager
 def _write_bgzf(
-    stream: BinaryIO, header: VcfHeader, workers: Workers, tabix: "TabixBuilder | None"
+    stream: BinaryIO, header: VcfHeader, level: int | None, workers: Workers, tabix: "TabixBuilder | None"
 ) -> Iterator[WriteLines]:
     def compress(text: bytes) -> tuple[bytes, "Places | None"]:
         view, starts = memoryview(text), range(0, len(text), bgzf.PAYLOAD_BYTES)
-        blocks = [bgzf.compress(view[start : start + bgzf.PAYLOAD_BYTES], LEVEL) for start in starts]
+        blocks = [bgzf.compress(view[start : start + bgzf.PAYLOAD_BYTES], level) for start in starts]
         return b"".join(blocks), tabix.locate(text, blocks) if tabix and not text.startswith(b"#") else None
 
     def flush(pieces: list[bytes]) -> None:
@@ -107,27 +108,27 @@ def _write_bgzf(
 
 
 @contextlib.contextmanager
-def _write_bcf(path: FilePath, header: VcfHeader, index: bool) -> Iterator[WriteLines]:
+def _write_bcf(path: FilePath, header: VcfHeader, index: bool, level: int | None) -> Iterator[WriteLines]:
     if is_stream(path):
         with temporary_folder() as folder:
-            with naming_temporary_errors(), _draft_bcf(path, Path(folder, "out.bcf"), header) as write:
+            with naming_temporary_errors(), _draft_bcf(path, Path(folder, "out.bcf"), header, level) as write:
                 yield write
             with open(Path(folder, "out.bcf"), "rb") as finished, open_output(path) as stream:
                 shutil.copyfileobj(finished, stream)
         return
     with staged(path) as draft:
-        with _draft_bcf(path, draft, header) as write:
+        with _draft_bcf(path, draft, header, level) as write:
             yield write
         if index:
             _index(path, draft, ("csi",))
 
 
 @contextlib.contextmanager
-def _draft_bcf(name: FilePath, draft: Path, header: VcfHeader) -> Iterator[WriteLines]:
+def _draft_bcf(name: FilePath, draft: Path, header: VcfHeader, level: int | None) -> Iterator[WriteLines]:
     text = draft.with_name("records.vcf")
     with open(text, "wb") as file, _write_plain(file, header) as write:
         yield write
-    text_to_bcf(name, text, draft)
+    text_to_bcf(name, text, draft, level)
 
 
 def _index(name: FilePath, draft: Path, kinds: Sequence[str]) -> None:
