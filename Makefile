@@ -60,8 +60,7 @@ papers: $(VENV)/installed-test
 	$(BIN)/python -m tests.bench.papers.huang $(if $(REAL),--real $(REAL))
 
 test-data: $(VENV)/installed
-	$(BIN)/python -m tests.simulation test_data
-	rm test_data/profile
+	$(BIN)/python -m tests.example_data test_data
 
 clean:
 	rm -rf $(VENV) build dist

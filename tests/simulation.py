@@ -4,7 +4,7 @@
 
 writes ref.fa, reads.bam, calls.vcf.gz and truth.vcf.gz. Reads carry their true alignment, so no aligner is needed,
 and their names end in _h1 or _h2. The calls include a few false heterozygous ones. With no options, this makes
-test_data/.
+the main sample of test_data/.
 """
 
 import argparse
@@ -44,7 +44,7 @@ def _text(codes):
     return BASES[codes].tobytes().decode()
 
 
-def _make_variants(rng, reference, design):
+def make_variants(rng, reference, design):
     variants, start = [], 100
     while (start := start + 12 + int(rng.exponential(design.spacing))) < len(reference) - 100:
         anchor, size, kind = _text(reference[start : start + 1]), int(rng.integers(1, 6)), rng.random()
@@ -61,7 +61,7 @@ def _make_variants(rng, reference, design):
     return variants
 
 
-def _make_haplotype(reference, variants, side):
+def make_haplotype(reference, variants, side):
     """Its bases, and the reference position of each; -1 for inserted ones."""
     bases, places, at = [], [], 0
     for variant in variants:
@@ -96,10 +96,10 @@ def _sequence(rng, bases, places, error):
     return read
 
 
-def _make_reads(rng, contig, haplotypes, design):
+def make_reads(rng, contig, haplotypes, design):
     paired, reads = design.reads == "paired", []
     for number in range(design.bases * design.depth // (300 if paired else design.length)):
-        side = int(rng.integers(2))
+        side = int(rng.integers(len(haplotypes)))
         size = max(150, int(rng.normal(500, 100) if paired else rng.gamma(4, design.length / 4)))
         start = int(rng.integers(150 - size, len(haplotypes[side][0]) - 150))
         molecule = [array[max(start, 0) : start + size] for array in haplotypes[side]]
@@ -121,7 +121,7 @@ def _call(rng, variant):
     return f"0/1:{quality}:{quality},0,{quality + 30}"
 
 
-def _write_vcf(path, lengths, records):
+def write_calls(path, lengths, records):
     lines = ["##fileformat=VCFv4.2", *(f"##contig=<ID={name},length={size}>" for name, size in lengths.items())]
     lines += [
         '##FORMAT=<ID=GT,Number=1,Type=String,Description="Genotype">',
@@ -149,16 +149,16 @@ def simulate(folder, design=None):
             reference = rng.integers(0, 4, design.bases)
             text = _text(reference)
             fasta.write(f">{name}\n" + "".join(text[at : at + 80] + "\n" for at in range(0, len(text), 80)))
-            variants = _make_variants(rng, reference, design)
+            variants = make_variants(rng, reference, design)
             calls += [(name, variant, f"GT:GQ:PL\t{_call(rng, variant)}") for variant in variants]
             truth += [(name, variant, "GT\t{}|{}".format(*variant.phase)) for variant in variants if any(variant.phase)]
-            haplotypes = [_make_haplotype(reference, variants, side) for side in (0, 1)]
-            for read in _make_reads(rng, contig, haplotypes, design):
+            haplotypes = [make_haplotype(reference, variants, side) for side in (0, 1)]
+            for read in make_reads(rng, contig, haplotypes, design):
                 bam.write(read)
     pysam.faidx(str(folder / "ref.fa"))
     pysam.index(str(folder / "reads.bam"))
-    _write_vcf(folder / "calls.vcf", lengths, calls)
-    _write_vcf(folder / "truth.vcf", lengths, truth)
+    write_calls(folder / "calls.vcf", lengths, calls)
+    write_calls(folder / "truth.vcf", lengths, truth)
     (folder / "profile").write_text("illumina\n" if design.reads == "paired" else "ont\n")
     return folder
 

@@ -26,7 +26,9 @@ sys.stdout.buffer.write(out.encode() if isinstance(out, str) else out or b"")
 
 
 def examples(page):
-    return re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+    """Each example's language and code, and the output that the page shows after it, if any."""
+    pattern = r"^```(sh|python)\n(.*?)^```\n(?:\n```output\n(.*?)^```)?"
+    return re.findall(pattern, page.read_text(), re.DOTALL | re.MULTILINE)
 
 
 @pytest.fixture
@@ -49,16 +51,18 @@ def run(tmp_path):
             capture_output=True,
         )
         assert done.returncode == 0, f"{code}\n{done.stderr.decode()}"
+        return done.stdout.decode()
 
     return run_example
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
 def test_the_examples_run(page, run, tmp_path):
-    for language, code in examples(page):
+    for language, code, shown in examples(page):
         if all(shutil.which(tool) or not re.search(rf"^\s*{tool} ", code, re.MULTILINE) for tool in OPTIONAL_TOOLS):
-            run(language, code)
-    if page.name == "cluster.md":
+            printed = run(language, code)
+            assert not shown or list(map(str.split, printed.splitlines())) == list(map(str.split, shown.splitlines()))
+    if page.name == "recipes.md":
         run("sh", "haplotool phase test_data/calls.vcf.gz test_data/reads.bam -r test_data/ref.fa -o whole.vcf")
         whole, scattered = (
             [str(record) for record in pysam.VariantFile(str(tmp_path / name))]
@@ -130,9 +134,13 @@ def test_the_workflow_refuses_a_sheet_with_its_line(run):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_to_files(page):
-    links = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text())
-    assert [link for link in links if not (page.parent / link).exists()] == []
+def test_links_lead_to_files_and_headings(page):
+    for name, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]+))?\)", page.read_text()):
+        target = page.parent / name if name else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
 
 
 def test_the_readme_lists_every_page():
