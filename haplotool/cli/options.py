@@ -94,7 +94,7 @@ CompressionLevel = Annotated[
         metavar="N",
         min=0,
         max=9,
-        help="Of compressed outputs: 0 for a pipe, 1 for speed, 9 for size. 5 is about the default.",
+        help="How hard to compress: 0 for a pipe, 1 for speed, 9 for size. Default: about 5.",
     ),
 ]
 NoIndex = Annotated[bool, typer.Option("--no-index", help="Write no index beside a compressed output.")]

@@ -49,7 +49,12 @@ def phase(
     genotype_weight: Annotated[
         float, typer.Option(metavar="X", help="Weight of the genotype likelihoods; 60 takes them as they are.")
     ] = DEFAULT.genotype_weight,
-    no_polish: Annotated[bool, typer.Option("--no-polish", help="Give the solver's own answer, uncut.")] = False,
+    no_polish: Annotated[
+        bool,
+        typer.Option(
+            "--no-polish", help="Write the solver's answer as it is, without improving it or cutting weak links."
+        ),
+    ] = False,
     min_site_quality: Annotated[
         int, typer.Option(metavar="Q", help="Leave sites with a lower PQ unphased.")
     ] = DEFAULT.min_site_quality,
