@@ -1,7 +1,8 @@
-"""The page about inputs names only tests and messages that exist."""
+"""Each row of the page about inputs has a test, and each message that it explains exists."""
 
 import re
 
+from tests.formats.documented_inputs import TESTS_OF_ROWS
 from tests.processes import ROOT
 
 
@@ -9,9 +10,17 @@ def everything(folder):
     return "".join(path.read_text() for path in (ROOT / folder).rglob("*.py"))
 
 
-def test_each_named_test_exists():
-    named = set(re.findall(r"`(test_\w+)`", (ROOT / "docs/inputs.md").read_text()))
-    assert named and not named - set(re.findall(r"^def (test_\w+)", everything("tests"), re.MULTILINE))
+def test_each_row_has_a_test():
+    tables = (ROOT / "docs/inputs.md").read_text().split("## Troubleshooting")[0]
+    rows = re.findall(r"^\| (.*)\n(?!\|--)", tables, re.MULTILINE)
+    keys = {row: [key for key, tests in TESTS_OF_ROWS.items() if row.startswith(key) and tests] for row in rows}
+    assert not [row for row in rows if len(keys[row]) != 1]
+    assert sorted(key for (key,) in keys.values()) == sorted(TESTS_OF_ROWS)
+
+
+def test_each_listed_test_exists():
+    listed = {test for tests in TESTS_OF_ROWS.values() for test in tests}
+    assert not listed - set(re.findall(r"^def (test_\w+)", everything("tests"), re.MULTILINE))
 
 
 def test_each_explained_message_exists():
