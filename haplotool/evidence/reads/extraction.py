@@ -105,7 +105,7 @@ class _Scorer:
         if self._is_long_range:
             found = rekey(batch, found, self._kinds, windows.positions, file_salt(number))
         else:
-            found = join_observations([found])  # `observe` leaves room to spare
+            found = Observations(*(each.view(np.uint8).copy().view(each.dtype) for each in found))  # without spare room
             found.alignments["key"] ^= file_salt(number)
         names = list(map(batch.name, found.alignments["record"])) if self._keep_names else []
         return _ScoredBatch(found, names, n_alignments, watched)

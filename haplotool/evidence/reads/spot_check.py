@@ -56,8 +56,7 @@ class SpotCheck:
         return [Request(source, starts, starts + 1, partial(self._take, source.reads)) for source in self._sources]
 
     def _take(self, reads: ReadFilter, batch: Batch) -> None:
-        bounds = self._snvs.positions.searchsorted([batch.records["start"], batch.records["end"]])
-        if room := int((bounds[1] - bounds[0]).sum()):
+        if room := _count_covered(batch.records, self._snvs.positions):
             sizes, calls, alleles = np.zeros(len(batch.records), np.int64), *np.empty((2, room), np.int64)
             count = _read_bases(batch, reads, self._is_converted, self._snvs, sizes, calls, alleles)
             self._parts.append((sizes[sizes > 0], calls[:count], alleles[:count]))
@@ -76,17 +75,34 @@ def _spread(rows: Array) -> Array:
 
 
 @lean_kernel
+def _count_covered(records: Array, positions: Array) -> int:
+    """The number of positions within each record, summed over the records, which are sorted."""
+    count, first = 0, first_at_least(positions, records[0].start) if len(records) else 0
+    for record in records:
+        while first < len(positions) and positions[first] < record.start:
+            first += 1
+        last = first
+        while last < len(positions) and positions[last] < record.end:
+            last += 1
+        count += last - first
+    return count
+
+
+@lean_kernel
 def _read_bases(
     batch: Batch, reads: ReadFilter, is_converted: Array, snvs: _Snvs, sizes: Array, calls: Array, alleles: Array
 ) -> int:
     """List each record's entries, and count them in `sizes`. Returns their number."""
-    count = 0
+    count, first = 0, first_at_least(snvs.positions, batch.records[0].start)
     for number in range(len(batch.records)):
         record = batch.records[number]
-        call, end = first_at_least(snvs.positions, record.start), first_at_least(snvs.positions, record.end)
-        group = group_of(batch.data, record, reads) if call < end else -1
+        while first < len(snvs.positions) and snvs.positions[first] < record.start:
+            first += 1
+        is_covering = first < len(snvs.positions) and snvs.positions[first] < record.end
+        group = group_of(batch.data, record, reads) if is_covering else -1
         if group < 0 or is_converted[group]:
             continue
+        call, end = first, first_at_least(snvs.positions, record.end)
         position, offset, aligned_from, step = record.start, 0, record.start, 0
         pending = count  # the entries from here on are too near the end of what has been aligned so far
         while step < record.n_operations and (call < end or pending < count):

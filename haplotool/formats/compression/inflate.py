@@ -19,7 +19,7 @@ from haplotool.formats.compression import libdeflate
 from haplotool.formats.compression.bgzf import MAX_BLOCK_BYTES
 
 # Two megabytes at a time: still in the processor's cache when they are parsed, yet few calls from Python.
-BLOCKS_PER_BATCH, PACKED_BYTES = 32, 1 << 19
+BLOCKS_PER_BATCH, PACKED_BYTES = 32, 1 << 20
 _NO_END = 1 << 62
 BLOCK = np.dtype([(name, np.int64) for name in ("start", "payload", "end", "size")])  # size: once inflated
 _FIXED_HEADER_BYTES = 12
