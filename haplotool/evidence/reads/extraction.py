@@ -112,7 +112,7 @@ class _Scorer:
         if self._has_ligations:
             found = key_ligations(batch, found, self._kinds, windows.positions)
         else:
-            found = join_observations([found])  # `observe` leaves room to spare
+            found = Observations(*(each.view(np.uint8).copy().view(each.dtype) for each in found))  # without spare room
         found.alignments["key"] ^= file_salt(number)
         records, barcodes = found.alignments["record"], np.empty(0, np.int64)
         if self._has_barcodes:
