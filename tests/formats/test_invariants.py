@@ -12,6 +12,7 @@ import pytest
 
 from haplotool import InputError
 from haplotool.core import workers
+from haplotool.evidence.reads.libraries import catalogue, survey
 from haplotool.formats.alignments import bam_slices
 from haplotool.formats.alignments.cram import slices as cram_slices
 from haplotool.formats.text import line_blocks
@@ -144,14 +145,22 @@ def test_a_loop_over_chromosomes_equals_one_run(sample, tmp_path, algorithm):
     assert Result(pysam.bcftools.concat(*map(str, paths)).encode()).phase == whole.phase
 
 
-def test_a_region_reads_no_other_contig(sample, tmp_path, monkeypatch):
+def test_a_region_reads_other_contigs_only_to_recognise_the_libraries(sample, tmp_path, monkeypatch):
     def watched(*arguments, **named):
         for batch in read_batches(*arguments, **named):
             seen.update(batch.records["contig"].tolist())
             yield batch
 
+    def surveyed(*arguments):
+        found = survey.survey(*arguments)
+        assert found.libraries["n_sampled"].sum() <= survey.N_PARTS * survey.MAX_READS
+        seen.clear()
+        return found
+
     seen, read_batches = set(), bam_slices.read_batches
     monkeypatch.setattr(bam_slices, "read_batches", watched)
+    monkeypatch.setattr(catalogue, "survey", surveyed)
+    monkeypatch.setattr(survey, "MAX_READS", 10)
     run_phase(tmp_path, sample / "calls.vcf.gz", sample / "reads.bam", sample / "ref.fa", regions=["chr2"])
     assert seen == {1}
 

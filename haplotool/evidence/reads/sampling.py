@@ -94,7 +94,7 @@ def _targeted_requests(plan: Plan, source: ReadFile) -> list[Request]:
     positions = _positions(plan.calls)
     if positions[-1] - positions[0] < SAMPLED_BASES // 2:  # the sites have all been sampled
         return []
-    stretches = (positions - positions[0]) // SAMPLED_BASES
+    stretches = np.unique((positions - positions[0]) // SAMPLED_BASES, return_inverse=True)[1]
     n_bases = np.zeros(stretches[-1] + 1, np.int64)
     slices = source.file.slices(source.contig, positions, positions + 1)
     for _, records in (batch for read_slice in slices for batch in read_slice()):
