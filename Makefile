@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 FLOORS ?= build/floors
 export PATH := $(abspath $(BIN)):$(PATH)
 
-.PHONY: demo test lint floors dist slurm fuzz bench scaling papers test-data clean
+.PHONY: demo test lint floors dist slurm fuzz tables bench scaling papers test-data clean
 
 demo: $(VENV)/installed
 	mkdir -p build
@@ -45,9 +45,15 @@ slurm: $(VENV)/installed
 fuzz: $(VENV)/installed-test
 	$(BIN)/python -m tests.fuzz
 
+# The tables of docs/accuracy.md, whose last section explains the variables. Needs minimap2, samtools and bwa.
+tables: $(VENV)/installed-test
+	@$(BIN)/python -m tests.bench.tables $(TABLES) $(if $(REAL),--real "$(REAL)") $(if $(SETS),--sets "$(SETS)") \
+		$(if $(SEED),--seed $(SEED)) $(if $(TOOLS),--tools $(TOOLS)) $(if $(THREADS),--threads $(THREADS)) \
+		$(if $(SMALL),--small) $(if $(UPDATE),--update)
+
 # DATA lists data folders, as tests/bench/peers.py describes them.
 bench: $(VENV)/installed-test
-	$(BIN)/python -m tests.bench.phasing $(DATA) --studies $(BENCH_OPTIONS)
+	$(BIN)/python -m tests.bench.phasing $(DATA) $(BENCH_OPTIONS)
 
 scaling: $(VENV)/installed-test
 	$(BIN)/python -m tests.bench.scaling build/scaling $(DATA)

@@ -16,7 +16,12 @@ class Call(NamedTuple):
 
 @dataclass
 class Score:
-    """`counts` has phased, pairs, switches, flips, errors, and false: phased calls that are not truly heterozygous."""
+    """`counts` has phased, pairs, switches, flips, errors, and these.
+
+    false    phased calls that are not truly heterozygous
+    hamming  sites on the wrong haplotype, with each block in its better orientation
+    largest  the true sites in each contig's largest block
+    """
 
     counts: Counter = field(default_factory=Counter)
     ngc50: int = 0  # half of the genome lies in stretches without a switch that are at least this long
@@ -28,8 +33,8 @@ def read_calls(path, sample=0):
     calls, length = {}, 0
     with gzip.open(path, "rt") if str(path).endswith(".gz") else open(path) as file:
         for line in file:
-            if line.startswith("##contig"):
-                length += int(re.search(r"length=(\d+)", line)[1])
+            if line.startswith("##contig") and (stated := re.search(r"length=(\d+)", line)):
+                length += int(stated[1])
             elif not line.startswith("#"):
                 columns = line.rstrip("\n").split("\t")
                 fields = dict(zip(columns[8].split(":"), columns[9 + sample].split(":"), strict=False))
@@ -40,23 +45,27 @@ def read_calls(path, sample=0):
     return calls, length
 
 
-def _heterozygous(calls):
+def heterozygous(calls):
+    """The heterozygous calls of a diploid, by contig, position and set of alleles."""
     return {(*key[:2], frozenset(call.alleles)): call for key, call in calls.items() if len(set(call.alleles)) == 2}
 
 
 def score(truth_path, phased_path):
     (truth, length), result = read_calls(truth_path), Score()
-    truth, blocks, stretches = _heterozygous(truth), defaultdict(list), []
-    for key, call in _heterozygous(read_calls(phased_path)[0]).items():
+    truth, blocks, stretches = heterozygous(truth), defaultdict(list), []
+    for key, call in heterozygous(read_calls(phased_path)[0]).items():
         if call.phase_set is not None and key not in truth:
             result.counts["false"] += 1
         elif call.phase_set is not None and truth[key].phase_set is not None:
             blocks[key[0], call.phase_set, truth[key].phase_set].append(
                 (key[1], call.alleles == truth[key].alleles, call)
             )
-    for block in blocks.values():
+    largest = Counter()
+    for (contig, *_), block in blocks.items():
         if len(block) > 1:
             stretches += _judge_block(block, result)
+            largest[contig] = max(largest[contig], len(block))
+    result.counts["largest"] = largest.total()
     left = length / 2
     for stretch in sorted(stretches, reverse=True):
         if left > 0 >= left - stretch:
@@ -75,6 +84,7 @@ def _judge_block(block, result):
         switches += places[-1:] * (len(places) % 2)
     result.counts.update(phased=len(block), pairs=len(block) - 1, switches=len(switches), flips=len(flips))
     result.counts["errors"] += len(switches) + len(flips)
+    result.counts["hamming"] += min(sum(agrees), len(block) - sum(agrees))
     for at, call in enumerate(calls):
         if at and call.fields.get("LQ", ".").isdigit():
             result.claims.append((int(call.fields["LQ"]), at in switches))

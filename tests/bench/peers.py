@@ -10,6 +10,12 @@ import sys
 from typing import NamedTuple
 
 HAPLOTOOL = f"{sys.executable} -m haplotool"
+PROGRAMS = {
+    "haplotool": (),
+    "LongPhase": ("longphase",),
+    "HapCUT2": ("HAPCUT2", "extractHAIRS"),
+    "WhatsHap": ("whatshap",),
+}
 
 
 class Cost(NamedTuple):
@@ -28,6 +34,11 @@ read = int(open("/proc/self/io").read().split()[1]) if os.path.exists("/proc/sel
 print(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, read / 2**20)
 sys.exit(status != 0)
 """
+
+
+def require(*programs):
+    if missing := [program for program in programs if not shutil.which(program)]:
+        raise SystemExit(f"Not on PATH: {', '.join(missing)}. Debian and Bioconda have packages of the same names.")
 
 
 def measure(command, folder=None):
@@ -49,24 +60,33 @@ def phase_command(data, threads=2, reads="reads.bam", calls="calls.vcf.gz"):
     return f"{HAPLOTOOL} phase {data / calls} {data / reads} -r {data}/ref.fa -t {threads} -o out.vcf"
 
 
-def commands(data, threads=2, reads="reads.bam"):
-    """By tool, the command that writes out.vcf, on the settings that its manual gives for the read type."""
-    profile = (data / "profile").read_text().strip()
-    calls, reads, genome = (data / name for name in ("calls.vcf.gz", reads, "ref.fa"))
-    found = {"haplotool": phase_command(data, threads, reads)}
+def command_of(tool, data, profile, threads=2, reads="reads.bam"):
+    """The command that writes out.vcf, on the settings that the tool's manual gives for the read type, or None."""
+    calls, reads_path, genome = (data / name for name in ("calls.vcf.gz", reads, "ref.fa"))
     pacbio = profile in ("hifi", "clr")
-    if shutil.which("longphase") and profile != "illumina":
+    if tool == "haplotool":
+        return phase_command(data, threads, reads)
+    if tool == "LongPhase" and profile != "illumina":
         platform = "--pb" if pacbio else "--ont"
-        found["LongPhase"] = (
-            f"longphase phase {platform} --indels -t {threads} -s {calls} -b {reads} -r {genome} -o out"
-        )
-    if shutil.which("HAPCUT2"):
+        return f"longphase phase {platform} --indels -t {threads} -s {calls} -b {reads_path} -r {genome} -o out"
+    if tool == "HapCUT2":
         platform = "" if profile == "illumina" else "--pacbio 1" if pacbio else "--ont 1"
-        found["HapCUT2"] = (
+        return (
             f"gzip -dc {calls} > calls.vcf; "
-            f"extractHAIRS --VCF calls.vcf --bam {reads} --ref {genome} --indels 1 {platform} --out fragments && "
+            f"extractHAIRS --VCF calls.vcf --bam {reads_path} --ref {genome} --indels 1 {platform} --out fragments && "
             "HAPCUT2 --VCF calls.vcf --fragments fragments --output blocks && mv blocks.phased.VCF out.vcf"
         )
-    if shutil.which("whatshap"):
-        found["WhatsHap"] = f"whatshap phase -r {genome} -o out.vcf {calls} {reads}"
-    return found
+    if tool == "WhatsHap":
+        return f"whatshap phase -r {genome} -o out.vcf {calls} {reads_path}"
+    return None
+
+
+def profile_of(data):
+    return (data / "profile").read_text().strip()
+
+
+def commands(data, threads=2, reads="reads.bam"):
+    """The command of each tool that is on PATH and takes the folder's read type."""
+    installed = (tool for tool, programs in PROGRAMS.items() if all(map(shutil.which, programs)))
+    found = {tool: command_of(tool, data, profile_of(data), threads, reads) for tool in installed}
+    return {tool: command for tool, command in found.items() if command}

@@ -1,9 +1,8 @@
 """Accuracy and speed of `phase`, beside the peers on PATH.
 
-    python -m tests.bench.phasing [FOLDER...] [--tools haplotool,LongPhase] [--runs N] [--studies] [--plots FOLDER]
+    python -m tests.bench.phasing [FOLDER...] [--tools haplotool,LongPhase] [--runs N]
 
-With no folder, a sample is simulated. --studies adds what each part of the method contributes, the trade between
-errors and contiguity, the calibration of PQ and LQ, and regenotyping; --plots draws two of them.
+With no folder, a sample is simulated. `python -m tests.bench.tables` prints the tables of docs/accuracy.md.
 """
 
 import argparse
@@ -13,7 +12,6 @@ import tempfile
 from collections import Counter, defaultdict
 from pathlib import Path
 
-from tests.bench import studies
 from tests.bench.papers.page import table
 from tests.bench.peers import commands, measure
 from tests.scoring import score
@@ -60,21 +58,12 @@ def main():
     parser.add_argument("--tools", type=lambda names: names.split(","))
     parser.add_argument("--runs", type=int, default=1)
     parser.add_argument("--threads", type=int, default=2)
-    parser.add_argument("--studies", action="store_true")
-    parser.add_argument("--plots", type=Path)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         design = Design(bases=2_000_000, depth=10, spacing=1200, length=8000, error=0.06)
         folders = arguments.folders or [simulate(Path(scratch, "simulated"), design)]
         results = {data: race(data, arguments.tools, arguments.runs, arguments.threads) for data in folders}
         report(results)
-        if arguments.studies or arguments.plots:
-            peers = defaultdict(list)
-            for tools in results.values():
-                for name, (_, result) in tools.items():
-                    peers[name].append(result)
-            complete = {name: scores for name, scores in peers.items() if len(scores) == len(folders)}
-            studies.run_all(folders, complete, arguments.plots)
 
 
 if __name__ == "__main__":
