@@ -89,4 +89,4 @@ def svs(runner):
     command = f"{HAPLOTOOL} unphase data/sv.vcf.gz > unphased.vcf && {runner.phase_command(arguments)}"
     results = [runner.run("haplotool", data, command, "sv.vcf") for data in runner.real(["hg002-muc"]).values()]
     rows = _rows({"haplotool": results}, _judge_svs, "heterozygous", "phased", "hamming")
-    return Table(["tool", "heterozygous SVs", "phased", "against the reads' tags"], rows)
+    return Table(["tool", "heterozygous SVs", "phased", "of those, wrong"], rows)
