@@ -34,6 +34,7 @@ SIMULATED_TABLES = {
     "parts": simulated.parts,
     "regenotyping": genotypes.regenotyping,
     "long-range": evidence.long_range,
+    "sparse-linked": evidence.sparse_linked_reads,
     "panel": evidence.panel,
     "polyploids": evidence.polyploids,
     "families": evidence.families,

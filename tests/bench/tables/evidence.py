@@ -5,6 +5,7 @@ from tests.bench.haplotag import count_tags
 from tests.bench.peers import HAPLOTOOL
 from tests.bench.scorers.polyploid import score_polyploid
 from tests.bench.sets.catalog import LIBRARY_DEPTHS, RECIPES
+from tests.bench.tables import qualities
 from tests.bench.tables.page import Table
 from tests.bench.tables.runner import CALLS, DRAWS, READS, REFERENCE, TRUTH, cells, counts_of, scores
 
@@ -30,10 +31,7 @@ def long_range(runner):
         " --out fragments",
         options="--nf 1",
     )
-    hic_alone, share = (
-        _hapcut2(f"{EXTRACT_HIC} --out fragments", options="--hic 1"),
-        SPARSE_DEPTH / LIBRARY_DEPTHS["linked"],
-    )
+    hic_alone = _hapcut2(f"{EXTRACT_HIC} --out fragments", options="--hic 1")
     runs = {
         ("HiFi and Hi-C", "haplotool"): [runner.haplotool(hifi, reads=f"{READS} data/hic.bam")],
         ("HiFi and Hi-C", "HapCUT2"): [runner.run("HapCUT2", hifi, _hapcut2(*both, options="--hic 1"))],
@@ -42,15 +40,18 @@ def long_range(runner):
         ("HiFi and concatemers", "haplotool"): [runner.haplotool(hifi, reads=f"{READS} data/concatemer.bam")],
         ("linked reads", "haplotool"): [runner.haplotool(linked, reads="data/linked.bam")],
         ("linked reads", "HapCUT2"): [runner.run("HapCUT2", linked, barcodes, also_needs=["LinkFragments.py"])],
-        (f"linked reads at {SPARSE_DEPTH}x, the sum of {len(DRAWS)} draws", "haplotool"): [
-            runner.haplotool(runner.thinned(linked, share, seed, "linked.bam")) for seed in DRAWS
-        ],
     }
     rows = [
         [reads, tool, *_errors(results, tool == "haplotool"), *scores(results, "pairs", "hamming", "false", "largest")]
         for (reads, tool), results in runs.items()
     ]
     return Table(["reads", "tool", "errors", "predicted", "pairs", "Hamming", "false", "largest"], rows, 2)
+
+
+def sparse_linked_reads(runner):
+    data, share = runner.simulated("chr20-ont", "linked"), SPARSE_DEPTH / LIBRARY_DEPTHS["linked"]
+    results = [runner.haplotool(runner.thinned(data, share, seed, "linked.bam")) for seed in DRAWS]
+    return Table(qualities.HEADER, qualities.band_rows(results))
 
 
 def _errors(results, has_qualities):

@@ -22,12 +22,13 @@ def _trade(page):
         axes.plot(*zip(*(points[name] for name in ours), strict=True), marker=".", label="haplotool, by threshold")
         axes.plot(*zip(*(points[name] for name in peers), strict=True), "s", color="gray")
         for at, (name, point) in enumerate(points.items()):
-            left = at % 2 == 0  # alternating sides keeps close labels apart
+            # Alternating sides keeps close labels apart. Of the peers, only the one furthest left is labelled there.
+            left = at % 2 == 0 if name in ours else point == min(points[peer] for peer in peers)
             place = {"xytext": (-5 if left else 5, 1), "ha": "right" if left else "left"}
             axes.annotate(name, point, textcoords="offset points", fontsize=8, **place)
         axes.set(xlabel=label, ylabel="switch and flip errors")
         axes.set_yscale("symlog", linthresh=1)
-        axes.margins(0.28, 0.1)
+        axes.margins(0.4, 0.1)
     figure.legend(*axes.get_legend_handles_labels(), frameon=False, loc="outside upper center")
     return figure
 

@@ -11,7 +11,7 @@ HEADER = ["quality", "links", "switches predicted", "seen", "sites", "flips pred
 COLUMNS = [(kind, figure) for kind in ("link", "site") for figure in ("claims", "predicted", "seen")]
 
 
-def band_rows(results, edges):
+def band_rows(results, edges=(20, 30, 50)):
     """A row for the qualities under the first edge, for those from each edge on, and for all."""
     names = [f"under {edges[0]}", *(f"{low}-{high - 1}" for low, high in pairwise(edges)), f"{edges[-1]} or more"]
     bands = defaultdict(Counter)

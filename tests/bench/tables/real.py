@@ -52,7 +52,7 @@ def _fosmids(runner, data):
 def calibration(runner):
     runs = {"fosmids": [_fosmids(runner, data) for data in runner.real([FOSMIDS]).values()]}
     runs["thinned"] = [runner.haplotool(draw) for _, draw in _draws(runner).get("all", [])]
-    rows = [[name, *row] for name, own in runs.items() if own for row in qualities.band_rows(own, (20, 30, 50))]
+    rows = [[name, *row] for name, own in runs.items() if own for row in qualities.band_rows(own)]
     return Table(["reads", *qualities.HEADER], rows, 2)
 
 
