@@ -20,16 +20,15 @@ def _trade(page):
     for axes, column, label in zip(figure.subplots(1, 2), (3, 1), ("mean NGC50 (kb)", "sites phased"), strict=True):
         points = {name: (figures[column], figures[0]) for name, figures in (ours | peers).items()}
         axes.plot(*zip(*(points[name] for name in ours), strict=True), marker=".", label="haplotool, by threshold")
-        axes.plot(*zip(*(points[name] for name in peers), strict=True), "s", color="gray")
-        for at, (name, point) in enumerate(points.items()):
-            # Alternating sides keeps close labels apart. Of the peers, only the one furthest left is labelled there.
-            left = at % 2 == 0 if name in ours else point == min(points[peer] for peer in peers)
-            place = {"xytext": (-5 if left else 5, 1), "ha": "right" if left else "left"}
-            axes.annotate(name, point, textcoords="offset points", fontsize=8, **place)
+        for name, marker in zip(peers, "s^D", strict=False):
+            axes.plot(*points[name], marker, color="gray", label=name)
+        for at, name in enumerate(ours):
+            offset = (4, -8) if at % 2 else (-12, 3)  # alternating sides keeps close labels apart
+            axes.annotate(name, points[name], offset, textcoords="offset points", fontsize=8)
         axes.set(xlabel=label, ylabel="switch and flip errors")
         axes.set_yscale("symlog", linthresh=1)
-        axes.margins(0.4, 0.1)
-    figure.legend(*axes.get_legend_handles_labels(), frameon=False, loc="outside upper center")
+        axes.margins(0.15, 0.1)
+    figure.legend(*axes.get_legend_handles_labels(), frameon=False, loc="outside upper center", ncols=4)
     return figure
 
 
