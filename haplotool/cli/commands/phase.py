@@ -50,7 +50,12 @@ def phase(
     genotype_weight: Annotated[
         float, typer.Option(metavar="X", help="Weight of the genotype likelihoods; 60 takes them as they are.")
     ] = DEFAULT.genotype_weight,
-    no_polish: Annotated[bool, typer.Option("--no-polish", help="Give the solver's own answer, uncut.")] = False,
+    no_polish: Annotated[
+        bool,
+        typer.Option(
+            "--no-polish", help="Write the solver's answer as it is, without improving it or cutting weak links."
+        ),
+    ] = False,
     min_site_quality: Annotated[
         int, typer.Option(metavar="Q", help="Leave sites with a lower PQ unphased.")
     ] = DEFAULT.min_site_quality,
@@ -106,6 +111,7 @@ def phase(
     ] = None,
     tag: Annotated[str, typer.Option(metavar="PS|HP", help="Write the phase with | and PS, or in HP.")] = DEFAULT.tag,
     no_index: shared.NoIndex = False,
+    compression_level: shared.CompressionLevel = None,
     no_reference: shared.NoReference = False,
     indels: Annotated[bool, typer.Option("--indels", help="Phase indels too, as is the default.")] = False,
     use_supplementary: Annotated[bool, typer.Option(hidden=True)] = False,  # always so
@@ -142,6 +148,7 @@ def phase(
         ploidy=ploidy,
         tag=tag,
         index=not no_index,
+        compression_level=compression_level,
         threads=threads,
     )
     shared.refuse_together(("--indels", indels), ("--only-snvs", only_snvs))

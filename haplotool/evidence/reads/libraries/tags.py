@@ -1,4 +1,4 @@
-"""The tags that tie a record to others: a barcode, or the concatemer that it was cut from."""
+"""The tags that tie a record to others: its barcode in BX, and its molecule in MI."""
 
 from typing import Any
 
@@ -10,6 +10,8 @@ from haplotool.formats.alignments.bam_records import find_tag
 BX, VX, MI, SA, XC, MM, OLD_MM = (ord(name[0]) | ord(name[1]) << 8 for name in "BX VX MI SA Xc MM Mm".split())  # noqa: SIM905
 VALUE_AT = 3  # in a tag, after its name and type
 NO_TAG = 0  # in place of a hash
+# A barcode's hash times this, plus that of MI, is a hash of both. A plain sum or XOR collides for tags that count up.
+BARCODE_FACTOR = 0x1E3779B97F4A7C15
 
 _HAPLOTAG_LENGTH = len("A01C02B03D04")
 
@@ -54,7 +56,19 @@ def _is_unread(barcode: Array) -> bool:
 
 
 @shared_leaf
-def concatemer_of(data: Array, record: Any) -> int:
-    """A hash of MI, in which wf-pore-c keeps the name of the read that it cut up, or NO_TAG."""
+def molecule_of(data: Array, record: Any) -> int:
+    """A hash of MI, or NO_TAG. It numbers a barcode's molecules, or names the concatemer that a read was cut from."""
     start, end = find_tag(data, record, MI)
     return hash_bytes(data, start + VALUE_AT, end) | 1 if end else NO_TAG
+
+
+@shared_leaf
+def is_numbered(data: Array, record: Any) -> bool:
+    """Whether MI is a serial number, such as 12 or 12/A. Those start again in each lane, so they recur by chance."""
+    start, end = find_tag(data, record, MI)
+    if end == 0 or data[start + 2] != ord("Z"):
+        return end > 0
+    at = start + VALUE_AT
+    while ord("0") <= data[at] <= ord("9"):
+        at += 1
+    return bool(data[at] == 0 or data[at] == ord("/"))
