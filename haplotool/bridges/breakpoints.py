@@ -16,6 +16,7 @@ MIN_DEPTH_SHARE = 0.1  # of the depth at a gap's ends; less within it is a hole
 BREAKPOINT_BASES = 8  # alignments that are clipped at one breakpoint start or end this close together
 BREAKPOINT_SIGMAS, MIN_BREAKPOINT_READS = 6.0, 5  # how far their number must exceed chance
 MIN_CONTINUOUS_SHARE = 0.5  # of the gaps' bases; with less, the library is amplicons, a capture or RNA
+PILOT_STEP, MIN_PILOT_SHARE = 10, 0.1  # one chunk in so many is read first, and with a lower share no other is
 
 
 def continuous_gaps(sources: Sequence[ReadFile], gaps: Array, counts: Array, workers: Workers) -> Array:
@@ -24,12 +25,16 @@ def continuous_gaps(sources: Sequence[ReadFile], gaps: Array, counts: Array, wor
     chunks = np.split(order, np.flatnonzero(np.diff(gaps[order, 0] // CHUNK_BASES)) + 1) if len(gaps) else []
     excesses = np.abs(counts[..., 0] - counts[..., 1]).sum(1) / counts.sum((1, 2))
     is_continuous = np.zeros(len(gaps), np.bool_)
-    for chunk, verdicts in zip(
-        chunks, workers.map(functools.partial(_judge, sources, gaps, excesses), chunks), strict=True
-    ):
-        is_continuous[chunk] = verdicts
-    sizes = gaps[:, 1] - gaps[:, 0]
-    return is_continuous & (sizes[is_continuous].sum() >= MIN_CONTINUOUS_SHARE * sizes.sum())
+    sizes, judge = gaps[:, 1] - gaps[:, 0], functools.partial(_judge, sources, gaps, excesses)
+    pilot = chunks[PILOT_STEP // 2 :: PILOT_STEP]
+    others = [chunk for number, chunk in enumerate(chunks) if number % PILOT_STEP != PILOT_STEP // 2]
+    is_judged = np.zeros(len(gaps), np.bool_)
+    for some, least_share in ((pilot, MIN_PILOT_SHARE), (others, MIN_CONTINUOUS_SHARE)):
+        for chunk, verdicts in zip(some, workers.map(judge, some), strict=True):
+            is_continuous[chunk], is_judged[chunk] = verdicts, True
+        if sizes[is_continuous].sum() < least_share * sizes[is_judged].sum():
+            return np.zeros(len(gaps), np.bool_)
+    return is_continuous
 
 
 def _judge(sources: Sequence[ReadFile], gaps: Array, excesses: Array, chunk: Array) -> Array:

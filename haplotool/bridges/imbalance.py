@@ -13,7 +13,7 @@ import numpy as np
 
 from haplotool.bridges.breakpoints import continuous_gaps
 from haplotool.bridges.bridge import APART, Bridge, Bridging, Links, units_of
-from haplotool.core.arrays import Array
+from haplotool.core.arrays import Array, distinct
 from haplotool.core.calls import SNV, kinds_of
 from haplotool.core.evidence import Evidence
 from haplotool.core.kernels.jit import lean_kernel
@@ -116,7 +116,7 @@ def _count(evidence: Evidence, units: Array, sizes: Array, first_alleles: Array,
 def link_bins(bins: Bins) -> tuple[Array, Array]:
     """(links, 2) bins, from left to right, and the weights of the links. They form a forest of the units."""
     none = np.empty((0, 2), np.int64), np.empty(0)
-    if len(np.unique(bins.units)) < 2 or not (found := _segment(bins)):
+    if len(distinct(bins.units)) < 2 or not (found := _segment(bins)):
         return none
     p_second, p_first = found.states[:, :_N_SHARES].sum(1, float), found.states[:, -_N_SHARES:].sum(1, float)
     signs, errors = np.sign(p_first - p_second), (1 - np.abs(p_first - p_second)).clip(0) / 2
@@ -174,7 +174,7 @@ def _depth_changes(bins: Bins, steps: Array) -> Array:
 
     A loss of one haplotype and a gain of the same one can have shares that mirror each other, but never equal depths.
     """
-    log_depths = np.log(bins.depths / np.median(bins.depths)).clip(*LOG_DEPTHS[[0, -1]])
+    log_depths = np.log(bins.depths / np.sort(bins.depths)[len(steps) // 2]).clip(*LOG_DEPTHS[[0, -1]])
     variances = 1 / bins.counts.sum(1, keepdims=True) + DEPTH_SPREAD**2
     fits = np.exp(-((log_depths[:, None] - LOG_DEPTHS) ** 2 / (2 * variances)).clip(max=40), dtype=np.float32)
     fits += DEPTH_OUTLIERS * fits.mean(1, keepdims=True)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from haplotool.bridges.bridge import APART, Bridge, Links, units_of
-from haplotool.core.arrays import Array
+from haplotool.core.arrays import Array, distinct
 from haplotool.core.blocks import components_of
 from haplotool.core.kernels.jit import leaf, lean_kernel
 from haplotool.core.phasing import UNPHASED, PhasedContig
@@ -94,7 +94,7 @@ def _sure_groups(found: Orientation, units: Array, limits: Array) -> Array:
 
 def _main_sources(found: Orientation, pairs: Array, weights: Array, sources: Array) -> Array:
     """For each branch of the tree of links, the source that does most to hold it."""
-    tree, present = found.trees[0], np.unique(sources)
+    tree, present = found.trees[0], distinct(sources)
     meetings, support = tree.meetings(pairs), weights * found.signs[pairs[:, 0]] * found.signs[pairs[:, 1]]
     return present[np.argmax([tree.across(pairs, meetings, support * (sources == one)) for one in present], axis=0)]
 

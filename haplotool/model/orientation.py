@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array
+from haplotool.core.arrays import Array, distinct
 from haplotool.core.blocks import components_of, find_root, join
 from haplotool.core.kernels.jit import lean_kernel
 from haplotool.core.qualities import distance_of
@@ -90,7 +90,7 @@ def _grow(pairs: Array, weights: Array, n_units: int) -> tuple[Array, Array, lis
     while len(pairs):
         weights_now = weights * signs[pairs[:, 0]] * signs[pairs[:, 1]]
         ends, sums, bundles = _summed(groups[pairs], weights_now, n_units)
-        chosen = np.unique(greatest(ends.ravel(), np.repeat(np.abs(sums), 2)) >> 1)
+        chosen = distinct(greatest(ends.ravel(), np.repeat(np.abs(sums), 2)) >> 1)
         chosen = chosen[np.argsort(-np.abs(sums[chosen]), kind="stable")]
         used.append(pairs[greatest(bundles, weights_now * np.sign(sums)[bundles])[chosen]])
         # Each group stands twice, as it is and flipped. It is flipped if that copy is with the first of its new group.

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array
+from haplotool.core.arrays import Array, distinct
 from haplotool.core.kernels.jit import lean_kernel
 from haplotool.core.phasing import LOW_QUALITY, PHASED, UNPHASED, WEAK_LINK, first_of_groups
 from haplotool.core.qualities import quality_of_odds
@@ -105,7 +105,7 @@ def _place_cuts(links: _PairLinks, weak: Array, anchors: Array, positions: Array
         np.r_[sites.searchsorted(links.lefts[weak]), apart],
         np.r_[sites.searchsorted(links.rights[weak]), apart + 1],
     )
-    bounds = np.unique(np.r_[0, lefts + 1, rights, len(sites)])
+    bounds = distinct(np.r_[0, lefts + 1, rights, len(sites)])
     earliest = np.zeros(len(bounds), np.int64)
     np.maximum.at(earliest, bounds.searchsorted(rights) + 1, bounds.searchsorted(lefts + 1))
     previous = np.zeros(len(bounds), np.int64)

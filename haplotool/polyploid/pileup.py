@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array, offsets_of
+from haplotool.core.arrays import Array, distinct, offsets_of
 from haplotool.core.evidence import NEW_ALIGNMENT, REVERSE_STRAND, Evidence
 from haplotool.core.kernels.jit import leaf, lean_kernel
 from haplotool.core.ploidy import MAX_PLOIDY
@@ -63,7 +63,7 @@ def lay_out(evidence: Evidence, n_sites: int, ploidy: int) -> SlotLayout:
     if depths_of(firsts, lasts + 1, n_sites).max() > n_slots:
         # Depth counts haplotypes, so the choice must not look at alleles. Those over a thin link are likeliest to stay.
         thinnest = np.minimum.reduceat(depths_of(firsts, lasts, n_sites), np.column_stack([firsts, lasts]).ravel())[::2]
-        rows = np.union1d(select_fragments(evidence, n_sites, n_slots, -draws * thinnest), rows[firsts == lasts])
+        rows = distinct(np.r_[select_fragments(evidence, n_sites, n_slots, -draws * thinnest), rows[firsts == lasts]])
     rows = rows[np.lexsort((draws[rows], firsts[rows] == lasts[rows], firsts[rows]))]  # lone entries fill what is left
     slots = np.empty(len(rows), np.int64)
     _assign_slots(firsts[rows], lasts[rows], np.full(n_slots, -1), slots)

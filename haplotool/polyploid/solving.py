@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from haplotool.core.arrays import Array
+from haplotool.core.arrays import Array, distinct
 from haplotool.core.calls import N_KINDS
 from haplotool.core.workers import Workers
 from haplotool.polyploid.misfits import find_stretches
@@ -40,7 +40,7 @@ def solve(
         if not changed.any():
             break
         changed[1:] |= changed[:-1]  # the link after a stretch may need a switch
-        solver.converge(np.unique(np.flatnonzero(changed) // PART_SITES))
+        solver.converge(distinct(np.flatnonzero(changed) // PART_SITES))
     solver.sweep_parts(every, STORE_ODDS)
     return solver.solution, solver.set_aside
 

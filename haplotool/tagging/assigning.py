@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array, join_records
+from haplotool.core.arrays import Array, distinct, join_records
 from haplotool.core.qualities import NATS_PER_PHRED
 from haplotool.evidence.reads.libraries.barcode_checks import are_molecules
 from haplotool.evidence.reads.libraries.kinds import BARCODES, CONCATEMERS, LIGATION_PAIRS, MAX_FRAGMENT_BASES
@@ -87,7 +87,7 @@ def assign(
     assigned = FragmentAssignments(
         assignments.take(best), fragments.take(best), own[best], *(each[best] for each in likelihoods[3:])
     )
-    return assigned, molecules, np.unique(groups[own[has_barcode & ~is_kept]])
+    return assigned, molecules, distinct(groups[own[has_barcode & ~is_kept]])
 
 
 def distribute(

@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from haplotool.core.arrays import Array, gather_rows, join_records, offsets_of
+from haplotool.core.arrays import Array, distinct, gather_rows, join_records, offsets_of
 from haplotool.core.workers import Workers
 from haplotool.evidence.reads.alleles.error_model import fit_models
 from haplotool.evidence.reads.alleles.observe import Observations, observe
@@ -98,7 +98,7 @@ def by_stretch(parts: Iterable[Scored]) -> Iterator[Scored]:
     current = -1
     for part in parts:
         stretches = part.identities["start"] >> STRETCH_BITS
-        for stretch in np.unique(stretches).tolist():
+        for stretch in distinct(stretches).tolist():
             if stretch != current and waiting:
                 whole, waiting = Scored.join(waiting), []
                 yield whole

@@ -65,7 +65,8 @@ class Catalogue:
         with self._lock:
             if sample not in self._libraries:
                 new = [pair for pair in self._samples[sample].files if pair[0] not in self._surveys]
-                self._surveys.update(workers.map(self._survey, new))
+                within_file = workers if len(new) == 1 else ALONE  # a pool's thread must not wait for the pool
+                self._surveys.update(workers.map(lambda source: self._survey(source, within_file), new))
                 self._libraries[sample] = libraries = self._collect(self._samples[sample])
                 self._note_libraries(sample, libraries.table)
             return self._libraries[sample]
@@ -88,11 +89,11 @@ class Catalogue:
         if len(groups):
             self._note(_DISCORDANT_BARCODES, sample, np.bincount(groups) > 0)
 
-    def _survey(self, source: tuple[Alignments, ReadFilter]) -> tuple[Alignments, Survey]:
+    def _survey(self, source: tuple[Alignments, ReadFilter], workers: Workers) -> tuple[Alignments, Survey]:
         file, reads = source
         numbers = {name: number for number, name in enumerate(file.header.read_groups)}
         untagged = OTHER_SAMPLE if reads.default_group == OTHER_SAMPLE else 0
-        return file, survey(file, ReadFilter.of(numbers, untagged, reads.min_mapping_quality), self._reference)
+        return file, survey(file, ReadFilter.of(numbers, untagged, reads.min_mapping_quality), self._reference, workers)
 
     def _collect(self, reads: SampleReads) -> SampleLibraries:
         size = len(reads.groups)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array, offsets_of
+from haplotool.core.arrays import Array, distinct, offsets_of
 from haplotool.core.evidence import Evidence
 from haplotool.core.workers import Workers
 from haplotool.evidence.contacts import Contacts
@@ -132,4 +132,4 @@ def _link_barcodes(
             passed += [links] * is_passed
     if len(passed) > 1:
         passed = [_BarcodeLinks.of(found.alignments, barcodes, np.flatnonzero(is_kept))]
-    return passed[0] if passed else None, np.unique(groups[(barcodes != NO_TAG) & ~is_kept])
+    return passed[0] if passed else None, distinct(groups[(barcodes != NO_TAG) & ~is_kept])

@@ -4,7 +4,6 @@ The genome is cut into equal parts, and the first reads of each part are taken, 
 neither on the calls, nor on the contigs and samples that a run selects, nor on the file's format.
 """
 
-import contextlib
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
@@ -13,6 +12,7 @@ import numpy as np
 
 from haplotool.core.arrays import Array, join_records, offsets_of
 from haplotool.core.errors import InputError
+from haplotool.core.workers import Workers
 from haplotool.evidence.reads.alleles.error_counts import COUNTS, count_errors, mark_contexts
 from haplotool.evidence.reads.libraries.recognition import SIGHTING, recognise, sight
 from haplotool.evidence.reads.read_filter import ReadFilter
@@ -38,17 +38,27 @@ class Survey(NamedTuple):
     is_settled: Array  # enough of its reads were seen, or all
 
 
-def survey(file: Alignments, reads: ReadFilter, reference: Reference | None) -> Survey:
+class _Part(NamedTuple):
+    counts: Array
+    sightings: list[Array]
+
+
+def survey(file: Alignments, reads: ReadFilter, reference: Reference | None, workers: Workers) -> Survey:
     """`reads` numbers the read groups in the order of the header."""
-    sampler = _Sampler(file, reads, reference)
+    sampler, n_groups = _Sampler(file, reads, reference), max(len(file.header.read_groups), 1)
     edges = [int(sampler.origins[-1]) * part // N_PARTS for part in range(N_PARTS + 1)]
-    n_exhausted = 0
-    for start, end in pairwise(edges):
-        # A fault counts only where the run needs the reads. The reference of a CRAM may lack the other contigs.
-        with contextlib.suppress(InputError):
-            n_exhausted += sampler.sample(start, end)
-    libraries = recognise(join_records(sampler.sightings, SIGHTING), len(sampler.counts))
-    return Survey(libraries, sampler.counts, (libraries["n_sampled"] >= MIN_SURVEYED) | (n_exhausted == N_PARTS))
+
+    def sample(stretch: tuple[int, int]) -> tuple[_Part, bool]:
+        part = _Part(np.zeros(n_groups, COUNTS), [])
+        try:
+            return part, sampler.sample(*stretch, part)
+        except InputError:  # a fault counts only where the run needs the reads: a CRAM's reference may lack a contig
+            return part, False
+
+    parts, are_exhausted = zip(*workers.map(sample, pairwise(edges)), strict=True)
+    counts = np.sum([part.counts.view(np.int64) for part in parts], axis=0).view(COUNTS)
+    libraries = recognise(join_records((each for part in parts for each in part.sightings), SIGHTING), n_groups)
+    return Survey(libraries, counts, (libraries["n_sampled"] >= MIN_SURVEYED) | all(are_exhausted))
 
 
 class _Sampler:
@@ -59,12 +69,10 @@ class _Sampler:
         self._names = ContigNames(reference.name, reference.lengths, file.header.lengths) if reference else None
         self._contigs = list(file.header.lengths)
         self.origins = offsets_of(np.array(list(file.header.lengths.values()), np.int64))
-        self.counts = np.zeros(max(len(file.header.read_groups), 1), COUNTS)
-        self.sightings: list[Array] = []
 
-    def sample(self, start: int, end: int) -> bool:
-        """Take the first reads that start between two places. Returns whether those were all."""
-        factor = min(len(self.counts), MAX_GROUP_FACTOR)
+    def sample(self, start: int, end: int, part: _Part) -> bool:
+        """Add to `part` the first reads that start between two places. Returns whether those were all."""
+        factor = min(len(part.counts), MAX_GROUP_FACTOR)
         n_reads, n_bases, n_contigs = factor * MAX_READS, factor * MAX_BASES, MAX_CONTIGS
         for number in range(self.origins.searchsorted(start, "right") - 1, self.origins.searchsorted(end)):
             contig, origin, compared = self._contigs[number], int(self.origins[number]), None
@@ -72,7 +80,7 @@ class _Sampler:
                 totals = np.cumsum(records["n_bases"].clip(max=MAX_COUNTED_BASES))
                 taken = records[: min(n_reads, 1 + int(totals.searchsorted(n_bases)))]
                 compared = compared or self._stretch(contig, int(taken["start"][0]))
-                self._take(Batch(data, taken), origin, *compared)
+                self._take(Batch(data, taken), origin, part, *compared)
                 n_reads, n_bases = n_reads - len(taken), n_bases - int(totals[len(taken) - 1])
                 if min(n_reads, n_bases) <= 0:
                     return False
@@ -100,9 +108,9 @@ class _Sampler:
         mark_contexts(bases, no_variants, no_variants, runs)
         return bases, runs, start
 
-    def _take(self, batch: Batch, origin: int, bases: Array, runs: Array, start: int) -> None:
-        self.sightings.append(seen := sight(batch, self._reads, 0, int(self.origins[-1])))
+    def _take(self, batch: Batch, origin: int, part: _Part, bases: Array, runs: Array, start: int) -> None:
+        part.sightings.append(seen := sight(batch, self._reads, 0, int(self.origins[-1])))
         seen["start"] += origin
         seen["end"] += origin
         if batch.records["start"][0] < start + len(bases):
-            count_errors(batch.data, batch.records, self._reads, bases, runs, start, self.counts)
+            count_errors(batch.data, batch.records, self._reads, bases, runs, start, part.counts)

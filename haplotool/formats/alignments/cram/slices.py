@@ -7,7 +7,7 @@ from collections.abc import Hashable, Iterator
 
 import numpy as np
 
-from haplotool.core.arrays import Array
+from haplotool.core.arrays import Array, distinct
 from haplotool.core.limits import max_open_files
 from haplotool.formats.alignments.bam_records import Batch
 from haplotool.formats.alignments.bam_slices import Slice
@@ -47,7 +47,7 @@ class CramSlices:
     def __init__(self, cram: Cram, index_path: str) -> None:
         self._cram, self._index_path = cram, index_path
         entries = read_cram_index(cram.name, cram.path, index_path)
-        self._offsets = np.r_[np.unique(entries["container"]), os.path.getsize(cram.path)]
+        self._offsets = np.r_[distinct(entries["container"]), os.path.getsize(cram.path)]
         self._entries = entries[np.argsort(entries["contig"], kind="stable")]
         self._contigs = np.ascontiguousarray(self._entries["contig"])
         self._n_entries = np.bincount(
@@ -68,7 +68,7 @@ class CramSlices:
         entries = self._entries[slice(*np.searchsorted(self._contigs, [contig, contig + 1]))]
         before = np.searchsorted(starts, entries["start"] + entries["span"])  # spans that start before each one's end
         touched = (before > 0) & (np.maximum.accumulate(ends)[before - 1] >= entries["start"])
-        numbers = np.unique(np.searchsorted(self._offsets, entries["container"][touched]))
+        numbers = distinct(np.searchsorted(self._offsets, entries["container"][touched]))
         is_shared = self._n_entries[numbers] > MAX_UNSHARED_ENTRIES
         is_cut = (np.diff(numbers) > 1) | (np.diff(self._offsets[numbers] // SLICE_BYTES) > 0)
         runs = np.split(numbers, np.flatnonzero(is_cut | is_shared[1:] | is_shared[:-1]) + 1) if len(numbers) else []
