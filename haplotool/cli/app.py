@@ -16,6 +16,7 @@ from haplotool.cli.sections import COMMAND_SECTIONS, SectionedGroup
 from haplotool.cli.signals import StopSignals
 from haplotool.core.errors import HaplotoolError, UsageError
 from haplotool.core.limits import allow_more_open_files, shortage_behind
+from haplotool.core.memory import return_large_arrays
 from haplotool.core.version import __version__
 from haplotool.display.progress import say
 
@@ -120,6 +121,7 @@ def main() -> NoReturn:
     gc.set_threshold(GARBAGE_OBJECTS)
     _open_standard_streams()
     allow_more_open_files()
+    return_large_arrays()
     log.addHandler(_Messages())
     log.setLevel(logging.INFO)
     signals = StopSignals()

@@ -108,7 +108,8 @@ class SiteTerms(NamedTuple):
 
     @classmethod
     def empty(cls, n_sites: int) -> "SiteTerms":
-        return cls(np.empty((n_sites, N_NOISES)), np.empty(n_sites), np.empty(n_sites), np.full(n_sites, 0.5))
+        noises = np.empty((n_sites, N_NOISES), np.float32)
+        return cls(noises, np.empty(n_sites), np.empty(n_sites), np.full(n_sites, 0.5))
 
 
 def generic_false_odds(penalties: Array, floor: Array | float = MIN_FALSE_ODDS[0]) -> Array:

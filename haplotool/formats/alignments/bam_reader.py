@@ -1,7 +1,7 @@
 """Batches of records from a range of a BAM file."""
 
-import threading
 from collections.abc import Iterator
+from typing import ClassVar
 
 import numpy as np
 
@@ -17,9 +17,9 @@ _RECORDS_PER_BATCH = 1 << 13
 
 
 class _Buffers:
-    """Arrays that one reader at a time uses. They are kept per thread, since fresh pages are slow to touch."""
+    """Arrays that one reader at a time uses. They are kept for the next, since fresh pages are slow to touch."""
 
-    _idle = threading.local()
+    _idle: ClassVar[list["_Buffers"]] = []
 
     def __init__(self) -> None:
         self.packed = np.empty(PACKED_BYTES, np.uint8)
@@ -28,10 +28,13 @@ class _Buffers:
 
     @classmethod
     def borrow(cls) -> "_Buffers":
-        return vars(cls._idle).pop("buffers", None) or cls()
+        try:
+            return cls._idle.pop()
+        except IndexError:
+            return cls()
 
     def give_back(self) -> None:
-        self._idle.buffers = self
+        self._idle.append(self)
 
     def carry_over(self, unfinished: Array) -> None:
         """Put the start of a record first, with room for a batch after it."""
