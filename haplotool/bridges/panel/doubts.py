@@ -37,7 +37,7 @@ def mark_doubtful(panel: PanelRows, samples: Iterable[Calls]) -> None:
     has_other_strand |= _log_likelihood_ratio(carried) + _log_likelihood_ratio(panel.tally["uncalled"][0]) >= (
         MIN_LOG_LIKELIHOOD_RATIO
     )
-    is_doubtful = palindromic & (has_other_strand | ((table["spelling"] & EXCHANGED != 0) & ~has_exchanges))
+    is_doubtful = palindromic & (has_other_strand | ((table["spelling"] & EXCHANGED != 0) & (not has_exchanges)))
     if has_exchanges:  # within a repeat, an insertion with its alleles exchanged is a valid deletion
         is_doubtful |= _flags(panel, panel.row_of[wanted.edits[wanted.kinds == SHIFTED]])
     if has_exchanges or has_other_strand:  # no call tells which allele of the other records the sample has
