@@ -142,7 +142,9 @@ class GenesByContig:
             raise self._none_shared(self._met)
         if others := {name: own for name, own in self._genes.items() if name not in self._met.values()}:
             n_genes = sum(map(len, others.values()))
-            log.info("Genes left out, since the VCF has no record on %s: %s.", listing(others, 3), f"{n_genes:,}")
+            log.info(
+                "The VCF has no record on %s, so the genes there are left out (%s).", listing(others, 3), f"{n_genes:,}"
+            )
 
     def _none_shared(self, contigs: dict) -> InputError:
         return self._names.none_shared(contigs, self._vcf.path)

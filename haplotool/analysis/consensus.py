@@ -99,8 +99,8 @@ def consensus(
                     own.phasing.cut(np.flatnonzero(own.phasing.link_qualities < min_link_quality))
                     yield from speller.sequences(own, contig, targets)
     for reason, count in left_out.items():
-        message = "%s calls %s, and were not applied. Each record's line lists them as `%s`."
-        log.warning(message, f"{count:,}", _WARNINGS[reason], reason)
+        message = "Calls that %s were not applied (%s). Each record's line lists them as `%s`."
+        log.warning(message, _WARNINGS[reason], f"{count:,}", reason)
 
 
 def _targets(

@@ -104,8 +104,10 @@ def alleles_by_gene(
         phased, too_large, n_calls, n_named = PhasedVcfs(reader, samples, gene_field), set(), 0, 0
         listed = None if genes is None else GenesByContig(genes, reader)
         wanted = None if candidates is None else _CandidateAlleles(candidates, reader)
+        has_pairs = has_phase = False
         for contig, every in phased.contigs():
             for own in every:
+                has_phase |= bool(own.phasing.is_phased.any())
                 sites, alleles = _alt_alleles(own.phasing, wanted.on(contig) if wanted else None)
                 n_calls, n_named = n_calls + len(sites), n_named + len(own.annotated)
                 for name, span, members in _genes_of(own, listed, contig):
@@ -113,12 +115,17 @@ def alleles_by_gene(
                     if len(chosen) > max_calls:
                         too_large.add(name)
                     elif len(chosen) > 1:
+                        has_pairs = True
                         yield GeneAlleles(own.sample, name, contig, span, own.phasing, sites[chosen], alleles[chosen])
         if listed:
             listed.check_at_end()
         elif n_calls and not n_named and gene_field and gene_field.split("/")[0] not in reader.header.declared("INFO"):
             remedy = f"Choose among {listing(reader.header.declared('INFO')) or 'none'}, or give --genes."
             raise InputError(vcf, f"no record has INFO/{gene_field}", remedy)
+    if has_pairs and not has_phase:
+        log.warning("No call of %s is phased. Run `haplotool phase` first, and give its output.", vcf)
+    if not has_pairs and not too_large:
+        log.info("No gene has two of the heterozygous alleles (%s in all), so there is no pair.", f"{n_calls:,}")
     if too_large:
         message = (
             "%s: left out, with over %s heterozygous calls. Name the calls of interest with --candidates, filter the "

@@ -59,7 +59,7 @@ def _row(pair: AllelePair, numbers: dict[tuple[int, str, str], int]) -> list[str
         likelier = f" {CIS if p_cis > 0.5 else TRANS}" * (pair.relation == UNKNOWN)
         probability = "-" if p_cis == 0.5 else probability_text(max(p_cis, 1 - p_cis)) + likelier
     return [
-        *(f"{numbers[at, ref, alt]}: {at:,} {shortened(ref)}>{shortened(alt)}" for at, ref, alt in alleles),
+        *(f"({numbers[at, ref, alt]}) {at:,} {shortened(ref)}>{shortened(alt)}" for at, ref, alt in alleles),
         *(pair.relation, probability, (pair.evidence or "-").replace("_", " ").replace(",", ", ")),
         ", ".join(each or "unknown" for each in (pair.origin1, pair.origin2)) if pair.origin1 or pair.origin2 else "-",
     ]

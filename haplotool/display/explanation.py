@@ -100,6 +100,9 @@ def _pair_verdict(pair: Pair, one: Site, other: Site) -> Iterator[str]:
             else f" The likelier is {likelier}, at {probability_text(probability)}."
         )
         yield f"{UNKNOWN}: {pair.explanation}{tendency}"
+        for site in (one, other):
+            if site.matrix.reads and site.heterozygosity is not None and site.heterozygosity < 0.5:
+                yield f"Of {_alt_name(site)}: {site.explanation}"
     if pair.evidence:
         yield f"They are linked by {' and '.join(_EVIDENCE.get(name, name) for name in pair.evidence)}."
     if origins := [f"{_alt_name(site)} is {site.origin}" for site in (one, other) if site.origin]:
@@ -125,7 +128,7 @@ def _facts(site: Site) -> Iterator[tuple[str, str]]:
         names = (_allele_name(site.ref, text) if text != site.ref else shortened(text) for text in site.alleles)
         yield "alleles", "; ".join(f"{at} is {name}, in {_reads(counts[str(at)])}" for at, name in enumerate(names))
     if site.genospectrum:
-        spectrum = "0/0 {0:.2f}, 0/1 {2:.2f}, 1/1 {1:.2f}".format(*site.genospectrum)
+        spectrum = "fit to the caller: 0/0 {0:.2f}, 0/1 {2:.2f}, 1/1 {1:.2f}".format(*site.genospectrum)
         updated = f"; with the reads, heterozygous at {probability_text(site.heterozygosity or 0)}"
         yield "GenoSpectrum", spectrum + updated * bool(site.matrix.reads)
 

@@ -1,6 +1,7 @@
 """`phase`, from files to files: VCF -> sites -> evidence -> phase -> VCF, one contig after another."""
 
 import contextlib
+import logging
 from collections.abc import Sequence
 
 from haplotool.core.errors import InputError
@@ -20,6 +21,8 @@ from haplotool.phasing.sample import Phaser
 from haplotool.phasing.sources import SourceFiles, open_sources
 from haplotool.phasing.summary import PhaseSummary, SampleSummary, add_counts
 from haplotool.phasing.warnings import warn
+
+log = logging.getLogger(__name__)
 
 # One contig's serial steps overlap the parallel ones of others. Each that runs costs its memory.
 MIN_CONTIGS_AT_ONCE, THREADS_PER_CONTIG = 2, 4
@@ -97,6 +100,8 @@ def _phase_files(
         calls = stack.enter_context(MergedVcfs(vcf, inputs.extra_vcfs, options.samples))
         calls.workers = workers
         sources = open_sources(calls, inputs, options, stack, files.recombination_list is not None)
+        if files.de_novo and not sources.pedigree.has_trio:
+            log.warning("No child has both parents in the VCF, so --de-novo will list no mutation.")
         tagged = read_outputs(files, calls, sources.reads, options, command, workers, stack)
         outputs = Outputs(files, calls, _fields(inputs, options), tagged, options, command, stack)
         totals = _phase_all(calls, inputs, Phaser(sources, options, workers, progress, clock), outputs)

@@ -31,7 +31,7 @@ def ask(folder, reads=(), calls=CALLS, genes=GENES):
 def test_a_row_for_each_phase_set_of_each_gene(tmp_path, caplog):
     with caplog.at_level(logging.INFO):
         rows = ask(tmp_path)
-    assert "no record on chr2: 1." in caplog.text
+    assert "no record on chr2, so the genes there are left out (1)." in caplog.text
     assert [(row.gene, row.phase_set, row.heterozygous, row.phased, row.fully_phased) for row in rows] == [
         ("whole", "100", 2, 2, True),
         ("split", "100", 4, 2, False),

@@ -203,3 +203,10 @@ def test_the_table_has_the_rows_of_the_function(thin, tmp_path):
     expected = [row.cis_probability for row in haplotool.pairs(tmp_path / "o.bcf", genes=genes)]
     assert [float(row["cis_probability"]) for row in read_table(tmp_path / "pairs.tsv")] == expected
     assert len(set(expected)) > 4
+
+
+def test_it_says_why_there_is_no_answer(ask, caplog):
+    caplog.set_level("INFO")
+    assert relations(ask([ours(100, "0|1"), ours(200, "0|1")])) == "cis" and not caplog.text
+    assert relations(ask([snv(100), snv(200)])) == "unknown" and "Run `haplotool phase` first" in caplog.text
+    assert not ask([ours(100, "0|1")]) and "(1 in all), so there is no pair" in caplog.text

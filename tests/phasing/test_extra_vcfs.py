@@ -89,10 +89,11 @@ def test_an_only_sample_is_matched_whatever_its_name(tmp_path, caplog):
     assert "taking its only sample, SAMPLE, to be sample" in caplog.text
 
 
-def test_samples_are_matched_by_name_and_the_others_kept(tmp_path):
+def test_samples_are_matched_by_name_and_the_others_kept(tmp_path, caplog):
     main = vcf_text([snv(100, "0/1\t0/1"), snv(2500, "0/1\t1/1")], samples=["sample", "other"])
     _, extra = phase(tmp_path, main, vcf_text([replace(SV, calls="1|0\t0/1")], samples=["third", "sample"]))
     assert extra.calls(0) == [{"GT": "1|0"}]
+    assert "the calls of third are copied and not phased" in caplog.text
     assert extra.calls(1)[0]["PS"] == "100"
 
 

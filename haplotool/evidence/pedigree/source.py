@@ -74,6 +74,10 @@ class Pedigree(Source):
     def children(self) -> Collection[str]:
         return self._families.keys()
 
+    @property
+    def has_trio(self) -> bool:
+        return any(map(all, self._families.values()))
+
     def relatives(self, samples: Collection[str]) -> list[str]:
         """Everyone in a family with one of the samples, and their brothers and sisters."""
         trios = [(child, *filter(None, parents)) for child, parents in self._families.items()]

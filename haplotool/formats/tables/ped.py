@@ -259,7 +259,11 @@ def _note_oddities(path: FilePath, child: _Person, people: dict[str, _Person], s
     if not any(name in samples for name in family):
         return
     if absent := [name for name in family if name not in samples]:
-        log.info("%s, line %d: going on without %s, whom the VCF lacks.", path, child.line, listing(absent))
+        folded = set(map(str.casefold, absent))
+        alike = [name for name in samples if name.casefold() in folded]
+        message = "%s, line %d: going on without %s, whom the VCF lacks." + " It has %s: case matters." * bool(alike)
+        details = [listing(absent), listing(alike)][: 1 + bool(alike)]
+        log.log(logging.WARNING if alike else logging.INFO, message, path, child.line, *details)
     for parent, role, other_sex in zip(child.parents, Parents._fields, (_FEMALE, _MALE), strict=True):
         if parent in people and people[parent].sex in other_sex:
             message = "%s, line %d: %s is given as the %s of %s, but is listed as %s. Are the columns swapped?"

@@ -139,11 +139,18 @@ def _place(record: tuple[int, int, bytes]) -> tuple[int, int]:
 def _match_samples(extra: VcfReader, names: Sequence[str], chosen: Sequence[str]) -> list[int | None]:
     """For each sample of the main VCF, its column in the extra one."""
     own = {extra.header.samples[number]: number for number in extra.header.sample_numbers([], extra.path)}
-    candidates = chosen or names
-    if not own.keys() & set(names) and len(own) == len(candidates) == 1:
+    candidates, known = chosen or names, set(names)
+    if not own.keys() & known and len(own) == len(candidates) == 1:
         log.info("%s: taking its only sample, %s, to be %s.", extra.path, *own, *candidates)
         own = {candidates[0]: 0}
-    if not own.keys() & set(names):
+    if not own.keys() & known:
         cause = f"its samples are {listing(own)}, but the main VCF's are {listing(names)}"
-        raise InputError(extra.path, cause, "Rename them with `bcftools reheader -s`, or choose one with --sample.")
+        remedy = "Name them as there with `bcftools reheader -s`, or keep only one with `bcftools view -s`."
+        raise InputError(extra.path, cause, remedy + " Choose the main VCF's with --sample." * (len(candidates) > 1))
+    if unmatched := [name for name in own if name not in known]:
+        message = (
+            "%s: the calls of %s are copied and not phased, since the main VCF has no such sample. If they are a "
+            "tumour's, keep only its column with `bcftools view -s`."
+        )
+        log.warning(message, extra.path, listing(unmatched))
     return [own.get(name) for name in names]

@@ -95,3 +95,8 @@ def test_errors(tmp_path, text, message):
 def test_a_female_father_is_pointed_out(tmp_path, caplog):
     read(tmp_path, "f kid mum dad 1 2\nf mum 0 0 2 1\n")
     assert "Are the columns swapped?" in caplog.text
+
+
+def test_a_name_in_another_case_is_warned_of(tmp_path, caplog):
+    assert not all(read(tmp_path, "f kid Dad mum\n")["kid"])
+    assert "without Dad, whom the VCF lacks. It has dad" in caplog.text
