@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array, join_records
+from haplotool.core.arrays import Array, gather_rows, join_records
 from haplotool.core.calls import CALL, Calls
 from haplotool.core.phasing import PhasedContig
 from haplotool.evidence.reads.alleles.stretches import FetchBases
@@ -50,7 +50,9 @@ class CallCollector:
         n_rows, n_penalties = scan_calls(lines, self.column, self._filter, scan)
         table, offsets = join_records([scan.table[:n_rows]], CALL), scan.text_offsets[: 3 * n_rows + 1].copy()
         starts, ends = (lines.starts[table["record"], column].astype(np.int64) for column in (REF, ALT + 1))
-        alleles, numbers = allele_lists(Spans.within(lines.text.data, starts, ends - 1))
+        # Only these columns are copied, since the whole text grows with the number of samples.
+        bounds, places = gather_rows(np.column_stack([starts, ends]).ravel(), 2 * np.arange(n_rows))
+        alleles, numbers = allele_lists(Spans.within(lines.text[places].data, bounds[:-1], bounds[1:] - 1))
         texts, penalties = scan.texts[: offsets[-1]].tobytes(), scan.genotype_penalties[:n_penalties].copy()
         n_polyploid = np.count_nonzero(scan.is_polyploid & (scan.verdicts < HOMOZYGOUS))
         return ScannedChunk(Calls(table, offsets, texts, penalties, alleles[numbers]), scan.verdicts, int(n_polyploid))
