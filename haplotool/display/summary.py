@@ -1,7 +1,13 @@
 """The closing table of `phase` and `extract`."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from haplotool.display.progress import say, show_summary
-from haplotool.phasing.summary import PhaseSummary, SampleSummary
+
+if TYPE_CHECKING:
+    from haplotool.phasing.summary import PhaseSummary, SampleSummary
 
 _COHORT_HEADINGS = ["sample", "heterozygous", "phased", "blocks", "N50", "reads", "foreign", "conflicts"]
 

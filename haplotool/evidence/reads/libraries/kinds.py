@@ -1,10 +1,14 @@
 """The kinds of library, and the option that names them."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Sequence
+from typing import TYPE_CHECKING
 
 from haplotool.core.errors import UsageError
-from haplotool.evidence.reads.read_groups import ReadGroup
-from haplotool.formats.variants.header import listing
+
+if TYPE_CHECKING:
+    from haplotool.evidence.reads.read_groups import ReadGroup
 
 KINDS = ("ordinary", "mate-pairs", "ligation-pairs", "concatemers", "barcodes")
 ORDINARY, MATE_PAIRS, LIGATION_PAIRS, CONCATEMERS, BARCODES = range(5)
@@ -15,6 +19,8 @@ MAX_SPLIT_GAP = 100_000  # bases between parts of a read; farther ones are more 
 
 def given_kinds(choices: Sequence[str], groups: Collection[ReadGroup]) -> dict[ReadGroup, int]:
     """The kind of each read group that a choice of `--library` applies to. The narrowest choice counts."""
+    from haplotool.formats.variants.header import listing  # `--help` imports this module, and must not load numpy
+
     chosen = {}
     for choice in choices:
         name, is_for_some, kind = choice.rpartition("=")
