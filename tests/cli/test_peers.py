@@ -106,6 +106,7 @@ def test_longphase_uses_reads_of_any_mapping_quality_above_0_and_writes_pq(tmp_p
     bam, genome = write_alignments(tmp_path / "in.bam", sam_text(reads)), write_fasta(tmp_path / "ref.fa")
     calls, common = write_vcf(tmp_path / "in.vcf", vcf_text([one, other])), f"-b {bam} -r {genome} -o {tmp_path}/out"
     run_here(*ours(f"longphase phase -s {calls} {common} -q 2").split())
+    assert ours(f"longphase phase -s {calls} {common} -q 2").count("--mapping-quality") == 1
     assert Result((tmp_path / "out.vcf").read_bytes()).phase == "0/1 0/1"
     run_here(*ours(f"longphase phase -s {calls} {common}").split())
     assert Result((tmp_path / "out.vcf").read_bytes()).phase == "0|1 1|0"

@@ -18,7 +18,7 @@ from haplotool.cli.peers.translation import (
 from haplotool.core.errors import UsageError
 
 _DEFAULT_PREFIX = "result"
-_DEFAULT_MAPPING_QUALITY = "--mapping-quality=1"  # -q comes later among our arguments, and so overrides it
+_DEFAULT_MAPPING_QUALITY = "--mapping-quality=1"
 _NO_MODCALL = "Leave that step out: methylation is read from the MM and ML tags of the alignments."
 
 
@@ -27,7 +27,8 @@ def _inputs(given: Given, files: list[str]) -> list[str]:
     alignments = [*given.get("--bam-file", ()), *files]
     if "--snp-file" not in given or not alignments:
         raise UsageError("Give the VCF with -s, and the alignments with -b.")
-    return [given["--snp-file"][-1], *alignments, "--ignore-read-groups", "--no-index", _DEFAULT_MAPPING_QUALITY]
+    quality = [] if "--mappingQuality" in given or "--qualityThreshold" in given else [_DEFAULT_MAPPING_QUALITY]
+    return [given["--snp-file"][-1], *alignments, "--ignore-read-groups", "--no-index", *quality]
 
 
 def _prefix(given: Given) -> str:
