@@ -11,6 +11,7 @@ import typer
 
 from haplotool.core.errors import UsageError
 from haplotool.evidence.reads.libraries.kinds import KINDS
+from haplotool.formats.output import MAX_COMPRESSION_LEVEL
 
 log = logging.getLogger(__name__)
 
@@ -96,7 +97,7 @@ CompressionLevel = Annotated[
     typer.Option(
         metavar="N",
         min=0,
-        max=9,
+        max=MAX_COMPRESSION_LEVEL,
         help="How hard to compress: 0 for a pipe, 1 for speed, 9 for size. Default: about 5.",
     ),
 ]

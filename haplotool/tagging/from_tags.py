@@ -70,7 +70,7 @@ def _tagged_fragments(
     """Those with HP 1 or 2, each one's PS, and the probability that it is from haplotype 1."""
 
     def with_tags(source: int, batch: Batch, found: Observations) -> tuple[Observations, Array]:
-        found, tags = join_observations([found]), np.empty((3, len(found.alignments)), np.int64)
+        found, tags = found.compact(), np.empty((3, len(found.alignments)), np.int64)
         _read_tags(Batch(batch.data, batch.records.take(found.alignments["record"])), tags)
         found.alignments["key"] ^= file_salt(source) ^ tags[0] << 32 ^ tags[1]  # parts with other tags stay apart
         return found, tags

@@ -109,10 +109,7 @@ class _Scorer:
         found = observe(batch, reads, windows, self._models)
         n_by_group = np.bincount(found.alignments["group"], minlength=len(self._kinds))
         watched = self._watch(number, batch, found) if self._watch else None
-        if self._has_ligations:
-            found = key_ligations(batch, found, self._kinds, windows.positions)
-        else:
-            found = Observations(*(each.view(np.uint8).copy().view(each.dtype) for each in found))  # without spare room
+        found = key_ligations(batch, found, self._kinds, windows.positions) if self._has_ligations else found.compact()
         found.alignments["key"] ^= file_salt(number)
         records, barcodes = found.alignments["record"], np.empty(0, np.int64)
         if self._has_barcodes:

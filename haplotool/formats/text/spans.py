@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from haplotool.core.arrays import Array
+from haplotool.core.arrays import Array, distinct
 from haplotool.formats.text.lines import Lines
 
 _WORD = 8  # bytes
@@ -44,8 +44,7 @@ class Spans:
         short = self.ends - self.starts <= _PACKED_BYTES
         codes = np.empty(len(short), np.int64)
         packed = self._take(short)._packed(0)
-        keys = np.sort(packed)  # with a search among the few distinct ones, far quicker than np.unique's argsort
-        keys = keys[np.diff(keys, prepend=-1) != 0]
+        keys = distinct(packed)  # with a search among these few, far quicker than np.unique's argsort
         codes[short] = keys.searchsorted(packed)
         texts = [word[: word[-1]] for word in (key.to_bytes(_WORD, "little") for key in keys.tolist())]
 

@@ -48,6 +48,10 @@ class Observations(NamedTuple):
     skipped: Array  # per SKIP_REASONS: the records over a site that did not count
     unlisted: Array = np.empty(0, UNLISTED)
 
+    def compact(self) -> "Observations":
+        """A copy without the spare room that `observe` leaves."""
+        return Observations(*(each.view(np.uint8).copy().view(each.dtype) for each in self))
+
 
 class _ScoringScratch(NamedTuple):
     layout: Array  # for an AlignedRead
