@@ -42,7 +42,8 @@ class _Loaded:
     def __init__(self, code: MachineCode) -> None:
         environment_type = _link_runtime()
         machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(jit=True)
-        self._engine = binding.create_mcjit_compiler(binding.parse_assembly(""), machine)
+        self._engine = binding.create_mcjit_compiler(empty := binding.parse_assembly(""), machine)
+        self._engine.remove_module(empty)  # compiling it would take half of the time
         if missing := [name for name in code.needed if not binding.address_of_symbol(name)]:
             raise LookupError(f"{missing} are not defined")  # LLVM would end the process
         for data in code.objects:
