@@ -51,5 +51,5 @@ def units_of(phasing: PhasedContig) -> Array:
 
     A call that the reads or the reference speak against is APART, and links to it are ignored.
     """
-    lone = np.isin(phasing.reasons, (NO_READS, NO_LINK, WEAK_LINK, LOW_QUALITY)) & (phasing.heterozygosity >= 0.5)
+    lone = phasing.has_reason(NO_READS, NO_LINK, WEAK_LINK, LOW_QUALITY) & (phasing.heterozygosity >= 0.5)
     return np.where(phasing.blocks != UNPHASED, phasing.blocks, np.where(lone, np.arange(len(lone)), APART))

@@ -13,7 +13,7 @@ import numpy as np
 
 from haplotool.bridges.breakpoints import continuous_gaps
 from haplotool.bridges.bridge import APART, Bridge, Bridging, Links, units_of
-from haplotool.core.arrays import Array, distinct
+from haplotool.core.arrays import Array, distinct, run_starts
 from haplotool.core.calls import SNV, kinds_of
 from haplotool.core.evidence import Evidence
 from haplotool.core.kernels.jit import lean_kernel
@@ -66,7 +66,8 @@ class Bins(NamedTuple):
 
 class Imbalance(Bridge):
     def link(self, task: Task, phasing: PhasedContig, contributions: Sequence[Contribution]) -> Bridging:
-        if fragments := ReadFragments.among(contributions):
+        units = units_of(phasing)
+        if len(distinct(units[units != APART])) > 1 and (fragments := ReadFragments.among(contributions)):
             bins = count_fragments(fragments.found.evidence, task.sites, phasing)
             pairs, weights = link_bins(bins)
             is_kept = continuous_gaps(fragments.sources, bins.positions[pairs], bins.counts[pairs], task.workers)
@@ -81,7 +82,7 @@ def count_fragments(evidence: Evidence, calls: Array, phasing: PhasedContig) -> 
     counts, depths = np.zeros((len(units), 2), np.int64), np.zeros(len(units), np.int64)
     _count(evidence, units, sizes, first_alleles, counts, depths)
     sites, positions = np.flatnonzero(counts[:, 0] + counts[:, 1]), calls["start"]
-    is_first = (np.diff(units[sites], prepend=APART) != 0) | (np.diff(positions[sites] // BIN_BASES, prepend=-1) != 0)
+    is_first = run_starts(units[sites]) | run_starts(positions[sites] // BIN_BASES)
     firsts, numbers = np.flatnonzero(is_first), np.cumsum(is_first) - 1
     middles = sites[firsts + np.bincount(numbers) // 2]
 
@@ -127,7 +128,8 @@ def link_bins(bins: Bins) -> tuple[Array, Array]:
         return none
     is_all_ref = np.bincount(bins.units, with_alt)[bins.units] == 0
     errors += is_all_ref * somatic_share ** np.bincount(bins.units, with_ref)[bins.units] * (0.5 - errors)
-    pairs = _choose_pairs(bins, errors, errors <= max(HUB_ERROR, np.quantile(errors[is_clear], HUB_SHARE)))
+    clear = np.sort(errors[is_clear])
+    pairs = _choose_pairs(bins, errors, errors <= max(HUB_ERROR, clear[int(HUB_SHARE * (len(clear) - 1))]))
     along = np.cumsum(distance_of(found.redraws / 2)) + bins.distances
     distances = np.diff(along[pairs])[:, 0] + distance_of(errors[pairs]).sum(1)
     qualities = -10 * np.log10(error_at(distances).clip(1e-12))

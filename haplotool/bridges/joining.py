@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from haplotool.bridges.bridge import APART, Bridge, Links, units_of
-from haplotool.core.arrays import Array, distinct
+from haplotool.core.arrays import Array, distinct, run_starts
 from haplotool.core.blocks import components_of
 from haplotool.core.kernels.jit import leaf, lean_kernel
 from haplotool.core.phasing import UNPHASED, PhasedContig
@@ -53,7 +53,7 @@ def join_blocks(phasing: PhasedContig, links: Sequence[Links], options: ModelOpt
     sites, units = sites[order], units[order]
 
     flips, switches = found.flips_and_switches(units, groups[units])
-    is_first = np.diff(groups[units], prepend=-1) != 0
+    is_first = run_starts(groups[units])
     at_end = is_lone[units] & (is_first | np.roll(is_first, -1))  # where a flip and a switch are one event
     flips += at_end * (switches + np.roll(switches, -1))
     flips += distance_of(error_of(phasing.site_qualities[sites])) * phasing.is_phased[sites]

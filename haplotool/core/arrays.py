@@ -15,19 +15,38 @@ Array = NDArray[Any]
 def offsets_of(lengths: Array) -> Array:
     """Where each row starts, and last where the final one ends."""
     offsets = np.zeros(len(lengths) + 1, np.int64)
-    np.cumsum(lengths, out=offsets[1:])
-    return offsets
+    offsets[1:] = lengths
+    return np.add.accumulate(offsets, out=offsets)
+
+
+def run_starts(values: Array) -> Array:
+    """A mask of the elements at which a run of equal values begins."""
+    starts = np.empty(len(values), np.bool_)
+    starts[:1], starts[1:] = True, values[1:] != values[:-1]
+    return starts
+
+
+def run_lengths(firsts: Array, n_elements: int) -> Array:
+    """From the place at which each run begins."""
+    return np.concatenate([firsts[1:], [n_elements]]) - firsts
+
+
+def previous(values: Array) -> Array:
+    """For each element the one before it, and for the first the last."""
+    return np.concatenate([values[-1:], values[:-1]])
 
 
 def distinct(values: Array) -> Array:
     """The sorted values, each once. `np.unique` would import numpy.ma, which adds a twentieth to a short run."""
     ordered = np.sort(values, axis=None)
-    return np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
+    return ordered[run_starts(ordered)]
 
 
 def join_records(parts: Iterable[Array], dtype: DTypeLike, workers: Workers = ALONE) -> Array:
     """Concatenate arrays as bytes; numpy would copy structured ones field by field, ten times as slowly."""
     pieces = [np.ascontiguousarray(part, dtype) for part in parts]
+    if len(pieces) <= 1:
+        return pieces[0].view(np.uint8).copy().view(dtype) if pieces else np.empty(0, dtype)
     offsets = list(accumulate((piece.nbytes for piece in pieces), initial=0))
     joined = np.empty(offsets[-1], np.uint8)
 
@@ -43,6 +62,6 @@ def gather_rows(offsets: Array, rows: Array) -> tuple[Array, Array]:
     """The offsets of `rows` when laid end to end, and the old index of each of their entries."""
     lengths = offsets[rows + 1] - offsets[rows]
     gathered = offsets_of(lengths)
-    entries = np.repeat(offsets[rows] - gathered[:-1], lengths)
+    entries = (offsets[rows] - gathered[:-1]).repeat(lengths)
     entries += np.arange(gathered[-1])
     return gathered, entries

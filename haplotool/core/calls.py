@@ -39,14 +39,14 @@ CALL = np.dtype(
     ]
 )
 
-SNV, SHORT_INDEL, OTHER_VARIANT = range(3)  # the kinds of variant, in which reads err differently
+SNV, SHORT_INDEL, OTHER_VARIANT = range(3)  # by change in length: the kinds in which reads err differently
 N_KINDS = 3
 
 
 def kinds_of(rows: Array) -> Array:
     lengths = rows["lengths"]
     difference = np.abs(lengths[:, 1] - lengths[:, 2])
-    return np.where(difference == 0, SNV, np.where(difference == 1, SHORT_INDEL, OTHER_VARIANT)).astype(np.uint8)
+    return np.minimum(difference, OTHER_VARIANT).astype(np.uint8)
 
 
 class Calls(NamedTuple):
@@ -73,7 +73,7 @@ class Calls(NamedTuple):
 
     def column_sites(self) -> Array:
         """The site of each column."""
-        return np.cumsum(self.table["allele"][self.table["is_site"]] == 1) - 1
+        return (self.table["allele"][self.table["is_site"]] == 1).cumsum() - 1
 
     def allele_numbers(self) -> Array:
         """(sites, most alleles): the record's number for each allele of a site, or NO_ALLELE."""
@@ -100,6 +100,8 @@ class Calls(NamedTuple):
 
     @classmethod
     def concatenate(cls, parts: Sequence["Calls"]) -> "Calls":
+        if len(parts) == 1:
+            return parts[0]
         table = join_records((part.table for part in parts), CALL)
         shifts = offsets_of(np.array([len(part.genotype_penalties) for part in parts], np.int64))[:-1]
         listed = table["penalties_at"] != NOT_LISTED

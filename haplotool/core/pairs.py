@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array
+from haplotool.core.arrays import Array, previous, run_starts
 from haplotool.core.phasing import COUNTED_SOURCES, DISTANCE_UNIT, PhasedContig
 from haplotool.core.qualities import distance_of, error_at, error_of
 
@@ -33,18 +33,18 @@ def measure_distances(phasing: PhasedContig) -> None:
     At either end of a block, a flip of the site and a switch beside it are one event. It is left to PQ, and so the
     second site of a block of two can have a distance below zero.
     """
-    order, (left, right) = phasing.block_order(), phasing.links().T
-    steps, flips = (distance_of(error_of(each)) for each in (phasing.link_qualities, phasing.site_qualities))
-    is_first, is_last = phasing.blocks[left] == left, ~np.isin(right, left, kind="table")
-    for at_end, end in ((is_first, left), (is_last, right)):
-        steps[right] -= at_end * np.minimum(flips[end], distance_of(error_of(phasing.link_qualities[right])))
-    phasing.distances[order] = np.rint(within_blocks(phasing, steps[order]) / DISTANCE_UNIT) * DISTANCE_UNIT
+    order = phasing.block_order()
+    links, flips = distance_of(error_of(np.array([phasing.link_qualities[order], phasing.site_qualities[order]])))
+    is_first = run_starts(phasing.blocks[order])
+    is_second, is_last = previous(is_first) & ~is_first, np.append(is_first[1:], True) & ~is_first
+    steps = links - is_second * np.minimum(previous(flips), links) - is_last * np.minimum(flips, links)
+    phasing.distances[order] = np.rint(within_blocks(steps, is_first) / DISTANCE_UNIT) * DISTANCE_UNIT
 
 
-def within_blocks(phasing: PhasedContig, steps: Array) -> Array:
-    """The running sums, from each block's start, of rows that are in the order of `block_order`."""
-    order, sums = phasing.block_order(), np.cumsum(steps, axis=0)
-    return sums - sums[np.maximum.accumulate(np.arange(len(order)) * (phasing.blocks[order] == order))]
+def within_blocks(steps: Array, is_first: Array) -> Array:
+    """The running sums of rows, which begin again from 0 at each first row of a block."""
+    sums = steps.cumsum(axis=0)
+    return sums - sums[np.maximum.accumulate(np.arange(len(steps)) * is_first)]
 
 
 def switch_distances(phasing: PhasedContig, left: Array, right: Array) -> Array:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array
+from haplotool.core.arrays import Array, run_starts
 from haplotool.core.calls import NO_ALLELE, Calls
 from haplotool.core.qualities import MAX_QUALITY, distance_of, error_at, error_of, quality_of
 
@@ -34,8 +34,9 @@ DISTANCE_UNIT = 1e-5  # of PHD
 def first_of_groups(groups: Array) -> Array:
     """For each element, the first one of its group. A group is any number from 0, and UNPHASED stays as it is."""
     firsts, members = np.full(len(groups), UNPHASED), np.flatnonzero(groups != UNPHASED)
-    _, starts, inverse = np.unique(groups[members], return_index=True, return_inverse=True)
-    firsts[members] = members[starts][inverse]
+    members = members[groups[members].argsort(kind="stable")]
+    starts = run_starts(groups[members])
+    firsts[members] = members[starts][starts.cumsum() - 1]
     return firsts
 
 
@@ -91,7 +92,7 @@ class PhasedContig(NamedTuple):
         """The sites with the genotypes that they were called with."""
         rows, table = calls.site_rows, calls.table
         genotypes, called = table["genotype"][rows, : table["ploidy"][rows].max(initial=2)], table["homozygous_for"]
-        numbers = np.take_along_axis(calls.allele_numbers(), genotypes, 1)
+        numbers = calls.allele_numbers()[np.arange(len(rows))[:, None], genotypes]
         numbers[genotypes == NO_ALLELE] = NO_ALLELE
         phasing = cls.of(table["record"][rows], table["start"][rows] + 1, calls.alleles[rows], numbers)
         homozygous = np.flatnonzero(called[rows] >= 0)
@@ -128,12 +129,17 @@ class PhasedContig(NamedTuple):
 
     @property
     def ploidies(self) -> Array:
-        return np.count_nonzero(self.haplotypes != NO_ALLELE, axis=1)
+        return (self.haplotypes != NO_ALLELE).sum(1)
 
     @property
     def first_alleles(self) -> Array:
         """At diploid sites, the allele of the first haplotype as the fragment matrix numbers it: 0 or 1."""
         return (self.haplotypes[:, 0] > self.haplotypes[:, 1]).view(np.int8)
+
+    def has_reason(self, *reasons: int) -> Array:
+        is_wanted = np.zeros(len(REASONS), np.bool_)
+        is_wanted[list(reasons)] = True
+        return is_wanted[self.reasons]
 
     def block_order(self) -> Array:
         """The phased sites, block after block."""
@@ -143,7 +149,7 @@ class PhasedContig(NamedTuple):
     def links(self) -> Array:
         """(links, 2): each two neighbouring sites of a block, block after block."""
         order = self.block_order()
-        return np.column_stack([order[:-1], order[1:]])[np.diff(self.blocks[order]) == 0]
+        return np.array([order[:-1], order[1:]]).T[~run_starts(self.blocks[order])[1:]]
 
     def blocks_cut_at(self, sites: Array) -> Array:
         """What `blocks` would be if a new one began at each of these sites."""

@@ -1,5 +1,7 @@
 """Probabilities of error and the scales on which they are written or added."""
 
+import math
+
 import numpy as np
 
 from haplotool.core.arrays import Array
@@ -21,7 +23,7 @@ def quality_of_odds(odds: Array) -> Array:
 
 def error_of(qualities: Array) -> Array:
     """Phreds as probabilities, of which none is above one half. A quality that is not given, NaN, gives 0."""
-    return np.minimum(np.nan_to_num(10 ** (np.asarray(qualities, float) / -10)), 0.5)
+    return np.minimum(np.fmax(10 ** (np.asarray(qualities, float) / -10), 0), 0.5)
 
 
 def weights_of(qualities: Array) -> Array:
@@ -31,7 +33,7 @@ def weights_of(qualities: Array) -> Array:
 
 def distance_of(errors: Array | float) -> Array:
     """-ln(1 - 2p), as in Haldane's map function. Independent switches add on this scale, since two of them cancel."""
-    return -np.log1p(-np.minimum(2 * errors, -np.expm1(-MAX_DISTANCE)))
+    return -np.log1p(-np.minimum(2 * errors, -math.expm1(-MAX_DISTANCE)))
 
 
 def error_at(distances: Array) -> Array:

@@ -86,7 +86,8 @@ class Workers:
 
     def share(self, function: Callable[[slice], Result], n_items: int, n_bytes: int) -> list[Result]:
         """Results for even slices of the items, one for each thread that their size is worth."""
-        n_shares = max(1, min(self.threads, n_items, n_bytes // MIN_SHARE_BYTES))
+        if (n_shares := min(self.threads, n_items, n_bytes // MIN_SHARE_BYTES)) <= 1:
+            return [function(slice(0, n_items))]
         shares = [slice(n_items * at // n_shares, n_items * (at + 1) // n_shares) for at in range(n_shares)]
         return list(self.map(function, shares))
 

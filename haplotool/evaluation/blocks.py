@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array, offsets_of
+from haplotool.core.arrays import Array, offsets_of, run_lengths
 from haplotool.core.phasing import NO_PHASE_SET, UNPHASED, PhasedContig
 from haplotool.formats.inputs import decode
 
@@ -39,7 +39,7 @@ def lay_out(calls: PhasedContig) -> BlockLayout:
 def _runs(calls: PhasedContig, sites: Array) -> list[Block]:
     """Those of neighbours in `sites` that are in one block."""
     firsts = np.flatnonzero(np.diff(calls.blocks[sites], prepend=UNPHASED))
-    sizes = np.diff(firsts, append=len(sites))
+    sizes = run_lengths(firsts, len(sites))
     firsts, lasts = sites[firsts], sites[firsts + sizes - 1]
     columns = (calls.positions[firsts], calls.positions[lasts], sizes)
     names = ("" if label == NO_PHASE_SET else decode(label) for label in calls.labels[firsts])

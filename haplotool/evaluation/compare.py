@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array
+from haplotool.core.arrays import Array, previous
 from haplotool.core.errors import InputError, UsageError
 from haplotool.evaluation.agreement import Errors, count_errors, joint_blocks, polyploid_blocks
 from haplotool.evaluation.callset import CountedCalls, Selection, choose_sample, read_contigs
@@ -173,7 +173,7 @@ def _compare_contig(truth: CountedCalls, query: CountedCalls) -> ContigCompariso
     diploid, largest = query.calls.ploidies[rows] == 2, joint.blocks == np.bincount(joint.blocks, minlength=1).argmax()
     errors = [count_errors(differs[diploid], joint.blocks[diploid])]
     in_largest = count_errors(differs[largest], joint.blocks[largest])
-    agrees, switched = differs == (2 * differs[largest].sum() >= largest.sum()), differs != np.roll(differs, 1)
+    agrees, switched = differs == (2 * differs[largest].sum() >= largest.sum()), differs != previous(differs)
     for sites, own, found in polyploid_blocks(truth.calls, query.calls, joint):
         errors.append(own)
         in_largest = own if largest[sites.start] else in_largest

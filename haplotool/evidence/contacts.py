@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array, offsets_of
+from haplotool.core.arrays import Array, offsets_of, run_lengths, run_starts
 from haplotool.core.evidence import Evidence
 from haplotool.evidence.source import Contribution
 
@@ -30,7 +30,7 @@ class Contacts(NamedTuple):
     @property
     def firsts(self) -> Array:
         """The first piece of each contact."""
-        return np.flatnonzero(np.diff(self.labels, prepend=-1))
+        return np.flatnonzero(run_starts(self.labels))
 
 
 def as_fragments(evidence: Evidence, libraries: Sequence[Contacts]) -> Evidence:
@@ -40,7 +40,7 @@ def as_fragments(evidence: Evidence, libraries: Sequence[Contacts]) -> Evidence:
     leaders, kinds = np.arange(evidence.n_fragments), evidence.rows.copy()
     for contacts in libraries:
         firsts = contacts.firsts
-        leaders[contacts.rows] = np.repeat(contacts.rows[firsts], np.diff(firsts, append=len(contacts.rows)))
+        leaders[contacts.rows] = np.repeat(contacts.rows[firsts], run_lengths(firsts, len(contacts.rows)))
         kinds["switch_per_entry"][contacts.rows] = CONTACT_SWITCH
     rows = np.repeat(leaders, np.diff(evidence.offsets))
     order, offsets = np.lexsort((evidence.columns, rows)), offsets_of(np.bincount(rows, minlength=len(leaders)))

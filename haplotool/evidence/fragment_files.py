@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from haplotool.core.arrays import Array
+from haplotool.core.arrays import Array, run_starts
 from haplotool.core.errors import InputError, UsageError
 from haplotool.core.evidence import FRAGMENT_FILE, Evidence, RowKind
 from haplotool.core.qualities import weights_of
@@ -33,7 +33,7 @@ class FragmentFiles(Source):
     def contribute(self, task: Task) -> Contribution:
         rows, labels = zip(*(file.pieces(task) for file in self._files), strict=True)
         evidence = Evidence.concatenate(rows)
-        is_first = np.concatenate([np.diff(own, prepend=-1) != 0 for own in labels])
+        is_first = np.concatenate([run_starts(own) for own in labels])
         contacts = Contacts.of("fragments", evidence, np.arange(evidence.n_fragments), np.cumsum(is_first))
         return WithContacts(
             [evidence], {"fragments_used": int(is_first.sum())}, contacts=[contacts] * bool(len(contacts.rows))
@@ -64,7 +64,7 @@ class _File:
         used = used[np.argsort(self._rows[entries][used], kind="stable")]
         fragments, columns = self._rows[entries][used], site_of[records[used]]
         longest = np.where(self._is_ligated[fragments], MAX_FRAGMENT_BASES, MAX_MOLECULE_GAP)
-        begins = (np.diff(fragments, prepend=-1) != 0) | (np.diff(task.sites["start"][columns], prepend=0) > longest)
+        begins = run_starts(fragments) | (np.diff(task.sites["start"][columns], prepend=0) > longest)
         return rows_by_label(RowKind(FRAGMENT_FILE), np.cumsum(begins), columns, scores[used]), fragments[begins]
 
     def _check_strays(self, task: Task, records: Array, scores: Array, is_off_site: Array) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from haplotool.core.arrays import Array
+from haplotool.core.arrays import Array, run_starts
 from haplotool.core.evidence import Evidence, RowKind
 
 MIN_SCORE = 3.0  # phred; weaker entries would only join blocks that have to be cut again
@@ -12,7 +12,7 @@ def rows_by_label(kind: RowKind, labels: Array, columns: Array, scores: Array) -
     """A row for each label, from entries in any order."""
     kept = np.flatnonzero(np.abs(scores) >= MIN_SCORE)
     kept = kept[np.lexsort((columns[kept], labels[kept]))]
-    starts = np.flatnonzero(np.diff(labels[kept], prepend=-1))
+    starts = np.flatnonzero(run_starts(labels[kept]))
     return Evidence(
         np.append(starts, len(kept)),
         columns[kept].astype(np.int32),

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from haplotool.core.arrays import Array
+from haplotool.core.arrays import Array, run_starts
 from haplotool.core.phasing import HOMOZYGOUS, LOW_QUALITY, NO_LINK, PHASED, UNRELATED, WEAK_LINK
 from haplotool.core.qualities import quality_of_odds
 from haplotool.model.grouping import regroup
@@ -39,8 +39,8 @@ def prune(model: DiploidModel, order: Array, reasons: Array, options: ModelOptio
     # A false site that passed for true may have hidden a good link across it. Once it is gone, look again.
     suspects = kept & (reasons[order] != PHASED) & (heterozygosity < SURE_HETEROZYGOSITY)
     kept = reasons[order] == PHASED
-    again = kept & np.isin(components, components[_spanned_cuts(model, order, kept, suspects)], kind="table")
-    if again.any():
+    if cuts := _spanned_cuts(model, order, kept, suspects):
+        again = kept & np.isin(components, components[cuts], kind="table")
         states["block"][order[again]] = components[again]
         model.converge(order[again])
         _settle(model, order[again], _block_sizes(order[again], states), reasons, options)
@@ -73,7 +73,7 @@ def _settle(model: DiploidModel, order: Array, sizes: Array, reasons: Array, opt
         if changed.any():
             order[changed], sizes[changed] = _weigh_links(model, order[changed], sizes[changed], min_link)
         _drop(order, sizes == 1, WEAK_LINK, reasons)
-        _drop(order, site_quality_of(states[order]) < options.min_site_quality, LOW_QUALITY, reasons)
+        _drop(order, site_quality_of(states.take(order)) < options.min_site_quality, LOW_QUALITY, reasons)
         kept = reasons[order] == PHASED
         complete = kept[sizes > 1].all()
         order, sizes = order[kept], sizes[kept]
@@ -92,7 +92,8 @@ def _weigh_links(model: DiploidModel, order: Array, swept_sizes: Array, min_link
     cluster_odds = regroup(model.pileup, order, model.posteriors, min_link)
     by_block = np.argsort(states["block"][order], kind="stable")
     order, sizes = order[by_block], _block_sizes(order[by_block], states)
-    model.sweep(order[(sizes != swept_sizes[by_block]) & (sizes > 1)], may_flip=False)
+    if len(shrunk := order[(sizes != swept_sizes[by_block]) & (sizes > 1)]):
+        model.sweep(shrunk, may_flip=False)
     linked = order[sizes > 1]
     sum_over_change_rates(model.pileup, linked, model.posteriors, model.p_split(linked) > 0.5)
     states["switch_odds"][order] = np.maximum(states["switch_odds"][order], cluster_odds[by_block])
@@ -119,12 +120,12 @@ def _by_block(order: Array, states: Array) -> Array:
 
 
 def _starts(order: Array, states: Array) -> Array:
-    return np.diff(states["block"][order], prepend=-1) != 0
+    return run_starts(states["block"][order])
 
 
 def _block_sizes(order: Array, states: Array) -> Array:
-    sizes = np.diff(np.flatnonzero(_starts(order, states)), append=len(order))
-    return np.repeat(sizes, sizes)
+    numbers = _starts(order, states).cumsum()
+    return np.bincount(numbers)[numbers]
 
 
 def _drop_lone(order: Array, states: Array, reason: int, reasons: Array) -> Array:

@@ -60,9 +60,9 @@ def _phase(evidence: Evidence, sites: Array, phasing: PhasedContig, options: Mod
     haplotypes = solve_parts(evidence, parts, solved, penalties, options, workers)
     release_freed(2 * evidence.scores.nbytes)
     model.start_from(haplotypes[0] == 1, trusted & (haplotypes[0] != haplotypes[1]), blocks)
-    phasing.reasons[:] = np.select([depths == 0, np.bincount(blocks)[blocks] == 1], [NO_READS, NO_LINK], PHASED)
+    phasing.reasons[:] = np.where(depths == 0, NO_READS, np.where(np.bincount(blocks)[blocks] == 1, NO_LINK, PHASED))
     genotypes = _polish(model, copies, sites, phasing, options) if copies else _keep(model, haplotypes, phasing)
-    phasing.genotypes[:] = np.take_along_axis(sites["numbers"], ALLELES_OF[genotypes], 1)
+    phasing.genotypes[:] = sites["numbers"][np.arange(len(sites))[:, None], ALLELES_OF[genotypes]]
     states, phased = model.posteriors.sites, np.flatnonzero(phasing.reasons == PHASED)
     phasing.flip(states["first_allele"] == 1)
     phasing.site_qualities[:] = site_quality_of(states)
@@ -87,11 +87,12 @@ def _polish(
     model.on_parts(lambda order: prune(model, order, reasons, options))
     phasing.carrier_shares[:] = attach_followers(model, reasons, partial, options)
     copies.restore(sites["penalties"][:, 0] >= SURE_CALL)
-    absences = find_absences(model, false)
     genotypes = np.full(len(sites), HETEROZYGOUS)
-    genotypes[false] = lose_alleles(model, false, absences)
-    one_allele = (absences.sum(1) > 0.5) & (model.strands.minor_shares[false] < MAX_HOMOZYGOUS_NOISE)
-    reasons[false[one_allele & (reasons[false] == UNRELATED)]] = HOMOZYGOUS
+    if len(false):
+        absences = find_absences(model, false)
+        genotypes[false] = lose_alleles(model, false, absences)
+        one_allele = (absences.sum(1) > 0.5) & (model.strands.minor_shares[false] < MAX_HOMOZYGOUS_NOISE)
+        reasons[false[one_allele & (reasons[false] == UNRELATED)]] = HOMOZYGOUS
     return genotypes
 
 

@@ -35,7 +35,8 @@ class ExtraCopies:
         self._bins = pileup.bins[self._entries]
         pileup.bins[self._entries] += TOP_SCORE - self._bins % N_SCORES
         self.covered = np.bincount(self._sites, minlength=len(kinds)) > 0
-        model.on_parts(lambda order: model.fit_unphased(order[self.covered[order]]))
+        if len(self._entries):
+            model.on_parts(lambda order: model.fit_unphased(order[self.covered[order]]))
 
     @property
     def set_aside(self) -> Array:
@@ -68,6 +69,8 @@ class ExtraCopies:
         self._restore(sites[self._sites])
 
     def _restore(self, which: Array) -> None:
+        if not which.any():
+            return
         self._model.pileup.bins[self._entries[which]] = self._bins[which]
         changed = np.bincount(self._sites[which], minlength=len(self.covered)) > 0
         self._model.on_parts(lambda order: self._model.refit(order[changed[order]]))
@@ -85,7 +88,8 @@ def mark_collapsed(model: DiploidModel, in_duplication: Array) -> None:
         p_split[order] = model.p_split(order)
 
     model.on_parts(judge)
-    is_split = p_split > 0.5
+    if not (is_split := p_split > 0.5).any():
+        return
     n_near = _count_near(positions, is_split & (model.couplings > MIN_COUPLING) & (model.classes == INFORMATIVE_SNV))
     is_inside = n_near >= np.where(in_duplication, 1, COLLAPSED_SITES)
     states["is_collapsed"] = is_inside | (is_split & (_count_near(positions, is_inside) > 0))

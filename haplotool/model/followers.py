@@ -26,9 +26,10 @@ def attach_followers(model: DiploidModel, reasons: Array, partial: Array, option
     _attach(model, reasons, doubtful, reasons == PHASED, min_quality)
     reasons[partial], lone = LOW_QUALITY, np.flatnonzero(reasons == WEAK_LINK)
     states["block"][lone], states["flip_odds"][lone] = lone, 0
-    is_anchor = (reasons == PHASED) | ((reasons == WEAK_LINK) & (site_quality_of(states) >= min_quality))
-    sites, found = _attach(model, reasons, partial, is_anchor, min_quality)
-    shares[sites] = found
+    if len(partial):
+        is_anchor = (reasons == PHASED) | ((reasons == WEAK_LINK) & (site_quality_of(states) >= min_quality))
+        sites, found = _attach(model, reasons, partial, is_anchor, min_quality)
+        shares[sites] = found
     return shares
 
 

@@ -27,8 +27,8 @@ def find_absences(model: DiploidModel, sites: Array) -> Array:
     """
     fits, classes = model.strands.fits[sites], model.classes[sites]
     weights = np.empty((2, len(sites), 2))
-    for own, rates in enumerate(model.priors.rates):
-        chosen = classes == own
+    for own in set(classes.tolist()):
+        chosen, rates = classes == own, model.priors.rates[own]
         for side in range(2):
             for at, cells in enumerate((rates[side] * _LACKS_OTHER[side], rates[side])):
                 weights[at, chosen, side] = ((fits[chosen, 0] @ cells) * fits[chosen, 1]).sum(1)

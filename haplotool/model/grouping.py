@@ -8,7 +8,7 @@ all that lies on one side of a branch of the maximum spanning tree of the cluste
 
 import numpy as np
 
-from haplotool.core.arrays import Array
+from haplotool.core.arrays import Array, previous, run_starts
 from haplotool.core.blocks import components_of
 from haplotool.core.kernels.jit import leaf, lean_kernel
 from haplotool.core.qualities import NATS_PER_PHRED, distance_of, error_at
@@ -31,10 +31,13 @@ def regroup(pileup: Pileup, order: Array, posteriors: Posteriors, min_link: floa
     `min_link` is in nats. Returns for each site the odds of a flip of clusters that parts it from the one before.
     """
     firm, blocks = neighbour_log_odds(pileup, order, posteriors), posteriors.sites["block"][order]
-    starts = (firm < max(FIRM_LINKS[0], min_link)) | (np.diff(blocks, prepend=-1) != 0)
+    starts = (firm < max(FIRM_LINKS[0], min_link)) | run_starts(blocks)
+    if np.array_equal(starts, run_starts(blocks)):  # each block is one cluster
+        posteriors.sites["block"][order] = order[starts][starts.cumsum() - 1]
+        return np.zeros(len(order))
     fine = Clusters.of(pileup, order, posteriors, starts)
     groups, odds = _set_apart(fine, _merge(fine.runs, blocks[fine.firsts], min_link), min_link)
-    starts = (firm[fine.firsts] < max(FIRM_LINKS[1], min_link)) | (np.diff(groups, prepend=-1) != 0)
+    starts = (firm[fine.firsts] < max(FIRM_LINKS[1], min_link)) | run_starts(groups)
     groups, coarse_odds = _set_apart(fine.coarsened(starts), groups[starts], min_link)
     groups, odds[starts] = np.flatnonzero(starts)[groups][np.cumsum(starts) - 1], np.maximum(odds[starts], coarse_odds)
     posteriors.sites["block"][order] = np.repeat(order[fine.firsts[groups]], fine.sizes)
@@ -68,10 +71,10 @@ def _set_apart(clusters: Clusters, labels: Array, min_link: float) -> tuple[Arra
     supports[clusters.sizes == 1] = np.inf  # the flip of one site is its PQ
     labels = np.where(supports < min_link, -1 - np.arange(len(labels)), labels)
     by_group = np.argsort(labels, kind="stable")
-    starts = np.diff(labels[by_group], prepend=labels.max(initial=0) + 1) != 0
+    starts = run_starts(labels[by_group])
     own, odds = np.exp(-supports[by_group].clip(min=0)), np.empty(len(labels))
     labels[by_group] = by_group[starts][np.cumsum(starts) - 1]
-    odds[by_group] = np.maximum(own, np.roll(own, 1)) * ~starts
+    odds[by_group] = np.maximum(own, previous(own)) * ~starts
     return labels, odds
 
 
@@ -90,8 +93,8 @@ def _subtree_odds(clusters: Clusters, groups: Array) -> Array:
         alone = distance_of(1 / (1 + np.exp(supports.clip(0, 300)))) * is_site
         errors = error_at(found.flips_and_switches(order, found.components[order], alone)[1])
         # Where the tree does better than the sweeps did, by more than the flip of one site, neither is trusted.
-        signs = np.where(is_site & (np.roll(signs, 1) == np.roll(signs, -1)), np.roll(signs, 1), signs)
-        errors[(signs != np.roll(signs, 1)) & (found.components[order] != order)] = 0.5
+        signs = np.where(is_site & (previous(signs) == np.roll(signs, -1)), previous(signs), signs)
+        errors[(signs != previous(signs)) & (found.components[order] != order)] = 0.5
         odds[order] = errors / (1 - errors)
     return odds
 

@@ -7,7 +7,7 @@ of one half, the fragments are independent of the phase.
 
 import numpy as np
 
-from haplotool.core.arrays import Array
+from haplotool.core.arrays import Array, previous
 from haplotool.core.kernels.jit import leaf, lean_kernel
 from haplotool.model.pileup import Pileup
 from haplotool.model.sweep import Posteriors, apply_transition, backward_of, backward_pass, combine, odds_of
@@ -29,7 +29,7 @@ _SLOPES = 1 - 2 * np.array([np.arange(N_CHANGES) >= N_CHANGES // 2, CHANGE_RATES
 def sum_over_change_rates(pileup: Pileup, order: Array, posteriors: Posteriors, is_split: Array) -> None:
     """Raise the switch odds of the sites in `order`, which lists one block after another, to what the rates allow."""
     is_suspect = is_split | (posteriors.sites["is_collapsed"][order] != 0)
-    added_priors = (is_suspect | np.roll(is_suspect, 1)) * PRIOR_BESIDE_SPLIT
+    added_priors = (is_suspect | previous(is_suspect)) * PRIOR_BESIDE_SPLIT
     _sum_over_rates(pileup, order, posteriors, added_priors, np.empty(N_CHANGES), np.empty(N_CHANGES))
 
 

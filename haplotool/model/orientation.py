@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array, distinct
+from haplotool.core.arrays import Array, distinct, previous, run_starts
 from haplotool.core.blocks import components_of, find_root, join
 from haplotool.core.kernels.jit import lean_kernel
 from haplotool.core.qualities import distance_of
@@ -38,12 +38,12 @@ class Orientation(NamedTuple):
         """
         has_before = np.diff(groups, prepend=-1) == 0
         has_after = np.append(has_before[1:], False)
-        before, after = np.where(has_before, np.roll(units, 1), units), np.where(has_after, np.roll(units, -1), units)
+        before, after = np.where(has_before, previous(units), units), np.where(has_after, np.roll(units, -1), units)
         flips, switches = np.zeros((2, len(units)))
         steps, leaps = (self.distances_between(np.column_stack([before, other])) for other in (units, after))
         for step, leap in zip(steps, leaps, strict=True):
             own = np.clip((step + np.roll(step, -1) - leap) / 2, 0, most)
-            rest = np.maximum(step - own - np.roll(own, 1), 0) * has_before
+            rest = np.maximum(step - own - previous(own), 0) * has_before
             flips, switches = np.maximum(flips, own), np.maximum(switches, rest)
         return flips, switches
 
@@ -80,7 +80,7 @@ def _summed(pairs: Array, weights: Array, n_vertices: int) -> tuple[Array, Array
 def greatest(labels: Array, values: Array) -> Array:
     """For each label in turn, where its greatest value is; the first of equals."""
     order = np.lexsort((-values, labels))
-    return order[np.diff(labels[order], prepend=-1) != 0]
+    return order[run_starts(labels[order])]
 
 
 def _grow(pairs: Array, weights: Array, n_units: int) -> tuple[Array, Array, list[Tree]]:

@@ -41,6 +41,8 @@ LEARNING_SITES, LEARNING_ENTRIES = 20_000, 1_000_000  # samples of about these s
 SWITCH_TOLERANCE = 0.1  # a smaller relative change of the switch rates is not worth new hazards
 MIN_LEARNING_DEPTH = 3  # before there is any phase, fewer reads do not tell a true call from a false one
 
+_IS_SPLIT = (NOISE[:, 0] != NOISE[:, 1]).astype(float)
+
 
 def _sample(sites: Array) -> Array:
     return sites[:: 1 + len(sites) // LEARNING_SITES]
@@ -95,7 +97,7 @@ class DiploidModel:
         states = self.posteriors.sites
         weights = states["noise_fits"][sites] * self.terms.noises[sites]
         genuine = states["heterozygosity"][sites] + states["partiality"][sites]
-        return genuine * (weights @ (NOISE[:, 0] != NOISE[:, 1])) / weights.sum(1).clip(min=1e-300)
+        return genuine * (weights @ _IS_SPLIT) / np.maximum(weights.sum(1), 1e-300)
 
     def find_trusted(self, positions: Array, blocks: Array, whole: Array) -> Array:
         """A mask of the sites that are more likely heterozygous than not, by their own reads and their neighbours'.
@@ -126,7 +128,7 @@ class DiploidModel:
 
     def sweep(self, order: Array, may_flip: bool) -> Array:
         """Returns the counts for calibration."""
-        counts = np.zeros_like(self._counts)
+        counts = np.zeros(self._counts.shape)
         sweep(self.pileup, self.p_allele1, self.terms, order, self.posteriors, may_flip, counts)
         return counts
 
@@ -135,10 +137,10 @@ class DiploidModel:
         sites = self.posteriors.sites
         for _ in range(MAX_SWEEPS):
             self.sweep(order, may_flip=True)
-            blocks = sites["block"][order]
-            order = order[np.isin(blocks, blocks[sites["moved"][order] != 0], kind="table")]
-            if not len(order):
+            blocks, moved = sites["block"][order], sites["moved"][order] != 0
+            if not moved.any():
                 break
+            order = order[np.isin(blocks, blocks[moved], kind="table")]
 
     def learn(self) -> None:
         """Sweep, and learn the calibration of scores, the priors of sites and the switch rates from that."""
@@ -147,7 +149,7 @@ class DiploidModel:
         some = _sample(np.flatnonzero(sites["has_reads"]))
         self._learn(some, sites["noise_fits"][some], sites["noise_scale"][some], LEARNING_ROUNDS)
         self._learn_switches()
-        self.p_allele1 = calibrate(np.sum(counts, axis=0))
+        self.p_allele1 = calibrate(functools.reduce(np.add, counts))
         self.on_parts(self.refit)
 
     def polish(self) -> None:
@@ -191,7 +193,7 @@ class DiploidModel:
         parts, n_groups = self._parts[:: 1 + len(self.pileup.rows) // LEARNING_ENTRIES], len(self.switch_factors)
         counts = self._workers.map(lambda order: count_steps(self.pileup, order, self.posteriors, n_groups), parts)
         factors = learn_factors(functools.reduce(np.add, counts))
-        if not np.allclose(factors, self.switch_factors, rtol=SWITCH_TOLERANCE):
+        if (np.abs(factors / self.switch_factors - 1) > SWITCH_TOLERANCE).any():
             self.switch_factors = factors
             self._transposer.set_hazards(factors)
 

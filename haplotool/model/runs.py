@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array
+from haplotool.core.arrays import Array, run_lengths
 from haplotool.core.kernels.jit import leaf, lean_kernel
 from haplotool.model.pileup import Pileup
 from haplotool.model.sweep import Posteriors, apply_transition, combine
@@ -38,7 +38,7 @@ class Clusters(NamedTuple):
         runs = np.empty(size, RUN)  # pages that stay untouched cost nothing
         runs = runs[: _list_runs(pileup, order, posteriors, np.cumsum(starts) - 1, runs)]
         firsts = np.flatnonzero(starts)
-        return cls(firsts, np.diff(firsts, append=len(order)), runs.take(np.argsort(runs["row"], kind="stable")))
+        return cls(firsts, run_lengths(firsts, len(order)), runs.take(np.argsort(runs["row"], kind="stable")))
 
     def coarsened(self, starts: Array) -> "Clusters":
         """With neighbours fused. `starts` is a mask of the clusters at which a new one begins."""

@@ -6,7 +6,7 @@ that the caller was sure of come singly, or else have REF as the commoner allele
 
 import numpy as np
 
-from haplotool.core.arrays import Array
+from haplotool.core.arrays import Array, run_starts
 from haplotool.model.segments import Chain, segment
 from haplotool.model.site_model import HIGH_INFORMATION, N_CALLED_LEVELS, N_RATES, PENALTY_EDGES, StrandFits
 from haplotool.model.trust import EVEN, GUIDE_COUPLING
@@ -33,7 +33,10 @@ def find_skewed_runs(strands: StrandFits, couplings: Array, depths: Array, level
     It is EVEN outside the runs.
     """
     is_sure = (depths >= MIN_DEPTH) & (strands.information >= HIGH_INFORMATION) & (levels.min(1) >= SURE_LEVEL)
-    fits, shares = strands.pooled(), np.full(len(depths), EVEN)
+    shares = np.full(len(depths), EVEN)
+    if not is_sure.any():
+        return shares
+    fits = strands.pooled()
     prior = np.r_[np.repeat([RUN_PRIOR, FALSE_RUN_PRIOR], EVEN), 0, OTHER_PERSON_PRIOR]
     prior[-2] = 1 - prior.sum()
     likelihoods = _likelihoods(fits, is_sure, couplings > GUIDE_COUPLING)
@@ -53,7 +56,7 @@ def _accept_runs(states: Array, mild_support: Array) -> tuple[Array, Array]:
     """
     by_rate = states[:, :EVEN] + states[:, EVEN : 2 * EVEN]
     rates, is_skewed = by_rate.argmax(1), by_rate.sum(1) >= MIN_POSTERIOR
-    stretches = np.cumsum(np.diff(is_skewed * (1 + (rates == MILD)), prepend=0) != 0)
+    stretches = run_starts(is_skewed * (1 + (rates == MILD))).cumsum()
     is_true = np.bincount(stretches, states[:, :EVEN].sum(1) >= MIN_POSTERIOR) > 0
     is_supported = np.bincount(stretches, mild_support) >= MIN_MILD_SUPPORT
     return is_true[stretches] & (is_supported[stretches] | (rates != MILD)), rates

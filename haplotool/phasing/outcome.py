@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array
+from haplotool.core.arrays import Array, run_starts
 from haplotool.core.calls import NO_ALLELE
 from haplotool.core.evidence import SET_ASIDE_REASONS
 from haplotool.core.phasing import (
@@ -41,13 +41,13 @@ class Outcome(NamedTuple):
 
 def outcome_of(contig: ContigCalls, result: PhasedSample, options: PhaseOptions) -> Outcome:
     given, phasing = contig.samples[result.sample], result.phasing
-    called = PhasedContig.merge(
-        [PhasedContig.unphased(each) for each in (given.calls, given.duplicates.calls)]
-    ).genotypes
+    parts = [given.calls, given.duplicates.calls] if len(given.duplicates.stand_ins) else [given.calls]
+    called = PhasedContig.merge([PhasedContig.unphased(each) for each in parts]).genotypes
     genotypes = phasing.genotypes if options.regenotype else called
     genotypes = np.where(phasing.is_phased[:, None], sort_alleles(phasing.haplotypes), genotypes)
     changed = np.flatnonzero((genotypes != called).any(1))
-    left = np.flatnonzero(~phasing.is_phased & (_is_heterozygous(called) | _is_heterozygous(genotypes)))
+    was_heterozygous = _is_heterozygous(called)
+    left = np.flatnonzero(~phasing.is_phased & (was_heterozygous | _is_heterozygous(genotypes)))
     reasons = zip(
         phasing.records[left].tolist(), (REASONS[code] for code in phasing.reasons[left].tolist()), strict=True
     )
@@ -60,13 +60,13 @@ def outcome_of(contig: ContigCalls, result: PhasedSample, options: PhaseOptions)
         regenotyped=len(changed),
         block_lengths=phasing.block_spans().tolist(),
         unphased=Counter(unphased.values()),
-        copied=given.copied - Counter(homozygous=int((~_is_heterozygous(called[changed])).sum())),
+        copied=given.copied - Counter(homozygous=int(np.count_nonzero(~was_heterozygous[changed]))),
         joins={
             LINK_SOURCES[code]: {contig.name: phasing.positions[phasing.link_sources == code].tolist()}
             for code in np.flatnonzero(np.bincount(phasing.link_sources)).tolist()
             if code != BY_READS
         },
-        contradiction=_contradiction(phasing, called),
+        contradiction=_contradiction(phasing, was_heterozygous),
         ploidy_changes=int(np.count_nonzero(np.diff(phasing.ploidies))),
         rows=len(set_aside),
         set_aside=+Counter(dict(zip(SET_ASIDE_REASONS[1:], np.bincount(set_aside).tolist()[1:], strict=False))),
@@ -84,11 +84,11 @@ def outcome_of(contig: ContigCalls, result: PhasedSample, options: PhaseOptions)
     return Outcome(result.sample, editor, unphased, summary, new_mutations)
 
 
-def _contradiction(phasing: PhasedContig, called: Array) -> Contradiction:
-    is_false = np.isin(phasing.reasons, (HOMOZYGOUS, UNRELATED))
-    linked = is_false | np.isin(phasing.reasons, (PHASED, WEAK_LINK, LOW_QUALITY))
-    linked &= _is_heterozygous(called)
-    stretches = np.cumsum(np.diff(phasing.positions[linked] // STRETCH_BASES, prepend=0) != 0)
+def _contradiction(phasing: PhasedContig, was_heterozygous: Array) -> Contradiction:
+    is_false = phasing.has_reason(HOMOZYGOUS, UNRELATED)
+    linked = is_false | phasing.has_reason(PHASED, WEAK_LINK, LOW_QUALITY)
+    linked &= was_heterozygous
+    stretches = run_starts(phasing.positions[linked] // STRETCH_BASES).cumsum()
     weights = np.minimum(CALLS_PER_STRETCH / np.bincount(stretches)[stretches], 1)
     return Contradiction(float(weights.sum()), float(weights[is_false[linked]].sum()))
 

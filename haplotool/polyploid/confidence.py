@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array, distinct
+from haplotool.core.arrays import Array, distinct, run_starts
 from haplotool.core.kernels.jit import lean_kernel
 from haplotool.core.phasing import LOW_QUALITY, PHASED, UNPHASED, WEAK_LINK, first_of_groups
 from haplotool.core.qualities import quality_of_odds
@@ -99,7 +99,7 @@ def _strays(links: _PairLinks, weak: Array, n_sites: int) -> Array:
 
 def _place_cuts(links: _PairLinks, weak: Array, anchors: Array, positions: Array, components: Array) -> Array:
     """Whether a block starts at each site. The squares of the lengths are summed, so a cut is best at a link's end."""
-    sites, starts = np.flatnonzero(anchors), np.diff(components, prepend=-1) != 0
+    sites, starts = np.flatnonzero(anchors), run_starts(components)
     apart = np.flatnonzero(np.diff(components[sites]))
     lefts, rights = (
         np.r_[sites.searchsorted(links.lefts[weak]), apart],

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from haplotool.core.arrays import Array, offsets_of
+from haplotool.core.arrays import Array, offsets_of, run_starts
 from haplotool.formats.variants.call_text import MISSING_ALLELE
 from haplotool.population.cohort import Cohort, distinct_rows, heterozygous
 
@@ -40,7 +40,7 @@ def list_candidates(cohort: Cohort) -> Candidates:
 def best_of_each(owners: Array, scores: Array) -> Array:
     """For each genotype among `owners`, the first of its pairs with the highest score."""
     order = np.lexsort((-scores, owners))
-    return order[np.flatnonzero(np.diff(owners[order], prepend=-1))]
+    return order[np.flatnonzero(run_starts(owners[order]))]
 
 
 def _allele_counts(genotypes: Array) -> Array:

@@ -12,7 +12,6 @@ from haplotool.core.kernels.jit import lean_kernel
 from haplotool.core.phasing import MAX_PHASE_SET
 from haplotool.core.qualities import MAX_QUALITY
 from haplotool.core.workers import Workers
-from haplotool.evidence.reads.alleles.error_model import fit_models
 from haplotool.evidence.reads.alleles.observe import Observations
 from haplotool.evidence.reads.extraction import Prepared, join_observations
 from haplotool.evidence.reads.molecules import find_molecules, rows_of
@@ -77,7 +76,7 @@ def _tagged_fragments(
 
     parts = list(scan(prepared, with_tags, workers, report))
     found = join_observations([part[0] for part in parts])
-    max_inserts = fit_models(prepared.error_counts)["max_insert"].copy()
+    max_inserts = prepared.models["max_insert"].copy()
     evidence, p_first = rows_of(found, find_molecules(found.alignments, max_inserts), workers)
     haplotypes, phase_sets, confidences = np.hstack([np.empty((3, 0), np.int64), *(part[1] for part in parts)])[
         :, p_first

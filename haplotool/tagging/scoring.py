@@ -7,7 +7,6 @@ import numpy as np
 
 from haplotool.core.arrays import Array, distinct, gather_rows, join_records, offsets_of
 from haplotool.core.workers import Workers
-from haplotool.evidence.reads.alleles.error_model import fit_models
 from haplotool.evidence.reads.alleles.observe import Observations, observe
 from haplotool.evidence.reads.extraction import Prepared, join_observations
 from haplotool.evidence.reads.libraries.keys import barcode_keys
@@ -47,7 +46,7 @@ class TagScorer:
     """Adds to what `phase` takes from a batch the records that prove no link, but have a haplotype all the same."""
 
     def __init__(self, prepared: Prepared, keep_names: bool = False) -> None:
-        self._prepared, self._models, self._keep_names = prepared, fit_models(prepared.error_counts), keep_names
+        self._prepared, self._models, self._keep_names = prepared, prepared.models, keep_names
 
     def __call__(self, source: int, batch: Batch, found: Observations) -> Scored:
         flags, numbers = batch.records["flag"], found.alignments["record"]
@@ -73,7 +72,7 @@ def scan(
     spans: Sequence[Span] | None = None,
 ) -> Iterator[Seen]:
     """What `watch` makes of each batch over the sites, or over the spans. It gets the number of the source too."""
-    models = fit_models(prepared.error_counts)
+    models = prepared.models
 
     def read(task: tuple[int, Slice]) -> list[Seen]:
         number, read_slice = task

@@ -13,27 +13,32 @@ import numpy as np
 _SCALARS = {bool: np.dtype(bool), float: np.dtype(float), complex: np.dtype(complex)}
 _PLAIN = {str, int, float, bool, bytes, type(None)}
 _SIGNED, _UNSIGNED = np.dtype(np.int64), np.dtype(np.uint64)
-_LAYOUTS = "ACFC"  # by numpy's flags for being contiguous as in C (1) and as in Fortran (2)
-_WRITEABLE = 0x400
+# By numpy's flags for being contiguous as in C (1) and as in Fortran (2), and for being writeable.
+_LAYOUT_FLAGS = 0x403
+_LAYOUTS = {flags | writeable: f"{name}{writeable}" for flags, name in enumerate("ACFC") for writeable in (0, 0x400)}
 _MANTISSA_BITS = 36  # of the 53 in a constant array: about eleven digits
 
 
 def kinds_of(values: tuple[Any, ...]) -> tuple[Hashable, ...]:
-    """Equal only for values that numba gives the same types."""
-    return tuple([_kind_of(value) for value in values])
+    """Equal only for values that numba gives the same types. It runs on every call of a kernel."""
+    return tuple(
+        [
+            (value.dtype, value.ndim, _LAYOUTS[value.flags.num & _LAYOUT_FLAGS])
+            if isinstance(value, np.ndarray)
+            else (type(value), kinds_of(value))
+            if isinstance(value, tuple)
+            else _kind_of_scalar(value)
+            for value in values
+        ]
+    )
 
 
-def _kind_of(value: Any) -> Hashable:
+def _kind_of_scalar(value: Any) -> Hashable:
     kind: Any = type(value)
-    if isinstance(value, np.ndarray):
-        flags = value.flags.num
-        return value.dtype, value.ndim, _LAYOUTS[flags & 3], flags & _WRITEABLE
     if kind is int:
         return _SIGNED if value < 1 << 63 else _UNSIGNED
     if kind in _SCALARS:
         return _SCALARS[kind]
-    if isinstance(value, tuple):
-        return kind, kinds_of(value)
     if isinstance(value, np.generic):
         return value.dtype
     if value is None or isinstance(value, bytes | bytearray | str | int):

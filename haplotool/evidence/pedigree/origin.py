@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from haplotool.core.arrays import Array
+from haplotool.core.arrays import Array, previous, run_lengths
 from haplotool.core.evidence import Evidence
 from haplotool.core.phasing import HOMOZYGOUS, NO_LINK, UNPHASED, UNRELATED, WEAK_LINK, PhasedContig
 from haplotool.core.qualities import MAX_QUALITY
@@ -19,7 +19,7 @@ def put_paternal_first(phasing: PhasedContig, scores: Array, is_indel: Array, op
     log_odds = np.where(np.abs(scores) < MIN_SCORE, 0, np.where(phasing.first_alleles == 1, scores, -scores))
     least, oriented = max(options.min_link_quality, MIN_SCORE), phasing.paternal_first
     # Reads slip in repeats, and often make a true indel look false. While its call stands, the parents can orient it.
-    doubted = is_indel & np.isin(phasing.reasons, (HOMOZYGOUS, UNRELATED)) & (not options.regenotype)
+    doubted = is_indel & phasing.has_reason(HOMOZYGOUS, UNRELATED) & (not options.regenotype)
     unlinked = (doubted | (phasing.reasons == NO_LINK)) & options.genetic_haplotyping
     _admit_lone_sites(phasing, unlinked, np.abs(scores), max(least, options.min_site_quality))
     order, supports = phasing.block_order(), np.zeros(len(scores))
@@ -43,7 +43,7 @@ def _link_qualities(phasing: PhasedContig, sites: Array, supports: Array) -> Arr
     # The error of a lone site is a flip, which its PQ states. Only at an end of the phase set is that a switch too.
     supports[1:-1][phasing.block_sizes()[sites[1:-1]] == 1] = MAX_QUALITY
     between_blocks = np.diff(phasing.blocks[sites], prepend=UNPHASED) != 0
-    limits = np.where(between_blocks, np.minimum(supports, np.roll(supports, 1)), MAX_QUALITY)
+    limits = np.where(between_blocks, np.minimum(supports, previous(supports)), MAX_QUALITY)
     return np.fmin(phasing.link_qualities[sites], limits)
 
 
@@ -83,7 +83,7 @@ def find_flipped(log_odds: Array, costs: Array | float = SWITCH_COST) -> Array:
     flips = [lead < 0]
     for lead, limit in zip(leads[-2::-1], limits[:0:-1], strict=True):
         flips.append(lead < 0 if abs(lead) > limit else flips[-1])
-    return np.repeat(flips[::-1], np.diff(starts, append=len(log_odds)))
+    return np.repeat(flips[::-1], run_lengths(starts, len(log_odds)))
 
 
 def _admit_lone_sites(phasing: PhasedContig, unlinked: Array, weights: Array, least: float) -> None:

@@ -86,6 +86,8 @@ class Pedigree(Source):
         return sorted({name for trio in trios if parents.intersection(trio[1:]) for name in trio})
 
     def parents_first(self, samples: Collection[str]) -> list[str]:
+        if not self._families:
+            return list(samples)
         graph = {name: filter(None, self._families.get(name, ())) for name in samples}
         return [name for name in graphlib.TopologicalSorter(graph).static_order() if name in samples]
 

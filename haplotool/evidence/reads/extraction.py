@@ -11,7 +11,6 @@ from haplotool.core.evidence import Evidence
 from haplotool.core.memory import release_freed
 from haplotool.core.workers import ALONE, Workers
 from haplotool.evidence.contacts import Contacts
-from haplotool.evidence.reads.alleles.error_model import fit_models
 from haplotool.evidence.reads.alleles.observe import ALIGNMENT, UNLISTED, Observations, has_unlisted_allele, observe
 from haplotool.evidence.reads.alleles.windows import Windows
 from haplotool.evidence.reads.libraries.keys import barcode_keys, key_ligations
@@ -51,6 +50,7 @@ class Prepared(NamedTuple):
     sources: list[ReadFile]
     windows: Windows
     error_counts: Array  # COUNTS per read group
+    models: Array  # MODEL per read group
     libraries: Array  # LIBRARY per read group
     max_split_gap: int
     methylation_spans: Spans = Spans.none()  # over which the same pass takes the MM and ML tags
@@ -91,9 +91,9 @@ class _ScoredBatch(NamedTuple):
 class _Scorer:
     def __init__(self, prepared: Prepared, watch: Watch | None, keep_names: bool) -> None:
         self._prepared, self._watch, self._keep_names = prepared, watch, keep_names
-        self._models, self._kinds = fit_models(prepared.error_counts), prepared.libraries["kind"].copy()
-        ligated = self._kinds == LIGATION_PAIRS
-        self._has_barcodes, self._has_ligations = BARCODES in self._kinds, ligated.any() or CONCATEMERS in self._kinds
+        self._models, self._kinds = prepared.models, prepared.libraries["kind"].copy()
+        ligated, kinds = self._kinds == LIGATION_PAIRS, self._kinds.tolist()
+        self._has_barcodes, self._has_ligations = BARCODES in kinds, LIGATION_PAIRS in kinds or CONCATEMERS in kinds
         self.sources = [source._replace(reads=source.reads._replace(ligated=ligated)) for source in prepared.sources]
 
     def requests(self) -> list[Request]:
@@ -144,6 +144,8 @@ class _Scorer:
 
 
 def join_observations(parts: Sequence[Observations], workers: Workers = ALONE) -> Observations:
+    if len(parts) == 1:
+        return parts[0]
     return Observations(
         join_records((part.alignments for part in parts), ALIGNMENT, workers),
         join_records((part.columns for part in parts), np.int32, workers),

@@ -13,6 +13,7 @@ import numpy as np
 from haplotool.core.calls import Calls
 from haplotool.core.errors import InputError
 from haplotool.core.workers import Workers
+from haplotool.evidence.reads.alleles.error_model import fit_models
 from haplotool.evidence.reads.alleles.local_haplotypes import UNUSABLE
 from haplotool.evidence.reads.alleles.windows import FetchBases, Windows, build_windows
 from haplotool.evidence.reads.extraction import Prepared
@@ -116,7 +117,8 @@ class ReadSet:
         prepared = {}
         for (number, plan), sampled in zip(plans.items(), sample_reads(list(plans.values()), workers), strict=True):
             counts, libraries = self.libraries.on_contig(wanted[number][0], sampled.error_counts, sampled.sightings)
-            prepared[number] = Prepared(plan.sources, windows[number], counts, libraries, self._max_split_gap)
+            models = fit_models(counts)
+            prepared[number] = Prepared(plan.sources, windows[number], counts, models, libraries, self._max_split_gap)
         return [prepared.get(number) for number in range(len(wanted))]
 
     def _sources(self, sample: str, contig: str, calls: Calls) -> list[ReadFile]:

@@ -16,13 +16,12 @@ from haplotool.core.ploidy import MAX_PLOIDY
 from haplotool.evidence.contacts import WithContacts
 from haplotool.evidence.counts import OtherPloidy
 from haplotool.evidence.reads import scanning
-from haplotool.evidence.reads.alleles.conversion import are_converted
 from haplotool.evidence.reads.alleles.error_model import describe
 from haplotool.evidence.reads.alleles.local_haplotypes import UNUSABLE
 from haplotool.evidence.reads.extraction import Extraction, Prepared, Watch, extract
 from haplotool.evidence.reads.libraries.kinds import BARCODES, KINDS, ORDINARY
 from haplotool.evidence.reads.read_set import ReadSet
-from haplotool.evidence.reads.spot_check import SpotCheck
+from haplotool.evidence.reads.spot_check import MIN_CALLS, SpotCheck
 from haplotool.evidence.source import Contribution, Source, Task
 from haplotool.formats.alignments.file import Alignments
 from haplotool.formats.variants.header import listing
@@ -74,8 +73,9 @@ class Reads(Source):
             if one
         }
         checks = {
-            name: SpotCheck(task.contig.samples[name].calls, one.sources, are_converted(one.error_counts))
+            name: SpotCheck(task.contig.samples[name].calls, one.sources, one.models["is_converted"] != 0)
             for (_, name, _), one in prepared.items()
+            if len(task.contig.samples[name].calls.table) >= MIN_CALLS
         }
         extractions = extract(
             list(prepared.values()),
@@ -93,7 +93,9 @@ class Reads(Source):
             self.read_set.libraries.note_discordant_barcodes(key[1], found[key].discordant_groups)
             self._used.update(group.file for group in compress(own, found[key].n_by_group))
             counts = {} if key[1] in counted else _counts(contig, groups, prepared[key], found[key])
-            self._waiting[key] = ReadFragments.of(contig, prepared[key], found[key], parts[key], checks[key[1]], counts)
+            self._waiting[key] = ReadFragments.of(
+                contig, prepared[key], found[key], parts[key], checks.get(key[1]), counts
+            )
             counted.add(key[1])
 
     def check_at_end(self, n_records: int) -> None:
@@ -128,7 +130,7 @@ def _counts(contig: str, groups: Sequence[str], prepared: Prepared, found: Extra
     return {
         "reads_used": found.n_alignments,
         "reads_skipped": Counter(found.skipped),
-        "error_rates": {contig: dict(zip(groups, map(describe, prepared.error_counts), strict=True))},
+        "error_rates": {contig: dict(zip(groups, map(describe, prepared.error_counts, prepared.models), strict=True))},
         "libraries": libraries,
         "long_range": {contig: {KINDS[BARCODES]: found.barcodes}} if found.barcodes else {},
     }
@@ -144,7 +146,7 @@ class ReadFragments(WithContacts):
     calls: Calls
     contradicted: Array  # per column: REF is not what the reference has
     contig: str
-    check: SpotCheck
+    check: SpotCheck | None
 
     @classmethod
     def of(
@@ -153,7 +155,7 @@ class ReadFragments(WithContacts):
         prepared: Prepared,
         found: Extraction,
         calls: Calls,
-        check: SpotCheck,
+        check: SpotCheck | None,
         counts: dict[str, Any],
     ) -> "ReadFragments":
         return cls(
@@ -170,10 +172,12 @@ class ReadFragments(WithContacts):
         )
 
     def count(self, phasing: PhasedContig) -> dict[str, Any]:
-        bases, called, counts = self.check.bases(), int(phasing.ploidies[0]), dict(self.counts)
-        if len(bases.columns) and called == 2:
+        if not self.check or not len((bases := self.check.bases()).columns):
+            return self.counts
+        called, counts = int(phasing.ploidies[0]), dict(self.counts)
+        if called == 2:
             counts["mismatches"] = count_mismatches(bases, phasing)
-        if len(bases.columns) and (likely := likely_ploidy(bases, called)) != called:
+        if (likely := likely_ploidy(bases, called)) != called:
             counts["other_ploidies"] = [OtherPloidy(self.contig, called, likely)]
         return counts
 
@@ -182,7 +186,8 @@ class ReadFragments(WithContacts):
         phasing.reasons[sites[self.contradicted & ~phasing.is_phased[sites]]] = REFERENCE_MISMATCH
         # Reads of an allele that the record lacks pass for the nearer of a column's two, and so prove no new genotype.
         # A third allele of the new genotype would explain them.
-        columns = np.flatnonzero(self.found.has_unlisted_allele)
+        if not len(columns := np.flatnonzero(self.found.has_unlisted_allele)):
+            return
         rows, sites = self.calls.table.take(np.flatnonzero(self.calls.table["is_site"])[columns]), sites[columns]
         has_only_these = (phasing.genotypes[sites, :, None] == rows["numbers"][:, None]).any(2).all(1)
         if len(sites := sites[has_only_these & (rows["homozygous_for"] < 0)]):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array, join_records, offsets_of
+from haplotool.core.arrays import Array, join_records, offsets_of, run_starts
 from haplotool.core.calls import Calls
 from haplotool.core.kernels.jit import lean_kernel
 from haplotool.evidence.reads.read_filter import ReadFilter, first_at_least, group_of
@@ -45,7 +45,7 @@ class SpotCheck:
         is_site = table["is_site"] & (table["n_alleles"] == 2) & (table["numbers"][:, 0] == 0)
         is_snv = (table["lengths"] == 1).all(1) & ~table["is_symbolic"]
         rows = np.flatnonzero(is_snv & (is_homozygous | (is_site & (table["homozygous_for"] < 0))))
-        rows = _spread(rows[np.diff(table["start"][rows] // MIN_APART, prepend=-1) != 0])
+        rows = _spread(rows[run_starts(table["start"][rows] // MIN_APART)])
         self._calls, self._is_converted = table[rows], is_converted
         letters = np.frombuffer(calls.texts, np.uint8)[calls.text_offsets[np.add.outer(3 * rows, [0, 2])]]
         self._snvs = _Snvs(self._calls["start"].copy(), encode_bases(letters.tobytes()).reshape(-1, 2))

@@ -41,9 +41,7 @@ class BamSlices:
         slices: list[Slice] = []
         stop = int(ends.max(initial=0))
         for first, last in joined_ranges(low[low < high], high[low < high], MAX_GAP_OFFSETS):
-            inner = places.boundaries[slice(*np.searchsorted(places.boundaries, [first + 1, last]))]
-            cuts = inner[np.diff((inner >> 16) // SLICE_BYTES, prepend=(first >> 16) // SLICE_BYTES) > 0]
-            pairs = pairwise([first, *cuts.tolist(), last])
+            pairs = pairwise([first, *_cuts_between(places.boundaries, first, last), last])
             slices += [functools.partial(self._read, contig, *pair, stop) for pair in pairs]
         return slices
 
@@ -71,10 +69,18 @@ class BamSlices:
         return before is None and (after is None or after.records["contig"][0] < 0)
 
 
+def _cuts_between(boundaries: Array, first: int, last: int) -> list[int]:
+    """The first boundary after each multiple of SLICE_BYTES that lies between two virtual offsets."""
+    step = SLICE_BYTES << 16
+    places = (boundaries.searchsorted(goal) for goal in range((first // step + 1) * step, last, step))
+    return sorted({int(cut) for place in places for cut in boundaries[place : place + 1] if cut < last})
+
+
 def joined_ranges(starts: Array, ends: Array, max_gap: int) -> list[tuple[int, int]]:
     """Ranges sorted by their starts, joined where they overlap or nearly touch."""
     if not len(starts):
         return []
     reach = np.maximum.accumulate(ends)
-    breaks = np.flatnonzero(starts[1:] - reach[:-1] > max_gap)
-    return list(zip(starts[np.r_[0, breaks + 1]].tolist(), reach[np.r_[breaks, -1]].tolist(), strict=True))
+    is_break = starts[1:] - reach[:-1] > max_gap
+    firsts, lasts = starts[1:][is_break].tolist(), reach[:-1][is_break].tolist()
+    return list(zip([int(starts[0]), *firsts], [*lasts, int(reach[-1])], strict=True))

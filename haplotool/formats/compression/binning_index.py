@@ -18,6 +18,7 @@ MAX_INDEX_BYTES = 1 << 30  # a deep human genome's index has about 10 MB
 INDEX_FAULTS = (struct.error, ValueError, EOFError, zlib.error, gzip.BadGzipFile)
 _TABIX_SETTINGS_BYTES = 24
 _DECODED_CONTIGS = 32  # kept, since each is asked for several times: twice what 64 threads phase at once
+_FIRST_OF_LEVEL = (8 ** np.arange(21) - 1) // 7  # the number of each level's first bin
 _MAKE_IT_AGAIN = "Make it again with `samtools index` or `bcftools index`, or delete it."
 
 
@@ -64,6 +65,7 @@ class BinningIndex:
             self._data = read_index(path)
             at, n_contigs = self._read_header()
             self._words = np.frombuffer(self._data, "<u4", (len(self._data) - at) // 4, at)
+            self._word_pairs = np.ndarray(max(len(self._words) - 1, 0), "<i8", self._data, at, strides=(4,))
             self._find_bins(n_contigs)
         except (*INDEX_FAULTS, IndexError):
             raise damaged_index(path) from None
@@ -107,11 +109,11 @@ class BinningIndex:
         if first < 0:
             raise damaged_index(self.path)
         by_floor, by_start = np.argsort(floor_positions), np.argsort(bin_starts)
-        floor_offsets = np.maximum.accumulate(np.r_[first, floor_offsets[by_floor].clip(first, last)])
-        ceilings = np.r_[np.minimum.reduceat(offsets, bounds[:-1])[by_start], last]
+        floor_offsets = np.maximum.accumulate(np.concatenate([[first], np.minimum(floor_offsets[by_floor], last)]))
+        ceilings = np.concatenate([np.minimum.reduceat(offsets, bounds[:-1])[by_start], [last]])
         return ContigIndex(
-            np.sort(np.r_[offsets, floor_offsets]),
-            np.r_[0, floor_positions[by_floor]],
+            np.sort(np.concatenate([offsets, floor_offsets])),
+            np.concatenate([[0], floor_positions[by_floor]]),
             floor_offsets,
             bin_starts[by_start],
             np.minimum.accumulate(ceilings[::-1])[::-1],
@@ -165,12 +167,11 @@ class BinningIndex:
         return bins[is_real & (self._words[bins + self._count_word] > 0)]
 
     def _offsets_at(self, places: Array) -> Array:
-        return self._words[places].astype(np.int64) | self._words[places + 1].astype(np.int64) << 32
+        return self._word_pairs[places]
 
     def _bin_starts(self, numbers: Array) -> Array:
-        first_of_level = (8 ** np.arange(self._depth + 1) - 1) // 7
-        levels = np.searchsorted(first_of_level, numbers, "right") - 1
-        return (numbers - first_of_level[levels]) << (self._min_shift + 3 * (self._depth - levels))
+        levels = _FIRST_OF_LEVEL.searchsorted(numbers, "right") - 1
+        return (numbers - _FIRST_OF_LEVEL[levels]) << (self._min_shift + 3 * (self._depth - levels))
 
 
 def read_index(path: str) -> bytes:

@@ -15,6 +15,7 @@ _WORD = 8  # bytes
 _PACKED_BYTES = _WORD - 1  # the last byte holds the length
 _MAX_DIGITS = 18  # fit in 64 bits
 _COMPARED_BYTES = 64  # longer spans are quicker to slice than to compare word by word
+_FEW_SPANS = 200  # and so are fewer than these
 _MASKS = np.array([(1 << 8 * length) - 1 for length in range(_WORD)], np.int64)
 
 
@@ -41,6 +42,8 @@ class Spans:
 
     def distinct(self) -> tuple[list[bytes], Array]:
         """The different texts, and which of them each span holds."""
+        if len(self.starts) < _FEW_SPANS:
+            return self._distinct_slices()
         short = self.ends - self.starts <= _PACKED_BYTES
         codes = np.empty(len(short), np.int64)
         packed = self._take(short)._packed(0)
@@ -50,11 +53,14 @@ class Spans:
 
         long = self._take(~short)
         fresh = ~long._repeats()
-        bounds = zip(long.starts[fresh].tolist(), long.ends[fresh].tolist(), strict=True)
-        pieces = [self.text[start:end] for start, end in bounds]
-        numbers = {piece: number for number, piece in enumerate(dict.fromkeys(pieces), len(texts))}
-        codes[~short] = np.array([numbers[piece] for piece in pieces], np.int64)[np.cumsum(fresh) - 1]
-        return [*texts, *numbers], codes
+        long_texts, long_codes = long._take(fresh)._distinct_slices()
+        codes[~short] = len(texts) + long_codes[np.cumsum(fresh) - 1]
+        return [*texts, *long_texts], codes
+
+    def _distinct_slices(self) -> tuple[list[bytes], Array]:
+        pieces = [self.text[start:end] for start, end in zip(self.starts.tolist(), self.ends.tolist(), strict=True)]
+        numbers = {piece: number for number, piece in enumerate(dict.fromkeys(pieces))}
+        return list(numbers), np.array([numbers[piece] for piece in pieces], np.int64)
 
     def runs(self) -> list[tuple[int, bytes]]:
         """Where each run of equal spans begins, and their text."""

@@ -26,8 +26,7 @@ def select_fragments(evidence: Evidence, n_sites: int, max_coverage: int, ranks:
     is_molecule = evidence.rows["is_molecule"][candidates]  # a pedigree or scaffold is worth its place, however sparse
     candidates = candidates[np.argsort(np.where(is_molecule, -ranks[candidates], -np.inf), kind="stable")]
     room, chosen = np.full(n_sites, max_coverage, np.int32), np.zeros(evidence.n_fragments, np.bool_)
-    for round_number in range(CONNECTING_ROUNDS + 1):
-        _choose(evidence, candidates, round_number < CONNECTING_ROUNDS, np.arange(n_sites), room, chosen)
+    _choose_in_rounds(evidence, candidates, np.empty(n_sites, np.int64), room, chosen)
     return np.flatnonzero(chosen)
 
 
@@ -57,6 +56,14 @@ def _connect(evidence: Evidence, row: int, parents: Array) -> bool:
 
 
 @lean_kernel
+def _choose_in_rounds(evidence: Evidence, rows: Array, parents: Array, room: Array, chosen: Array) -> None:
+    for round_number in range(CONNECTING_ROUNDS + 1):
+        for site in range(len(parents)):
+            parents[site] = site
+        _choose(evidence, rows, round_number < CONNECTING_ROUNDS, parents, room, chosen)
+
+
+@leaf
 def _choose(evidence: Evidence, rows: Array, must_connect: bool, parents: Array, room: Array, chosen: Array) -> None:
     for row in rows:
         site, last = evidence.columns[evidence.offsets[row]], evidence.columns[evidence.offsets[row + 1] - 1]

@@ -22,7 +22,7 @@ def extracted(calls, reads, reference, realign_all=False):
         if realign_all:
             methods = prepared.windows.table["method"]
             methods[methods == local_haplotypes.SUBSTITUTION] = local_haplotypes.REALIGNED
-        return prepared.extract(Workers(1)).evidence, describe(prepared.error_counts[0])
+        return prepared.extract(Workers(1)).evidence, describe(prepared.error_counts[0], prepared.models[0])
 
 
 def dense(evidence, n_sites):

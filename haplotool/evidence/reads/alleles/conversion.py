@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from haplotool.core.arrays import Array
-from haplotool.core.kernels.jit import leaf, shared_leaf
+from haplotool.core.kernels.jit import leaf, lean_kernel, shared_leaf
 from haplotool.formats.alignments.bam_records import base_at
 
 A, C, G, T = 1, 2, 4, 8  # as BAM codes them
@@ -72,11 +72,22 @@ def unconverted_score(score: float) -> float:
 
 def are_converted(counts: Array) -> Array:
     """For each read group's COUNTS, whether its reads were converted."""
-    bases, changed, wrong = (counts[name].sum(-1) for name in ("bases", "conversions", "mismatches"))
-    by_reference = (changed >= MIN_CONVERSIONS) & (changed >= MIN_CONVERTED_SHARE * bases)
-    by_reference &= changed >= MIN_EXCESS * (wrong - changed)
-    top, bottom, reads = counts["lacking_c"], counts["lacking_g"], counts["reads_inspected"]
-    by_reads = (reads >= MIN_READS) & (top + bottom >= MIN_DEPLETED_SHARE * reads)
-    by_reads &= (top >= MIN_STRAND_SHARE * reads) & (bottom >= MIN_STRAND_SHARE * reads)
-    converted: Array = by_reference | (by_reads & (bases == 0)) | (counts["converted_elsewhere"] > 0)
+    converted = np.empty(len(counts), np.bool_)
+    _judge_groups(counts, converted)
     return converted
+
+
+@lean_kernel
+def _judge_groups(counts: Array, converted: Array) -> None:
+    for group in range(len(counts)):
+        converted[group] = is_converted(counts[group])
+
+
+@leaf
+def is_converted(counts: Any) -> bool:
+    bases, changed, wrong = counts.bases.sum(), counts.conversions.sum(), counts.mismatches.sum()
+    by_reference = changed >= max(MIN_CONVERSIONS, MIN_CONVERTED_SHARE * bases, MIN_EXCESS * (wrong - changed))
+    top, bottom, reads = counts.lacking_c, counts.lacking_g, counts.reads_inspected
+    by_reads = reads >= MIN_READS and top + bottom >= MIN_DEPLETED_SHARE * reads
+    by_reads &= min(top, bottom) >= MIN_STRAND_SHARE * reads
+    return bool(by_reference or (by_reads and bases == 0) or counts.converted_elsewhere > 0)

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array
+from haplotool.core.arrays import Array, offsets_of
 from haplotool.core.kernels.jit import leaf, lean_kernel
 from haplotool.evidence.reads.alleles.conversion import C_TO_T, G_TO_A, conversion_of, is_conversion
 from haplotool.evidence.reads.alleles.placement import AlignedRead, index_cigar
@@ -141,7 +141,7 @@ def count_errors(
     """Add the errors of the records within a stretch of reference to their groups' COUNTS."""
     tracts = np.empty(len(reference) // MIN_TRACT_BASES + 1, TRACT)
     tracts = tracts[: list_tracts(reference, tracts)]
-    n_masked = np.r_[0, np.cumsum(runs == MASKED)]
+    n_masked = offsets_of(runs == MASKED)
     tracts = tracts[n_masked[tracts["end"]] == n_masked[tracts["start"]]]
     stretch = _SampledReference(reference, runs, origin, tracts, np.ascontiguousarray(tracts["start"]))
     layout = np.empty((2, records["n_operations"].max(initial=0) + 1), np.int64)

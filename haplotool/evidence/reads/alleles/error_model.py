@@ -1,9 +1,12 @@
 """Each read group's error rates, learnt from its reads. Where counts are few, they shrink to generic priors."""
 
+from typing import Any
+
 import numpy as np
 
 from haplotool.core.arrays import Array
-from haplotool.evidence.reads.alleles.conversion import are_converted
+from haplotool.core.kernels.jit import leaf, lean_kernel
+from haplotool.evidence.reads.alleles.conversion import is_converted
 from haplotool.evidence.reads.alleles.error_counts import INSERT_STEPS_PER_DOUBLING, N_QUALITIES, UNKNOWN_QUALITY
 from haplotool.evidence.reads.alleles.repeats import MAX_RUN
 from haplotool.evidence.reads.alleles.slippage import SLIP_RATES, fit_slips
@@ -38,81 +41,92 @@ MAX_RATE = 0.2  # of gaps per base
 INSERT_QUANTILE, INSERT_LIMIT_FACTOR = 0.9, 3
 MIN_PAIRS, GENERIC_MAX_INSERT = 20, 2000  # with fewer pairs, the limit is so many bases; chosen by hand
 
+_STATED = 10 ** (-np.r_[np.arange(UNKNOWN_QUALITY).clip(2, 40), GENERIC_QUALITY] / 10)  # error rates, by base quality
+
 
 def fit_models(counts: Array) -> Array:
     """A MODEL for each group's COUNTS."""
     models = np.empty(len(counts), MODEL)
-    total = counts["bases"].sum(1)
-    stated = 10 ** (-np.r_[np.arange(UNKNOWN_QUALITY).clip(2, 40), GENERIC_QUALITY] / 10)
-    expected = (counts["bases"] * stated).sum(1)
-    models["is_converted"], mismatches = are_converted(counts), _true_mismatches(counts)
-    observed_over_stated = (mismatches.sum(1) + PRIOR_EVENTS) / (expected + PRIOR_EVENTS)
-    wrong = _posterior_mean_rate(
-        mismatches, counts["bases"], np.minimum(stated * observed_over_stated[:, None], 0.7)
-    ).clip(max=0.75)
-    models["mismatch"] = wrong / 3 / (1 - wrong)
-    models["insertion_factor"] = _quality_factors(counts["insertions"], counts["bases"])
-    models["deletion_factor"] = _quality_factors(counts["deletions"], counts["junctions"])
-    models["deletion"] = _run_rates(counts["run_deletions"], counts["run_bases"])
-    models["run_insertion"] = _run_rates(counts["run_insertions"], counts["run_bases"])
-    models["insertion"] = (
-        _posterior_mean_rate(counts["other_insertions"], total, GENERIC_GAP_RATE).clip(max=MAX_RATE) / 3
-    )
-    n_insertions = counts["other_insertions"] + counts["run_insertions"].sum(1)
-    models["longer_insertion"] = _extension(n_insertions, counts["inserted_bases"]) / 4
-    models["longer_deletion"] = _extension(counts["run_deletions"].sum(1), counts["deleted_bases"])
-    gap_rates = np.column_stack([models["deletion"][:, 1], models["run_insertion"][:, 1]])
-    models["slip"], models["further_slip"] = fit_slips(counts, gap_rates)
-    models["max_insert"] = _insert_limits(counts["inserts"])
+    _fit_models(counts, models)
     return models
 
 
-def describe(counts: Array) -> dict[str, float | int | None]:
-    """One group's COUNTS as rates per base, for the summary."""
-    bases = int(counts["bases"].sum())
+def describe(counts: Array, model: Array) -> dict[str, float | int | None]:
+    """One group's COUNTS as rates per base, with some of its MODEL, for the summary."""
+    bases, converted = int(counts["bases"].sum()), bool(model["is_converted"])
     events = {
-        "mismatch_rate": _true_mismatches(counts).sum(),
+        "mismatch_rate": counts["mismatches"].sum() - (counts["conversions"].sum() if converted else 0),
         "insertion_rate": counts["other_insertions"] + counts["run_insertions"].sum(),
         "deletion_rate": counts["run_deletions"].sum(),
     }
     rates = {name: round(int(count) / bases, 6) if bases else None for name, count in events.items()}
-    limit = int(_insert_limits(counts["inserts"][None])[0]) if counts["inserts"].any() else None
-    return {"bases_sampled": bases, **rates, "max_insert": limit, "converted": bool(are_converted(counts))}
+    limit = int(model["max_insert"]) if counts["inserts"].any() else None
+    return {"bases_sampled": bases, **rates, "max_insert": limit, "converted": converted}
 
 
-def _true_mismatches(counts: Array) -> Array:
-    mismatches: Array = counts["mismatches"] - counts["conversions"] * np.expand_dims(are_converted(counts), -1)
-    return mismatches
+@lean_kernel
+def _fit_models(all_counts: Array, models: Array) -> None:
+    for group in range(len(models)):
+        counts, model = all_counts[group], models[group]
+        model.is_converted, model.max_insert = is_converted(counts), _insert_limit(counts.inserts)
+        _fit_mismatches(counts, model)
+        _fit_quality_factors(counts.insertions, counts.bases, model.insertion_factor)
+        _fit_quality_factors(counts.deletions, counts.junctions, model.deletion_factor)
+        _fit_run_rates(counts.run_deletions, counts.run_bases, model.deletion)
+        _fit_run_rates(counts.run_insertions, counts.run_bases, model.run_insertion)
+        insertion = _posterior_mean_rate(counts.other_insertions, counts.bases.sum(), GENERIC_GAP_RATE)
+        model.insertion = min(insertion, MAX_RATE) / 3
+        n_insertions = counts.other_insertions + counts.run_insertions.sum()
+        model.longer_insertion = _extension(n_insertions, counts.inserted_bases) / 4
+        model.longer_deletion = _extension(counts.run_deletions.sum(), counts.deleted_bases)
+        fit_slips(counts, model)
 
 
-def _posterior_mean_rate(events: Array, trials: Array, generic: Array | float) -> Array:
+@leaf
+def _posterior_mean_rate(events: int, trials: int, generic: float) -> float:
     return (events + PRIOR_EVENTS) / (trials + PRIOR_EVENTS / generic)
 
 
-def _quality_factors(events: Array, trials: Array) -> Array:
-    average = (events.sum(1, keepdims=True) + PRIOR_EVENTS) / (trials.sum(1, keepdims=True) + 1)
-    return ((events + 1) / (trials * average + 1)).clip(*FACTOR_RANGE)
+@leaf
+def _fit_mismatches(counts: Any, model: Any) -> None:
+    observed = counts.mismatches.sum() - model.is_converted * counts.conversions.sum() + PRIOR_EVENTS
+    expected = PRIOR_EVENTS
+    for quality in range(N_QUALITIES):
+        expected += counts.bases[quality] * _STATED[quality]
+    for quality in range(N_QUALITIES):
+        mismatches = counts.mismatches[quality] - model.is_converted * counts.conversions[quality]
+        generic = min(_STATED[quality] * observed / expected, 0.7)
+        wrong = min(_posterior_mean_rate(mismatches, counts.bases[quality], generic), 0.75)
+        model.mismatch[quality] = wrong / 3 / (1 - wrong)
 
 
-def _run_rates(events: Array, trials: Array) -> Array:
-    """(groups, MAX_RUN + 1): gaps per base, by homopolymer length. Each length's prior comes from the one before."""
-    rates = np.full(events.shape, GENERIC_GAP_RATE / RUN_RATE_FACTOR)
+@leaf
+def _fit_quality_factors(events: Array, trials: Array, factors: Array) -> None:
+    average = (events.sum() + PRIOR_EVENTS) / (trials.sum() + 1)
+    for quality in range(N_QUALITIES):
+        factor = (events[quality] + 1) / (trials[quality] * average + 1)
+        factors[quality] = max(FACTOR_RANGE[0], min(factor, FACTOR_RANGE[1]))
+
+
+@leaf
+def _fit_run_rates(events: Array, trials: Array, rates: Array) -> None:
+    """Gaps per base, by homopolymer length. Each length's prior comes from the one before."""
+    rates[0] = GENERIC_GAP_RATE / RUN_RATE_FACTOR
     for run in range(1, MAX_RUN + 1):
-        generic = RUN_RATE_FACTOR * rates[:, run - 1]
-        rates[:, run] = np.minimum(
-            _posterior_mean_rate(events[:, run], trials[:, run], generic), min(MAX_RATE, 1 / run)
-        )
-    return rates
+        rate = _posterior_mean_rate(events[run], trials[run], RUN_RATE_FACTOR * rates[run - 1])
+        rates[run] = min(rate, MAX_RATE, 1 / run)
 
 
-def _extension(gaps: Array, bases: Array) -> Array:
+@leaf
+def _extension(gaps: int, bases: int) -> float:
     """The probability that a gap goes on for another base. Its prior of 1/4 and its bounds are chosen by hand."""
-    return ((bases - gaps + 1) / (bases + 4)).clip(0.1, 0.7)
+    return max(0.1, min((bases - gaps + 1) / (bases + 4), 0.7))
 
 
-def _insert_limits(inserts: Array) -> Array:
-    below = inserts.cumsum(1)
-    step = 1 + (below < INSERT_QUANTILE * below[:, -1:]).sum(1)
-    return np.where(
-        below[:, -1] >= MIN_PAIRS, INSERT_LIMIT_FACTOR * 2 ** (step / INSERT_STEPS_PER_DOUBLING), GENERIC_MAX_INSERT
-    )
+@leaf
+def _insert_limit(inserts: Array) -> int:
+    n_pairs, n_below, step = inserts.sum(), 0, 0
+    while n_below < INSERT_QUANTILE * n_pairs:
+        n_below, step = n_below + inserts[step], step + 1
+    limit = INSERT_LIMIT_FACTOR * 2 ** (step / INSERT_STEPS_PER_DOUBLING)
+    return int(limit) if n_pairs >= MIN_PAIRS else GENERIC_MAX_INSERT

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from haplotool.core.arrays import Array
-from haplotool.core.kernels.jit import leaf
+from haplotool.core.kernels.jit import leaf, shared_leaf
 from haplotool.evidence.reads.alleles.placement import AlignedRead, operation_over
 from haplotool.formats.alignments.bam_records import DELETION, INSERTION, SKIP, base_at, operation_at
 
@@ -39,14 +39,12 @@ UNLISTED_LENGTH, UNLISTED_DECAY = 0.002, 0.85  # the probability of each, and it
 TYPICAL_TRACT_BASES = 12
 GENERIC_SLIP_FACTORS = np.array([2.0, 0.5, 0.25])  # by unit, over the odds of an ordinary gap in so many bases
 GENERIC_POWER, GENERIC_FURTHER_ODDS, GENERIC_FURTHER_POWER = 1.5, 0.2, 1.0
-PRIOR_WEIGHTS = np.array([0.5, 2.0])  # precisions of the line's intercept and slope
+INTERCEPT_PRECISION, SLOPE_PRECISION = 0.5, 2.0
 MAX_READS_PER_LENGTH = 60  # so that neither the many short repeats nor one uncalled variant decide the line
 MAX_SLIP_ODDS, MAX_FURTHER_ODDS = 30.0, 12.0  # bounds where the line is extrapolated
-MAX_NEWTON_STEPS, LAST_STEP = 12, 0.1  # the fit ends after so many steps, or with one this small
+MAX_NEWTON_STEPS, LAST_STEP = 12, 0.01  # the fit ends after so many steps, or with one this small
 
 _LOG_LENGTHS = np.log(np.arange(MAX_TRACT_BASES + 1).clip(1) / TYPICAL_TRACT_BASES)
-_POWERS = _LOG_LENGTHS[:, None] ** np.arange(3)
-_PAIRS = np.array([[0, 1], [1, 2]])  # the power in each cell of the Hessian
 
 
 @leaf
@@ -78,36 +76,62 @@ def count_slip(read: AlignedRead, start: int, end: int, period: int, first_base:
         counts.units_slipped[direction, unit, size] += abs(gained) // period
 
 
-def fit_slips(counts: Array, gap_rates: Array) -> tuple[Array, Array]:
-    """The SLIP_RATES of each read group, given its ordinary gaps per base in each direction."""
-    slipped, exact = counts["tracts_slipped"], counts["tracts_exact"][:, None]
-    generic = gap_rates[:, :, None] * TYPICAL_TRACT_BASES * GENERIC_SLIP_FACTORS
-    odds = _fit_power(slipped, exact, generic, GENERIC_POWER).clip(max=MAX_SLIP_ODDS)
-    further = _fit_power(counts["units_slipped"] - slipped, slipped, GENERIC_FURTHER_ODDS, GENERIC_FURTHER_POWER)
-    further = further.clip(max=MAX_FURTHER_ODDS)
-    return odds / (1 + odds.sum(1, keepdims=True)), further / (1 + further)
+@leaf
+def fit_slips(counts: Any, model: Any) -> None:
+    """Fill in a read group's SLIP_RATES. Its model must have the rates of ordinary gaps already."""
+    for unit in range(N_UNIT_CLASSES):
+        for direction, gap_rate in ((SHORTER, model.deletion[1]), (LONGER, model.run_insertion[1])):
+            slipped, exact = counts.tracts_slipped[direction, unit], counts.tracts_exact[unit]
+            generic = gap_rate * TYPICAL_TRACT_BASES * GENERIC_SLIP_FACTORS[unit]
+            _fit_power(slipped, exact, 0, (generic, GENERIC_POWER), model.slip[direction, unit])
+            units, further = counts.units_slipped[direction, unit], model.further_slip[direction, unit]
+            _fit_power(units, slipped, 1, (GENERIC_FURTHER_ODDS, GENERIC_FURTHER_POWER), further)
+            for size in range(len(further)):
+                further[size] = 1 / (1 + 1 / min(further[size], MAX_FURTHER_ODDS))
+        shorter, longer = model.slip[SHORTER, unit], model.slip[LONGER, unit]
+        for size in range(len(shorter)):
+            odds = min(shorter[size], MAX_SLIP_ODDS), min(longer[size], MAX_SLIP_ODDS)
+            shorter[size], longer[size] = odds[0] / (1 + odds[0] + odds[1]), odds[1] / (1 + odds[0] + odds[1])
 
 
-def _fit_power(events: Array, others: Array, generic_odds: Array | float, generic_power: float) -> Array:
-    """The odds of an event by repeat length, the last axis: a logistic regression on the length's logarithm."""
-    seen = np.flatnonzero((events + others).any((0, 1, 2)))
-    events, trials, powers = events[..., seen], (events + others)[..., seen], _POWERS[seen]
-    share = MAX_READS_PER_LENGTH / np.maximum(trials, MAX_READS_PER_LENGTH)
-    events, trials = events * share, trials * share
-    generic = np.empty((*events.shape[:-1], 2))
-    generic[..., 0], generic[..., 1] = np.log(generic_odds), generic_power
-    line = generic.copy()
+@shared_leaf
+def _fit_power(counted: Array, others: Array, includes_others: int, generic: tuple[float, float], odds: Array) -> None:
+    """Fill in the odds of an event by repeat length: a logistic regression on the length's logarithm.
+
+    `counted` has the events, with or without the `others`. `generic` has the prior's odds and power.
+    """
+    intercept = np.log(generic[0])
+    slope = generic[1]
     for _ in range(MAX_NEWTON_STEPS):
-        probability = 1 / (1 + np.exp(-line @ powers[:, :2].T))
-        gradient = (events - trials * probability) @ powers[:, :2] - PRIOR_WEIGHTS * (line - generic)
-        hessian = ((trials * probability * (1 - probability)) @ powers)[..., _PAIRS] + np.diag(PRIOR_WEIGHTS)
-        step = np.linalg.solve(hessian, gradient[..., None])[..., 0]
-        sizes = np.abs(step).max(-1, keepdims=True)
-        line += step / sizes.clip(1)
-        if sizes.max(initial=0) < LAST_STEP:
+        # The gradient of the log-posterior, and its negative Hessian.
+        by_intercept = INTERCEPT_PRECISION * (np.log(generic[0]) - intercept)
+        by_slope = SLOPE_PRECISION * (generic[1] - slope)
+        upper, mixed, lower = INTERCEPT_PRECISION, 0.0, SLOPE_PRECISION
+        for size, log_length in enumerate(_LOG_LENGTHS):
+            n_events = counted[size] - includes_others * others[size]
+            n_trials = n_events + others[size]
+            if n_trials:
+                share = min(MAX_READS_PER_LENGTH / n_trials, 1.0)
+                probability = 1 / (1 + np.exp(-intercept - slope * log_length))
+                residual = share * (n_events - n_trials * probability)
+                variance = share * n_trials * probability * (1 - probability)
+                by_intercept += residual
+                by_slope += residual * log_length
+                upper += variance
+                mixed += variance * log_length
+                lower += variance * log_length**2
+        determinant = upper * lower - mixed**2
+        step = (
+            (lower * by_intercept - mixed * by_slope) / determinant,
+            (upper * by_slope - mixed * by_intercept) / determinant,
+        )
+        step_size = max(abs(step[0]), abs(step[1]))
+        intercept += step[0] / max(step_size, 1.0)
+        slope += step[1] / max(step_size, 1.0)
+        if step_size < LAST_STEP:
             break
-    odds: Array = np.exp(line[..., :1] + line[..., 1:].clip(0) * _LOG_LENGTHS)
-    return odds
+    for size, log_length in enumerate(_LOG_LENGTHS):
+        odds[size] = np.exp(intercept + max(slope, 0) * log_length)
 
 
 @leaf

@@ -1,10 +1,11 @@
 """A contig's variants with the reference around them, a stretch at a time."""
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
-from haplotool.core.arrays import Array, gather_rows
+from haplotool.core.arrays import Array, gather_rows, previous, run_starts
 from haplotool.core.calls import Calls
 from haplotool.core.workers import ALONE, Workers
 from haplotool.evidence.reads.alleles.edits import EXTENT, CallsInContext, find_edits, measure_extents
@@ -27,8 +28,8 @@ class Stretches:
     def split(self, rows: Array) -> list[Array]:
         """Some of the variants, in groups that each lie on one stretch."""
         positions = self._starts[rows]
-        apart = (np.diff(positions // STRETCH_BASES) > 0) | (np.diff(positions) > MAX_GAP_BASES)
-        return np.split(rows, np.flatnonzero(apart) + 1) if len(rows) else []
+        begins = run_starts(positions // STRETCH_BASES) | (positions - previous(positions) > MAX_GAP_BASES)
+        return [rows[start:end] for start, end in pairwise([*np.flatnonzero(begins).tolist(), len(rows)])]
 
     def around(self, rows: Array) -> tuple[CallsInContext, int]:
         """One such group with its neighbours, and the row of the first of those."""

@@ -41,9 +41,10 @@ class Windows(NamedTuple):
 
     def spans(self) -> tuple[Array, Array]:
         """The sorted starts, and the ends, of the intervals that an alignment must overlap to have a score."""
-        starts = self.breakpoints - BREAKPOINT_SLACK - 1
-        places, ends = self.positions.searchsorted(starts), self.breakpoints + BREAKPOINT_SLACK + 1
-        return np.insert(self.positions, places, starts), np.insert(self.positions + 1, places, ends)
+        starts = np.concatenate([self.breakpoints - BREAKPOINT_SLACK - 1, self.positions])
+        ends = np.concatenate([self.breakpoints + BREAKPOINT_SLACK + 1, self.positions + 1])
+        order = starts.argsort(kind="stable")
+        return starts[order], ends[order]
 
 
 class _StretchWindows(NamedTuple):
@@ -88,6 +89,8 @@ def _build_stretch(context: CallsInContext, sites: Array, has_reference: bool) -
 
 
 def _concatenate(parts: list[_StretchWindows], workers: Workers) -> _StretchWindows:
+    if len(parts) == 1:
+        return parts[0]
     n_haplotypes = n_bases = n_loci = 0
     for part in parts:
         part.table["haplotypes_at"] += n_haplotypes

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array, distinct, offsets_of
+from haplotool.core.arrays import Array, distinct, offsets_of, previous, run_lengths
 from haplotool.core.evidence import Evidence
 from haplotool.core.workers import Workers
 from haplotool.evidence.contacts import Contacts
@@ -38,19 +38,19 @@ class _KeyedAlignments(NamedTuple):
     def of(cls, alignments: Array, keys: Array, members: Array) -> "_KeyedAlignments":
         members = members[np.lexsort((alignments["start"][members], keys[members]))]
         keys, starts, ends = keys[members], alignments["start"][members], alignments["end"][members]
-        return cls(members, np.append(False, keys[1:] == keys[:-1]), starts - np.roll(ends, 1))
+        return cls(members, np.append(False, keys[1:] == keys[:-1]), starts - previous(ends))
 
     def are_unligated(self, alignments: Array) -> Array:
         """Whether each lies against the one before as in unbroken DNA. Any other contact may join the two homologs."""
         flags = alignments["flag"][self.members]
-        is_reverse, was_reverse = flags & REVERSE != 0, np.roll(flags, 1) & REVERSE != 0
+        is_reverse, was_reverse = flags & REVERSE != 0, previous(flags) & REVERSE != 0
         is_collinear = np.where(flags & PAIRED, is_reverse & ~was_reverse, is_reverse == was_reverse)
         return (self.gaps <= 0) | (is_collinear & (self.gaps <= MAX_FRAGMENT_BASES))
 
     def join(self, continues: Array, leaders: Array) -> Array:
         """Make a molecule of each run in which each `continues` the one before. Returns where each begins."""
         starts = np.flatnonzero(~(self.follows & continues))
-        sizes = np.diff(starts, append=len(self.members))
+        sizes = run_lengths(starts, len(self.members))
         leaders[self.members] = np.repeat(np.minimum.reduceat(self.members, starts), sizes)
         return starts
 
@@ -98,7 +98,7 @@ def join_long_range(
     chains = {
         kind: _KeyedAlignments.of(alignments, alignments["key"], members)
         for kind in (LIGATION_PAIRS, CONCATEMERS)
-        if kind in kinds and len(members := np.flatnonzero(kinds[alignments["group"]] == kind))
+        if kind in kinds.tolist() and len(members := np.flatnonzero(kinds[alignments["group"]] == kind))
     }
     barcoded, discordant = _link_barcodes(found, barcodes, leaders, libraries)
     figures = barcoded.join(alignments, leaders) if barcoded else None

@@ -71,17 +71,18 @@ class CallEditor:
         rows, places = _among(phasing.records, first_record, lines)
         phased = np.flatnonzero(phasing.blocks[places] != UNPHASED)
         rows, sites = rows[phased], places.start + phased
-        ploidies = np.count_nonzero(phasing.haplotypes[sites] != NO_ALLELE, axis=1)
+        ploidies = (phasing.haplotypes[sites] != NO_ALLELE).sum(1)
         for ploidy in np.flatnonzero(np.bincount(ploidies)).tolist():
             self._set_phase(rows[ploidies == ploidy], sites[ploidies == ploidy], ploidy, lines)
         shares = phasing.carrier_shares[sites]
         for key, texts, codes in (  # the fields that only some calls have: those whose code is not 0
             (b"PO", [b"", PATERNAL_FIRST], phasing.paternal_first[sites].astype(int)),
             (b"LS", [name.encode() for name in LINK_SOURCES], phasing.link_sources[sites]),
-            (b"HCF", _HUNDREDTHS, (shares < 1) * np.clip(100 * shares, 1, 99).round().astype(int)),
+            (b"HCF", _HUNDREDTHS, (shares < 1) * (100 * shares).clip(1, 99).round().astype(int)),
         ):
-            values = Lines.of(texts[code] for code in codes[codes != 0].tolist())
-            set_calls(lines, self.sample, rows[codes != 0], (key,), values.text)
+            if len(having := np.flatnonzero(codes)):
+                values = Lines.of(texts[code] for code in codes[having].tolist())
+                set_calls(lines, self.sample, rows[having], (key,), values.text)
         counted = phasing.link_counts[sites].any(1)
         counts = (b",".join(b"%d" % count for count in row) for row in phasing.link_counts[sites[counted]].tolist())
         set_calls(lines, self.sample, rows[counted], (b"LSC",), Lines.of(_ZEROS.sub(b"", each) for each in counts).text)
@@ -99,11 +100,11 @@ class CallEditor:
         qualities = {b"PQ": phasing.site_qualities} | ({} if self._adds_to_phase else {b"LQ": phasing.link_qualities})
         for key, values in qualities.items():
             forms[key] = b"%b"
-            columns.append(_QUALITIES[np.nan_to_num(values[sites], nan=-1).astype(int)])
+            columns.append(_QUALITIES[np.fmax(values[sites], -1).astype(int)])
         if not self._adds_to_phase:
             distances = np.rint(phasing.distances[sites] / DISTANCE_UNIT)
             forms[b"PHD"], is_known = b"%b", distances <= MAX_INTEGER
-            columns.append(np.where(is_known, np.nan_to_num(distances).astype(np.int64).astype(bytes), b"."))
+            columns.append(np.where(is_known, np.where(is_known, distances, 0).astype(np.int64).astype(bytes), b"."))
         text = (b":".join(forms.values()) + b"\n") * len(rows) % tuple(np.column_stack(columns).ravel().tolist())
         set_calls(lines, self.sample, rows, list(forms), text)
 
