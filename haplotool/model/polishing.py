@@ -38,7 +38,7 @@ MAX_LEARNING_SWEEPS, MAX_SWEEPS = 5, 6
 SETTLED = 0.01  # the share of the heterozygous sites that may still change
 LEARNING_ROUNDS, FIRST_LEARNING_ROUNDS = 4, 6  # of expectation-maximisation: after each sweep, and before the first
 LEARNING_SITES, LEARNING_ENTRIES = 20_000, 1_000_000  # samples of about these sizes are used
-SWITCH_TOLERANCE = 0.1  # a smaller relative change of the switch rates is not worth new hazards
+SWITCH_TOLERANCE = 0.1  # a smaller relative change of the switch rates ends their learning
 MIN_LEARNING_DEPTH = 3  # before there is any phase, fewer reads do not tell a true call from a false one
 
 _IS_SPLIT = (NOISE[:, 0] != NOISE[:, 1]).astype(float)
@@ -57,7 +57,7 @@ class DiploidModel:
         self._transposer, pileup = transposer, transposer.pileup
         self._levels, self._counts, weights = levels, no_counts(pileup.kinds), learning_weights(pileup)
         self.pileup, self.posteriors, self.p_allele1 = pileup, empty_posteriors(pileup), calibrate(self._counts)
-        self._parts, self._workers = parts, workers
+        self._parts, self._workers, self._switches_settled = parts, workers, False
         self.switch_factors = np.ones((len(self._counts) // (N_KINDS * N_SCORES), 3))
         self.strands, self.terms = StrandFits.empty(len(kinds)), SiteTerms.empty(len(kinds))
         self.couplings, self._rates = np.empty(len(kinds)), np.empty((len(kinds), 3))
@@ -148,7 +148,8 @@ class DiploidModel:
         counts = self.on_parts(lambda order: self.sweep(order, may_flip=True))
         some = _sample(np.flatnonzero(sites["has_reads"]))
         self._learn(some, sites["noise_fits"][some], sites["noise_scale"][some], LEARNING_ROUNDS)
-        self._learn_switches()
+        if not self._switches_settled:
+            self._learn_switches()
         self.p_allele1 = calibrate(functools.reduce(np.add, counts))
         self.on_parts(self.refit)
 
@@ -193,7 +194,8 @@ class DiploidModel:
         parts, n_groups = self._parts[:: 1 + len(self.pileup.rows) // LEARNING_ENTRIES], len(self.switch_factors)
         counts = self._workers.map(lambda order: count_steps(self.pileup, order, self.posteriors, n_groups), parts)
         factors = learn_factors(functools.reduce(np.add, counts))
-        if (np.abs(factors / self.switch_factors - 1) > SWITCH_TOLERANCE).any():
+        self._switches_settled = bool((np.abs(factors / self.switch_factors - 1) <= SWITCH_TOLERANCE).all())
+        if not self._switches_settled:
             self.switch_factors = factors
             self._transposer.set_hazards(factors)
 

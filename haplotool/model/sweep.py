@@ -140,7 +140,8 @@ def _logarithm(product: tuple[float, float]) -> float:
 def backward_of(posteriors: Posteriors, entry: int, switched: int) -> float:
     """Stored as a margin: the smaller of the probability and its complement, negative if that is the complement."""
     margin = np.float64(posteriors.backward[entry])
-    return abs(margin) if (margin > 0) != switched else 1 - abs(margin)
+    is_complement = (margin > 0) == switched
+    return abs(is_complement - abs(margin))  # with no branch, which would be mispredicted for every other fragment
 
 
 @leaf
@@ -154,7 +155,7 @@ def backward_pass(pileup: Pileup, order: Array, posteriors: Posteriors) -> None:
         for entry in range(pileup.offsets[site], pileup.offsets[site + 1]):
             row, hazard = posteriors.rows[pileup.rows[entry]], pileup.hazards[entry]
             backward = apply_transition(row.p_first, row.hazard - hazard) if row.block == 2 * block else 0.5
-            posteriors.backward[entry] = backward if backward < 0.5 else backward - 1
+            posteriors.backward[entry] = backward - (backward >= 0.5)
             row.block, row.p_first, row.hazard = (
                 2 * block,
                 combine(backward, np.float64(posteriors.messages[entry])),

@@ -13,7 +13,7 @@ import numba
 import numpy as np
 from llvmlite import binding, ir
 
-from haplotool.core.kernels import machine_code
+from haplotool.core.kernels import machine_code, vector_instructions  # noqa: F401
 from haplotool.core.kernels.machine_code import UNPICKLER, MachineCode
 
 log = logging.getLogger(__name__)

@@ -6,7 +6,7 @@ import numpy as np
 
 from haplotool.core.arrays import Array
 from haplotool.core.kernels.jit import kernel, leaf
-from haplotool.formats.compression.inflate import int32_at, uint16_at, uint32_at
+from haplotool.formats.compression.inflate import byte_at, int32_at, uint16_at, uint32_at
 
 MAX_RECORD_BYTES = 1 << 28  # a 4 Mb read with its signal-level tags takes under 50 MB
 
@@ -55,7 +55,21 @@ def operation_at(data: Array, record: Any, number: int) -> tuple[int, int]:
 
 @leaf
 def base_at(data: Array, record: Any, offset: int) -> int:
-    return int(data[record.bases_at + (offset >> 1)]) >> (4 - 4 * (offset & 1)) & 0xF
+    return byte_at(data, record.bases_at, offset >> 1) >> (4 - 4 * (offset & 1)) & 0xF
+
+
+@leaf
+def unpack_bases(data: Array, record: Any, first: int, bases: Array) -> bool:
+    """Fill `bases` with those from an offset on. Returns whether any is SAME_AS_REFERENCE."""
+    start, skipped, has_same = record.bases_at + (first >> 1), first & 1, False
+    for pair in range(len(bases) >> 1):
+        both = (byte_at(data, start, pair) << 8 | byte_at(data, start, pair + 1)) >> (8 - 4 * skipped)
+        bases[2 * pair], bases[2 * pair + 1] = both >> 4 & 0xF, both & 0xF
+        has_same |= (both & 0xF0 == 0) | (both & 0xF == 0)
+    if len(bases) & 1:
+        bases[-1] = base_at(data, record, first + len(bases) - 1)
+        has_same |= bases[-1] == SAME_AS_REFERENCE
+    return has_same
 
 
 @leaf

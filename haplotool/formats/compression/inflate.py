@@ -38,13 +38,19 @@ def _is_linked() -> bool:
 
 
 @leaf
+def byte_at(data: Array, at: int, further: int) -> int:
+    """The index is unsigned, which spares numba's test for a negative one and lets neighbouring loads become one."""
+    return as_int(data[np.uint64(at) + np.uint64(further)])
+
+
+@leaf
 def uint16_at(data: Array, at: int) -> int:
-    return as_int(data[at]) | as_int(data[at + 1]) << 8
+    return byte_at(data, at, 0) | byte_at(data, at, 1) << 8
 
 
 @leaf
 def uint32_at(data: Array, at: int) -> int:
-    return uint16_at(data, at) | uint16_at(data, at + 2) << 16
+    return uint16_at(data, at) | byte_at(data, at, 2) << 16 | byte_at(data, at, 3) << 24
 
 
 @leaf

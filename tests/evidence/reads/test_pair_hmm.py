@@ -6,20 +6,36 @@ import numba
 import numpy as np
 import pytest
 
+from haplotool.core.kernels import vector_instructions  # noqa: F401
 from haplotool.evidence.reads.alleles.error_counts import COUNTS
 from haplotool.evidence.reads.alleles.error_model import fit_models
-from haplotool.evidence.reads.alleles.pair_hmm import NO_JUNCTION, Haplotype, Segment, likelihood
+from haplotool.evidence.reads.alleles.pair_hmm import (
+    BAND,
+    NO_JUNCTION,
+    WORKSPACE,
+    Haplotype,
+    Segment,
+    likelihood,
+    set_read,
+)
+
+SPACE = np.zeros(1, WORKSPACE)  # shared, so that what one call leaves in it would spoil the next
 
 
 @numba.njit
+def _banded(segment, haplotype, models, space, floor):
+    set_read(segment, models[0], space[0])
+    return likelihood(segment, 0, haplotype, models[0], space[0], floor)
+
+
 def banded(segment, haplotype, models, floor=0.0):
-    return likelihood(segment, haplotype, models[0], np.empty((2, len(haplotype.bases) + 2)), floor)
+    return _banded(segment, haplotype, models, SPACE, floor)
 
 
-def plain(read, qualities, bases, runs, model, open_start, open_end):
+def plain(read, qualities, bases, runs, model, open_start, open_end, diagonals=range(-99, 99)):
     @functools.cache
     def inserted(row, column):
-        if row == 0:
+        if row == 0 or column - row not in diagonals:
             return 0.0
         same = column and read[row - 1] == bases[column - 1]
         rate = model["run_insertion"][runs[column - 1]] if same else model["insertion"]
@@ -28,19 +44,18 @@ def plain(read, qualities, bases, runs, model, open_start, open_end):
 
     @functools.cache
     def deleted(row, column):
-        if column == 0:
+        if column == 0 or column - row not in diagonals:
             return 0.0
-        rate = model["deletion"][runs[column - 1]] * model["deletion_factor"][min(qualities[row - 1 : row + 1])]
+        factor = model["deletion_factor"][min(qualities[row - 1 : row + 1])] if row else 1
+        rate = model["deletion"][runs[column - 1]] * factor
         return total(row, column - 1) * rate + deleted(row, column - 1) * model["longer_deletion"]
 
     @functools.cache
     def total(row, column):
+        if column - row not in diagonals:
+            return 0.0
         if row == 0:
-            return (
-                1.0
-                if open_start or not column
-                else model["deletion"][runs[0]] * model["longer_deletion"] ** (column - 1)
-            )
+            return 1.0 if open_start or not column else deleted(0, column)
         if column == 0:
             return inserted(row, 0)
         emission = 1.0 if read[row - 1] == bases[column - 1] else model["mismatch"][qualities[row - 1]]
@@ -69,8 +84,14 @@ def test_the_band_loses_nothing_that_matters(open_start, open_end):
         haplotype = Haplotype(bases, runs, NO_JUNCTION, 0, 0, np.empty(0))
         assert banded(everything, haplotype, models) == pytest.approx(expected, rel=1e-9)
         assert banded(usual, haplotype, models) == pytest.approx(expected, rel=0.3)  # about one phred
+        shift = len(bases) - len(read)
+        ends = [0] * (not open_start) + [shift] * (not open_end)
+        for slack in range(5):
+            diagonals = range(min(ends) - BAND - slack, max(ends) + BAND + slack + 1)
+            within = plain(read, qualities, bases, runs, models[0], open_start, open_end, diagonals)
+            assert banded(usual._replace(slack=slack), haplotype, models) == pytest.approx(within, rel=1e-9)
         assert banded(usual, haplotype, models, expected / 100) == banded(usual, haplotype, models)
-        assert banded(usual, haplotype, models, 2.0) == 0
+        assert banded(usual, haplotype, models, 100.0) == 0
 
 
 @pytest.mark.parametrize("period", [1, 2, 5])

@@ -29,11 +29,12 @@ def test_tracts_are_what_a_plain_search_finds():
     assert len(expected) > 100
 
 
+def matching_ends(read, bases):
+    return [realignment._n_matching.py_func(read[::step], bases[::step]) for step in (1, -1)]
+
+
 def test_the_shortcut_for_slipped_reads_takes_no_other_read():
-    matching_ends, has_only_slipped = (
-        getattr(function, "py_func", function)
-        for function in (realignment._matching_ends, realignment._has_only_slipped)
-    )
+    has_only_slipped = getattr(realignment._has_only_slipped, "py_func", realignment._has_only_slipped)
     haplotype, taken = encode_bases(b"GT" + b"CA" * 3 + b"TG"), set()
     for middle in ("".join(bases) for size in range(12) for bases in itertools.product("CA", repeat=size)):
         prefix, suffix = matching_ends(encode_bases(f"GT{middle}TG".encode()), haplotype)
@@ -79,9 +80,7 @@ def homology_kernel(reference, start, end, text, step):
 
 @pytest.mark.parametrize("unit", ["A", "CA", "GATTC"])
 def test_trimming_leaves_all_of_a_repeat_that_a_gap_can_move_along(unit):
-    matching_ends, trimmed_ends = (
-        getattr(function, "py_func", function) for function in (realignment._matching_ends, realignment._trimmed_ends)
-    )
+    trimmed_ends = getattr(realignment._trimmed_ends, "py_func", realignment._trimmed_ends)
     left, right = b.BASES[:100] + "TG", "TG" + b.BASES[200:300]
     read, haplotype = (encode_bases((left + unit * copies + right).encode()) for copies in (19, 20))
     for trimmed in trimmed_ends(haplotype, *matching_ends(read, haplotype), len(unit)):

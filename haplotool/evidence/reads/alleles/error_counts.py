@@ -27,6 +27,8 @@ from haplotool.formats.alignments.bam_records import (
 
 N_QUALITIES = 64  # levels; chosen by hand, since higher base qualities are not told apart in practice
 UNKNOWN_QUALITY = N_QUALITIES - 1  # the level of reads without qualities; real ones stop one below
+_LEVELS = np.arange(256, dtype=np.uint8).clip(max=UNKNOWN_QUALITY - 1)  # by the quality in a BAM
+_LEVELS[NO_QUALITY] = UNKNOWN_QUALITY
 MASKED = 0  # in place of a homopolymer length
 
 # All chosen by hand.
@@ -63,9 +65,13 @@ class _SampledReference(NamedTuple):
 
 
 @leaf
+def level_of(quality: int) -> int:
+    return int(_LEVELS[quality])
+
+
+@leaf
 def quality_at(data: Array, record: Any, offset: int) -> int:
-    quality = int(data[record.qualities_at + offset])
-    return UNKNOWN_QUALITY if quality == NO_QUALITY else min(quality, UNKNOWN_QUALITY - 1)
+    return level_of(data[np.uint64(record.qualities_at + offset)])
 
 
 @lean_kernel

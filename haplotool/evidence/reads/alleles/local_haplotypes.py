@@ -88,12 +88,23 @@ def _is_inside(context: CallsInContext, site: int, number: int, window: Any) -> 
 
 
 @shared_leaf
-def _count_neighbours(context: CallsInContext, site: int, window: Any) -> tuple[int, int]:
-    """The number of neighbours to enumerate, and the most bases that all of them can add."""
-    n_enumerated = room = 0
+def _written_neighbours(context: CallsInContext, site: int, window: Any) -> int:
+    """A bit, by rank, for each neighbour whose alleles are written into the window's sequences as they are."""
+    ranks = 0
     for rank in range(2 * MAX_NEIGHBOURS):
         number = neighbour(site, rank)
         if _is_inside(context, site, number, window) and not _is_ambiguity_coded(context, site, number, window):
+            ranks |= 1 << rank
+    return ranks
+
+
+@shared_leaf
+def _count_neighbours(context: CallsInContext, site: int, window: Any) -> tuple[int, int]:
+    """The number of neighbours to enumerate, and the most bases that all of them can add."""
+    n_enumerated, room, ranks = 0, 0, _written_neighbours(context, site, window)
+    for rank in range(2 * MAX_NEIGHBOURS):
+        if ranks >> rank & 1:
+            number = neighbour(site, rank)
             n_enumerated += _is_enumerated(context, site, number)
             room += max(0, length_change(context.edits[number, 0]), length_change(context.edits[number, 1]))
     return n_enumerated, room
@@ -161,7 +172,7 @@ def _replace_star(edit: Any, row: int, allele: int, chosen: Array) -> int:
 
 
 @leaf
-def _choose_edits(context: CallsInContext, site: int, window: Any, choice: int, chosen: Array) -> int:
+def _choose_edits(context: CallsInContext, site: int, window: Any, ranks: int, choice: int, chosen: Array) -> int:
     """List, each as a PLACED_EDIT, the changes that the bits of `choice` pick; the lowest is the site's.
 
     Returns how many, or -1 if they cannot be on one haplotype. A neighbour's edit that overlaps an earlier one is
@@ -172,9 +183,9 @@ def _choose_edits(context: CallsInContext, site: int, window: Any, choice: int, 
     if is_change(own):
         chosen[0].row, chosen[0].allele, chosen[0].start, chosen[0].end, count = site, allele, own.start, own.end, 1
     for rank in range(2 * MAX_NEIGHBOURS):
-        number = neighbour(site, rank)
-        if not _is_inside(context, site, number, window) or _is_ambiguity_coded(context, site, number, window):
+        if not ranks >> rank & 1:
             continue
+        number = neighbour(site, rank)
         is_enumerated = _is_enumerated(context, site, number)
         n_enumerated += is_enumerated
         side = choice >> n_enumerated & 1 if is_enumerated else 0
@@ -279,8 +290,9 @@ def write_haplotypes(
         own, window.confused_by = context.edits[site, 1], _confused_by(context, site)
         n_choices, window.n_haplotypes = window.n_haplotypes, 0
         simple = own.size == 1 and context.table[site].lengths[0] == context.table[site].lengths[1] == 1
+        ranks = _written_neighbours(context, site, window)
         for choice in range(n_choices):
-            count = _choose_edits(context, site, window, choice, chosen)
+            count = _choose_edits(context, site, window, ranks, choice, chosen)
             if count < 0:
                 continue
             start = window.bases_at + (1 + window.n_haplotypes) * window.stride

@@ -71,7 +71,7 @@ def observe(batch: Batch, reads: ReadFilter, windows: Windows, models: Array) ->
     )
     found.unlisted["site"] = np.arange(first, last)
     scratch = _ScoringScratch(
-        np.empty((2, n_operations + 1), np.int64), np.empty(MAX_MEMBERS, np.int64), RealignmentScratch.empty()
+        np.empty((2, n_operations + 1), np.int64), np.empty(MAX_MEMBERS, np.int64), RealignmentScratch.of_this_thread()
     )
     n_rows, n_entries = _observe(batch, ranges, reads, windows, models, scratch, found)
     return Observations(found.alignments[:n_rows], found.columns[:n_entries], found.scores[:n_entries], *found[3:])

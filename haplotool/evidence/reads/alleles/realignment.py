@@ -1,22 +1,32 @@
 """Scoring a read at a site by realigning it to the window's haplotypes."""
 
-from typing import Any, NamedTuple
+import threading
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from haplotool.core.arrays import Array
 from haplotool.core.calls import STRUCTURAL_BASES
 from haplotool.core.kernels.jit import as_int, leaf
+from haplotool.core.kernels.vectors import aligned_zeros
 from haplotool.evidence.reads.alleles.conversion import mark_converted, unconverted_score
-from haplotool.evidence.reads.alleles.error_counts import quality_at
+from haplotool.evidence.reads.alleles.error_counts import level_of
 from haplotool.evidence.reads.alleles.local_haplotypes import MAX_ENUMERATED, SUBSTITUTION
-from haplotool.evidence.reads.alleles.pair_hmm import BAND, NO_JUNCTION, Haplotype, Segment, likelihood
+from haplotool.evidence.reads.alleles.pair_hmm import (
+    BAND,
+    MAX_BASES,
+    NO_JUNCTION,
+    WORKSPACE,
+    Haplotype,
+    Segment,
+    likelihood,
+    set_read,
+)
 from haplotool.evidence.reads.alleles.placement import AlignedRead, offset_of, operation_over, without_breaks
 from haplotool.evidence.reads.alleles.slippage import fill_length_probabilities, slip_odds, slip_probability
 from haplotool.evidence.reads.alleles.windows import Windows
-from haplotool.formats.alignments.bam_records import ANY_BASE, SAME_AS_REFERENCE, base_at
-
-MAX_SEGMENT_BASES = 4096  # above any haplotype's length: a window, a long allele, and 50 bases for each neighbour
+from haplotool.formats.alignments.bam_records import ANY_BASE, SAME_AS_REFERENCE, unpack_bases
+from haplotool.formats.compression.inflate import byte_at
 
 # All chosen by hand.
 MAX_EXCESS_BASES = 30  # a read that is this much longer than every haplotype carries some other allele
@@ -40,56 +50,59 @@ CONVERTED_SCORE = -LISTED_SCORE / 2
 # A haplotype's number in its window, the bases that a read matches at each end, and the bases between those.
 CANDIDATE = np.dtype([(name, np.int64) for name in ("number", "prefix", "suffix", "n_unmatched")])
 
+_THREAD = threading.local()
+
 
 class RealignmentScratch(NamedTuple):
     bases: Array
-    qualities: Array
-    rows: Array
+    space: Array  # one WORKSPACE
     haplotype: Array  # bases and runs
     weights: Array
     candidates: Array  # CANDIDATE
 
     @classmethod
-    def empty(cls) -> "RealignmentScratch":
-        bases, qualities = np.empty((2, MAX_SEGMENT_BASES), np.uint8)
-        rows, haplotype = np.empty((2, MAX_SEGMENT_BASES)), np.empty((2, MAX_SEGMENT_BASES), np.uint8)
-        return cls(
-            bases, qualities, rows, haplotype, np.empty(MAX_SEGMENT_BASES), np.empty(2 << MAX_ENUMERATED, CANDIDATE)
-        )
+    def of_this_thread(cls) -> "RealignmentScratch":
+        """Made once, since clearing a WORKSPACE would take longer than scoring a small batch."""
+        if not hasattr(_THREAD, "scratch"):
+            bases, haplotype = np.empty(MAX_BASES, np.uint8), np.empty((2, MAX_BASES), np.uint8)
+            candidates = np.empty(2 << MAX_ENUMERATED, CANDIDATE)
+            _THREAD.scratch = cls(bases, aligned_zeros(WORKSPACE), haplotype, np.empty(MAX_BASES), candidates)
+        return cast(RealignmentScratch, _THREAD.scratch)
 
 
 @leaf
-def _copy_segment(read: AlignedRead, start: int, end: int, reference: Array, scratch: RealignmentScratch) -> int:
-    """Copy what the read has from start to end, where `reference` begins at start. Returns its length, or 0."""
+def _copy_segment(read: AlignedRead, start: int, end: int, reference: Array, bases: Array) -> tuple[int, int]:
+    """Copy the bases that the read has from start to end, where `reference` begins at start.
+
+    Returns their offset in the read and their number, which is 0 if there is no room for them.
+    """
     operation = last = operation_over(read, start)
     while read.positions[last + 1] < end:
         last += 1
     first = offset_of(read, operation, start)
     size = offset_of(read, last, end) - first
-    if size > len(scratch.bases):
-        return 0
-    for at in range(size):
-        base = base_at(read.data, read.record, first + at)
-        if base == SAME_AS_REFERENCE:
+    if size > len(bases):
+        return first, 0
+    if unpack_bases(read.data, read.record, first, bases[:size]):
+        for at in range(size):
             while read.offsets[operation + 1] <= first + at:
                 operation += 1
             place = read.positions[operation] + first + at - read.offsets[operation] - start
-            base = reference[place] if 0 <= place < len(reference) else ANY_BASE
-        scratch.bases[at], scratch.qualities[at] = base, quality_at(read.data, read.record, first + at)
-    return size
+            if bases[at] == SAME_AS_REFERENCE:
+                bases[at] = reference[place] if 0 <= place < len(reference) else ANY_BASE
+    return first, size
 
 
 @leaf
 def _score_exact_match(segment: Segment, windows: Windows, window: Any, model: Any) -> float:
     """The score at a substitution of a read that is exactly one of the haplotypes, or else 0."""
     for number in range(window.n_haplotypes):
-        start, differences = window.bases_at + (1 + number) * window.stride, 0
-        for at in range(len(segment.bases)):
-            differences += segment.bases[at] & windows.bases[start + at] == 0
         haplotype = windows.haplotypes[window.haplotypes_at + number]
+        bases = windows.bases[window.bases_at + (1 + number) * window.stride :]
         shown = segment.bases[haplotype.site_offset]
-        if differences == 0 and shown == windows.bases[start + haplotype.site_offset] and shown != ANY_BASE:
-            quality = segment.qualities[haplotype.site_offset]
+        is_shown = shown == bases[haplotype.site_offset] and shown != ANY_BASE
+        if is_shown and _n_matching(segment.bases, bases) == len(segment.bases):
+            quality = level_of(segment.qualities[haplotype.site_offset])
             two_gaps = model.insertion * model.insertion_factor[quality] * model.deletion_factor[quality]
             odds = model.mismatch[quality] + 4 * two_gaps * model.deletion[1]
             return float((-10 if haplotype.allele else 10) * np.log10(min(odds, 0.99)))
@@ -97,14 +110,20 @@ def _score_exact_match(segment: Segment, windows: Windows, window: Any, model: A
 
 
 @leaf
-def _matching_ends(read: Array, bases: Array) -> tuple[int, int]:
-    """How many bases are equal from the start on, and from the end on."""
-    most, prefix, suffix = min(len(read), len(bases)), 0, 0
-    while prefix < most and read[prefix] & bases[prefix]:
-        prefix += 1
-    while suffix < most and read[len(read) - 1 - suffix] & bases[len(bases) - 1 - suffix]:
-        suffix += 1
-    return prefix, suffix
+def _n_matching(read: Array, bases: Array) -> int:
+    """How many bases are equal from the start on."""
+    for at in range(min(len(read), len(bases))):
+        if not read[at] & bases[at]:
+            return at
+    return min(len(read), len(bases))
+
+
+@leaf
+def _n_matching_at_end(read: Array, bases: Array) -> int:
+    for at in range(min(len(read), len(bases))):
+        if not byte_at(read, len(read) - 1 - at, 0) & byte_at(bases, len(bases) - 1 - at, 0):
+            return at
+    return min(len(read), len(bases))
 
 
 @leaf
@@ -132,6 +151,12 @@ def _has_only_slipped(gained: int, from_start: int, from_end: int, size: int, pe
 
 
 @leaf
+def _copy(bases: Array, runs: Array, new_bases: Array, new_runs: Array) -> None:
+    for at in range(len(bases)):
+        new_bases[at], new_runs[at] = bases[at], runs[at]
+
+
+@leaf
 def _with_slips(
     plain: Haplotype, start: int, end: int, size: int, model: Any, scratch: RealignmentScratch
 ) -> Haplotype:
@@ -140,10 +165,10 @@ def _with_slips(
     n_extra = max(size - len(bases) + SPARE_BASES + period - 1, 0) // period
     junction = end + n_extra * period + 1
     longer, runs = scratch.haplotype[0, : junction + len(bases) - end], scratch.haplotype[1]
-    for at in range(len(bases)):
-        place = at if at < end else at + junction - end
-        longer[place] = bases[at]
-        runs[place] = 1 if period == 1 and start <= at < end else plain.runs[at]  # a slip must not count twice
+    _copy(bases[:end], plain.runs, longer, runs)
+    _copy(bases[end:], plain.runs[end:], longer[junction:], runs[junction:])
+    if period == 1:
+        runs[start:end] = 1  # a slip must not count twice
     for at in range(end, junction):
         longer[at], runs[at] = longer[at - period], runs[at - period]
     weights = scratch.weights[: n_extra + 1 + (end - start) // period]
@@ -167,26 +192,27 @@ def _haplotype_likelihood(
     first, size, n_read = window.bases_at + (1 + number) * window.stride, as_int(listed.size), len(segment.bases)
     start, end = as_int(listed.tract_start), as_int(listed.tract_end)
     bases, left, right = windows.bases[first : first + size], 0, 0
-    slips = start < end and not (segment.open_start or segment.open_end)
-    if not (segment.open_start or segment.open_end):
-        if not slips and prefix == n_read == size:
-            return 1.0
-        if slips and _has_only_slipped(n_read - size, prefix - start, suffix - (size - end), end - start, period):
-            gained = (n_read - size) // period
-            weights = scratch.weights[: abs(gained) + 1]
-            fill_length_probabilities(end - start, period, max(gained, 0), model, weights)
-            return float(weights[max(-gained, 0)])
-        if windows.has_reference:
-            left, right = _trimmed_ends(bases if size > n_read else segment.bases, prefix, suffix, abs(size - n_read))
-            left = max(min(left, start if slips else size), 0)
-            right = max(min(right, size - end, min(n_read, size) - left - KEPT_BASES), 0)
+    is_open = segment.open_start or segment.open_end
+    slips = start < end and not is_open
+    if not slips and max(prefix, suffix) == n_read and (is_open or n_read == size):
+        return 1.0
+    if slips and _has_only_slipped(n_read - size, prefix - start, suffix - (size - end), end - start, period):
+        gained = (n_read - size) // period
+        weights = scratch.weights[: abs(gained) + 1]
+        fill_length_probabilities(end - start, period, max(gained, 0), model, weights)
+        return float(weights[max(-gained, 0)])
+    if windows.has_reference:
+        gap = abs(window.length_change[1] - window.length_change[0] if is_open else size - n_read)
+        left, right = _trimmed_ends(bases if size > n_read else segment.bases, prefix, suffix, gap)
+        left = max(min(left, start if slips else size), 0)
+        right = max(min(right, size - end, min(n_read, size) - left - KEPT_BASES), 0)
     runs = windows.runs[first + left : first + size - right]
     haplotype = Haplotype(bases[left : size - right], runs, NO_JUNCTION, 0, period, scratch.weights[:0])
     if slips:
         haplotype = _with_slips(haplotype, start - left, end - left, n_read - left - right, model, scratch)
     read, qualities = segment.bases[left : n_read - right], segment.qualities[left : n_read - right]
     trimmed = Segment(read, qualities, segment.open_start, segment.open_end, segment.slack)
-    return likelihood(trimmed, haplotype, model, scratch.rows, floor)
+    return likelihood(trimmed, left, haplotype, model, scratch.space[0], floor)
 
 
 @leaf
@@ -198,7 +224,7 @@ def _third_base_odds(segment: Segment, windows: Windows, window: Any, model: Any
     if segment.bases[site_offset] & listed:
         return 0.0
     has_ref = listed & windows.bases[window.bases_at + site_offset] != 0
-    return float(1 + has_ref * THIRD_BASE / model.mismatch[segment.qualities[site_offset]])
+    return float(1 + has_ref * THIRD_BASE / model.mismatch[level_of(segment.qualities[site_offset])])
 
 
 @leaf
@@ -214,7 +240,7 @@ def _unlisted_allele_score(window: Any, tract_size: int, model: Any) -> float:
 @leaf
 def _least_length_errors(haplotypes: Array, size: int) -> tuple[int, int]:
     """For each allele, the least difference in length between one of its haplotypes and a segment of `size` bases."""
-    least_0 = least_1 = MAX_SEGMENT_BASES
+    least_0 = least_1 = MAX_BASES
     for haplotype in haplotypes:
         error = abs(haplotype.size - size)
         least_0, least_1 = (least_0, min(least_1, error)) if haplotype.allele else (min(least_0, error), least_1)
@@ -231,7 +257,9 @@ def _list_candidates(segment: Segment, windows: Windows, window: Any, candidates
         if not is_open and abs(haplotype.size - size) > least_errors[haplotype.allele] + MAX_FURTHER_LENGTH_ERROR:
             continue
         first = window.bases_at + (1 + number) * window.stride
-        prefix, suffix = _matching_ends(segment.bases, windows.bases[first : first + haplotype.size])
+        bases = windows.bases[first : first + haplotype.size]
+        prefix = 0 if segment.open_start else _n_matching(segment.bases, bases)
+        suffix = 0 if segment.open_end else _n_matching_at_end(segment.bases, bases)
         n_unmatched, at = max(min(size, haplotype.size) - prefix - suffix, 0) + abs(size - haplotype.size), count
         while at > 0 and candidates[at - 1].n_unmatched > n_unmatched:
             candidates[at], at = candidates[at - 1], at - 1
@@ -252,6 +280,7 @@ def _score_segment(
         third_base = _third_base_odds(segment, windows, window, model)
     likelihood_0 = likelihood_1 = UNRELATED_READ * 0.25 ** min(size + 4, 400)
     is_listed, best_likelihood, tract_size = False, 0.0, 0
+    set_read(segment, model, scratch.space[0])
     for candidate in scratch.candidates[: _list_candidates(segment, windows, window, scratch.candidates)]:
         haplotype = windows.haplotypes[window.haplotypes_at + candidate.number]
         floor = NEGLIGIBLE_IN_ALLELE * (likelihood_1 if haplotype.allele else likelihood_0)
@@ -289,13 +318,14 @@ def score_by_realignment(
     if start >= end or (open_start and open_end) or (is_open and not windows.has_reference):
         return 0.0, 0.0
     reference = windows.bases[window.bases_at + start - window.start : window.bases_at + end - window.start]
-    size = _copy_segment(read, start, end, reference, scratch)
+    first, size = _copy_segment(read, start, end, reference, scratch.bases)
     if size == 0 or size > window.stride + MAX_EXCESS_BASES:
         return 0.0, 0.0 if is_open else _unlisted_allele_score(window, 0, model)
     if conversion:
         mark_converted(scratch.bases[:size], conversion)
     slack = size // BASES_PER_DIAGONAL + (abs(window.length_change[1] - window.length_change[0]) if is_open else 0)
-    segment = Segment(scratch.bases[:size], scratch.qualities[:size], open_start, open_end, slack)
+    qualities = read.data[read.record.qualities_at + first : read.record.qualities_at + first + size]
+    segment = Segment(scratch.bases[:size], qualities, open_start, open_end, slack)
     score, unlisted = _score_segment(segment, windows, window, model, scratch)
     if conversion & window.confused_by:
         score = unconverted_score(score)

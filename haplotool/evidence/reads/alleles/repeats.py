@@ -3,7 +3,7 @@
 import numpy as np
 
 from haplotool.core.arrays import Array
-from haplotool.core.kernels.jit import leaf, lean_kernel, shared_leaf
+from haplotool.core.kernels.jit import as_int, leaf, lean_kernel, shared_leaf
 from haplotool.formats.alignments.bam_records import ANY_BASE
 
 # Short perfect repeats. All chosen by hand.
@@ -30,12 +30,15 @@ TRACT = np.dtype([(name, np.int64) for name in ("start", "end", "period")])
 @leaf
 def mark_runs(bases: Array, runs: Array) -> None:
     """For each base, the length of its homopolymer."""
-    start = 0
-    for end in range(1, len(bases) + 1):
-        if end == len(bases) or bases[end] != bases[start] or bases[start] == ANY_BASE:
-            for at in range(start, end):
-                runs[at] = min(end - start, MAX_RUN)
-            start = end
+    run, before = 0, ANY_BASE
+    for at, base in enumerate(bases):  # first the length so far; neither pass branches
+        run, before = min(1 + run * ((base == before) & (base != ANY_BASE)), MAX_RUN), as_int(base)
+        runs[np.uint64(at)] = run
+    continues = 0
+    for at in range(len(bases) - 1, -1, -1):
+        so_far = as_int(runs[np.uint64(at)])
+        runs[np.uint64(at)] = run = max(so_far, continues)
+        continues = run * (so_far > 1)
 
 
 @leaf
@@ -54,7 +57,9 @@ def _tract_end(bases: Array, start: int, period: int) -> int:
 @shared_leaf
 def longest_tract(bases: Array, low: int, high: int, period: int) -> tuple[int, int]:
     """The longest perfect repeat with this period that touches low:high, or (0, 0). It may be a single unit."""
-    best, start = (0, 0), 0
+    best, start = (0, 0), max(min(low, len(bases)) - period, 0)
+    while start > 0 and bases[start - 1] == bases[start - 1 + period] != ANY_BASE:
+        start -= 1
     while start <= min(high, len(bases) - period):
         end = _tract_end(bases, start, period)
         if end >= low and end - start > best[1] - best[0]:
