@@ -9,8 +9,8 @@ import numpy as np
 
 from haplotool.core.arrays import Array, previous
 from haplotool.core.kernels.jit import leaf, lean_kernel
-from haplotool.model.pileup import Pileup
-from haplotool.model.sweep import Posteriors, apply_transition, backward_of, backward_pass, combine, odds_of
+from haplotool.model.pileup import Pileup, entries_at
+from haplotool.model.sweep import Posteriors, apply_transition, backward_of, backward_pass, combine, odds_of, row_of
 
 # With the first half of the rates the link is right, and with the second it is a switch. The priors were set by hand,
 # on simulated amplicons with many chimeras: low enough that two or three reads which agree keep their weight.
@@ -65,8 +65,8 @@ def _sum_over_rates(
             for rate in range(N_CHANGES):
                 fits[rate], factors[rate] = 0.0, 1.0
         state.switch_odds = max(state.switch_odds, _switch_odds(fits, added_priors[at]))
-        for count, entry in enumerate(range(pileup.offsets[site], pileup.offsets[site + 1]), 1):
-            row, hazard, forward, before = posteriors.rows[pileup.rows[entry]], pileup.hazards[entry], 0.5, 0.0
+        for count, entry in enumerate(entries_at(pileup, site), 1):
+            row, hazard, forward, before = row_of(pileup, posteriors, entry), pileup.hazards[entry], 0.5, 0.0
             if row.block == 2 * block + 1:
                 forward, before = apply_transition(row.p_first, hazard - row.hazard), row.link
             p_first = combine(forward, np.float64(posteriors.messages[entry]))

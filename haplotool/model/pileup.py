@@ -7,7 +7,7 @@ import numpy as np
 from haplotool.core.arrays import Array, offsets_of
 from haplotool.core.calls import N_KINDS, kinds_of
 from haplotool.core.evidence import NEW_ALIGNMENT, SWITCH_PER_JOIN, TRANSMITTED, Evidence
-from haplotool.core.kernels.jit import lean_kernel
+from haplotool.core.kernels.jit import leaf, lean_kernel
 from haplotool.core.workers import ALONE, Workers
 
 # Scores are rounded to whole phreds, and recalibrated by source, read group and kind of site.
@@ -41,6 +41,12 @@ class Pileup(NamedTuple):
     def molecule_depths(self) -> Array:
         claims = np.empty(0, np.int64) if self.is_molecule.all() else np.flatnonzero(~self.is_molecule[self.rows])
         return np.diff(self.offsets) - np.diff(np.searchsorted(claims, self.offsets))
+
+
+@leaf
+def entries_at(pileup: Pileup, site: int) -> range:
+    """They are unsigned, which spares numba's test for a negative index wherever they are used."""
+    return range(np.uint64(pileup.offsets[site]), np.uint64(pileup.offsets[site + 1]))
 
 
 class Transposer:

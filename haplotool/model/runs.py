@@ -9,8 +9,8 @@ import numpy as np
 
 from haplotool.core.arrays import Array, run_lengths
 from haplotool.core.kernels.jit import leaf, lean_kernel
-from haplotool.model.pileup import Pileup
-from haplotool.model.sweep import Posteriors, apply_transition, combine
+from haplotool.model.pileup import Pileup, entries_at
+from haplotool.model.sweep import Posteriors, apply_transition, combine, row_of
 
 DECIDED = 0.499  # a probability this far from one half is changed by further entries only through a switch
 
@@ -84,7 +84,7 @@ def _link_neighbours(pileup: Pileup, order: Array, posteriors: Posteriors, log_o
     for at in range(1, len(order)):
         before, before_end = pileup.offsets[order[at - 1]], pileup.offsets[order[at - 1] + 1]
         same = different = 1.0
-        for entry in range(pileup.offsets[order[at]], pileup.offsets[order[at] + 1]):
+        for entry in entries_at(pileup, order[at]):
             while before < before_end and pileup.rows[before] < pileup.rows[entry]:
                 before += 1
             if before < before_end and pileup.rows[before] == pileup.rows[entry]:
@@ -99,12 +99,12 @@ def _link_neighbours(pileup: Pileup, order: Array, posteriors: Posteriors, log_o
 @lean_kernel
 def _list_runs(pileup: Pileup, order: Array, posteriors: Posteriors, clusters: Array, runs: Array) -> int:
     for site in order:
-        for entry in range(pileup.offsets[site], pileup.offsets[site + 1]):
-            posteriors.rows[pileup.rows[entry]].block = -1  # holds the number of the row's latest run here
+        for entry in entries_at(pileup, site):
+            row_of(pileup, posteriors, entry).block = -1  # holds the number of the row's latest run here
     count = 0
     for at, site in enumerate(order):
-        for entry in range(pileup.offsets[site], pileup.offsets[site + 1]):
-            row, hazard = posteriors.rows[pileup.rows[entry]], pileup.hazards[entry]
+        for entry in entries_at(pileup, site):
+            row, hazard = row_of(pileup, posteriors, entry), pileup.hazards[entry]
             if row.block < 0 or runs[row.block].cluster != clusters[at]:
                 run, row.block, count = runs[count], count, count + 1
                 run.row, run.cluster, run.start, run.end = pileup.rows[entry], clusters[at], hazard, hazard

@@ -15,7 +15,7 @@ from haplotool.core.arrays import Array
 from haplotool.core.calls import N_KINDS, SNV
 from haplotool.core.evidence import REVERSE_STRAND
 from haplotool.core.kernels.jit import leaf, lean_kernel
-from haplotool.model.pileup import Pileup
+from haplotool.model.pileup import Pileup, entries_at
 
 # The grids and generic priors below were set by hand, on the real sets of docs/accuracy.md. Each contig learns its own
 # priors from them.
@@ -179,7 +179,7 @@ def _fit_strands(pileup: Pileup, p_allele1: Array, sites: Array, result: StrandF
         fits, information_sum, balance, n_used = result.fits[site], 0.0, 0.0, 0
         for rate in range(N_RATES):
             fits[0, rate] = fits[1, rate] = 1.0
-        for count, entry in enumerate(range(pileup.offsets[site], pileup.offsets[site + 1]), 1):
+        for count, entry in enumerate(entries_at(pileup, site), 1):
             one, strand = p_allele1[pileup.bins[entry]], (pileup.marks[entry] & REVERSE_STRAND)
             for rate in range(N_RATES):
                 fits[strand, rate] *= 1 - one + (2 * one - 1) * RATES[rate]

@@ -6,13 +6,13 @@ and with and without a switch of the rest of the block. The best of the four is 
 Each entry then gets a new message: the probability of the first haplotype that it alone gives its fragment.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from haplotool.core.arrays import Array
 from haplotool.core.kernels.jit import leaf, lean_kernel
-from haplotool.model.pileup import Pileup
+from haplotool.model.pileup import Pileup, entries_at
 from haplotool.model.site_model import (
     FIRST_PARTIAL,
     N_NOISES,
@@ -102,8 +102,14 @@ def seed_messages(pileup: Pileup, p_allele1: Array, order: Array, posteriors: Po
     for site in order:
         state = posteriors.sites[site]
         trust = SEED_WEIGHT * state.heterozygosity * (1 if state.first_allele else -1)
-        for entry in range(pileup.offsets[site], pileup.offsets[site + 1]):
+        for entry in entries_at(pileup, site):
             posteriors.messages[entry] = 0.5 + trust * (p_allele1[pileup.bins[entry]] - 0.5)
+
+
+@leaf
+def row_of(pileup: Pileup, posteriors: Posteriors, entry: int) -> Any:
+    """The ROW_STATE of an entry's fragment."""
+    return posteriors.rows[np.uint32(pileup.rows[entry])]
 
 
 @leaf
@@ -147,13 +153,13 @@ def backward_of(posteriors: Posteriors, entry: int, switched: int) -> float:
 @leaf
 def backward_pass(pileup: Pileup, order: Array, posteriors: Posteriors) -> None:
     for site in order:
-        for entry in range(pileup.offsets[site], pileup.offsets[site + 1]):
-            posteriors.rows[pileup.rows[entry]].block = -1
+        for entry in entries_at(pileup, site):
+            row_of(pileup, posteriors, entry).block = -1
     for at in range(len(order) - 1, -1, -1):
         site = order[at]
         block = posteriors.sites[site].block
-        for entry in range(pileup.offsets[site], pileup.offsets[site + 1]):
-            row, hazard = posteriors.rows[pileup.rows[entry]], pileup.hazards[entry]
+        for entry in entries_at(pileup, site):
+            row, hazard = row_of(pileup, posteriors, entry), pileup.hazards[entry]
             backward = apply_transition(row.p_first, row.hazard - hazard) if row.block == 2 * block else 0.5
             posteriors.backward[entry] = backward - (backward >= 0.5)
             row.block, row.p_first, row.hazard = (
@@ -167,9 +173,8 @@ def backward_pass(pileup: Pileup, order: Array, posteriors: Posteriors) -> None:
 def _advance_to_site(pileup: Pileup, site: int, posteriors: Posteriors, forward: Array) -> tuple[float, float]:
     """Fill in `forward`. Returns the log-odds of these fragments' links so far, and of those that skip the site."""
     stamp, links, through = 2 * posteriors.sites[site].block + 1, (0.0, 1.0), (0.0, 1.0)
-    for at in range(pileup.offsets[site + 1] - pileup.offsets[site]):
-        entry = pileup.offsets[site] + at
-        row, forward[at] = posteriors.rows[pileup.rows[entry]], 0.5
+    for at, entry in enumerate(entries_at(pileup, site)):
+        row, forward[at] = row_of(pileup, posteriors, entry), 0.5
         if row.block == stamp:
             left, right = (
                 apply_transition(row.p_first, pileup.hazards[entry] - row.hazard),
@@ -194,8 +199,7 @@ def _fit(
     forward, fits, switched = scratch.forward, scratch.fits[switch], switched ^ switch
     for state in range(2 * N_NOISES):
         fits[state] = 1.0
-    for at in range(pileup.offsets[site + 1] - pileup.offsets[site]):
-        entry = pileup.offsets[site] + at
+    for at, entry in enumerate(entries_at(pileup, site)):
         one, first = p_allele1[pileup.bins[entry]], combine(forward[at], backward_of(posteriors, entry, switched))
         with_0, with_1 = (1 - first, first) if share == 0.5 else (combine(1 - first, share), combine(first, share))
         zero, slope = 1 - one, 2 * one - 1
@@ -263,8 +267,7 @@ def _update_forward_messages(
     rate_0, rate_1 = to_1 / total, 1 - to_0 / total
     first_rate, second_rate = (rate_1, rate_0) if state.first_allele else (rate_0, rate_1)
     share = terms.shares[site] if state.first_allele else 1 - terms.shares[site]
-    for at in range(pileup.offsets[site + 1] - pileup.offsets[site]):
-        entry = pileup.offsets[site] + at
+    for at, entry in enumerate(entries_at(pileup, site)):
         one, left, right = p_allele1[pileup.bins[entry]], forward[at], backward_of(posteriors, entry, switched)
         first = combine(left, right) if share == 0.5 else combine(combine(left, right), share)
         on_first, on_second = 1 - one + (2 * one - 1) * first_rate, 1 - one + (2 * one - 1) * second_rate
@@ -274,7 +277,7 @@ def _update_forward_messages(
             counts[pileup.bins[entry], int((first > 0.5) == state.first_allele)] += clean
         p_first = combine(left, message)
         link = _link(p_first, backward_of(posteriors, entry, 0))
-        row = posteriors.rows[pileup.rows[entry]]
+        row = row_of(pileup, posteriors, entry)
         row.block, row.p_first, row.hazard, row.link = 2 * state.block + 1, p_first, pileup.hazards[entry], link
         posteriors.messages[entry], links = message, _times(links, link)
     return _logarithm(links)

@@ -10,8 +10,8 @@ from haplotool.core.arrays import Array
 from haplotool.core.calls import N_KINDS
 from haplotool.core.evidence import NEW_ALIGNMENT, SWITCH_PER_ENTRY, SWITCH_PER_JOIN
 from haplotool.core.kernels.jit import leaf, lean_kernel
-from haplotool.model.pileup import MAX_DISTANCE, N_SCORES, Pileup
-from haplotool.model.sweep import Posteriors, apply_transition, backward_of, backward_pass, combine
+from haplotool.model.pileup import MAX_DISTANCE, N_SCORES, Pileup, entries_at
+from haplotool.model.sweep import Posteriors, apply_transition, backward_of, backward_pass, combine, row_of
 
 # The shape and rate of each factor's gamma prior. Set by hand to be wide: real fosmid pools need a factor of 150.
 PRIOR_SWITCHES = 0.03
@@ -89,8 +89,8 @@ def _leave_out(pileup: Pileup, order: Array, posteriors: Posteriors, messages: A
     backward_pass(pileup, order, posteriors)
     for site in order:
         state = posteriors.sites[site]
-        for entry in range(pileup.offsets[site], pileup.offsets[site + 1]):
-            row, hazard = posteriors.rows[pileup.rows[entry]], pileup.hazards[entry]
+        for entry in entries_at(pileup, site):
+            row, hazard = row_of(pileup, posteriors, entry), pileup.hazards[entry]
             forward = apply_transition(row.p_first, hazard - row.hazard) if row.block == 2 * state.block + 1 else 0.5
             message = np.float64(posteriors.messages[entry])
             own = (2 * combine(forward, backward_of(posteriors, entry, 0)) - 1) * (2 * message - 1)
@@ -115,7 +115,7 @@ def _count_steps(
         state = posteriors.sites[site]
         total += min(state.switch_odds, 1.0) * (at > 0 and posteriors.sites[order[at - 1]].block == state.block)
         switch_odds[at] = total
-        for entry in range(pileup.offsets[site], pileup.offsets[site + 1]):
+        for entry in entries_at(pileup, site):
             fragment, message = pileup.rows[entry], np.float64(posteriors.messages[entry])
             row, hazard, forward = posteriors.rows[fragment], pileup.hazards[entry], 0.5
             if row.block == 2 * state.block + 1 and pileup.is_molecule[fragment]:

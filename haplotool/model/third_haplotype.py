@@ -14,7 +14,7 @@ from haplotool.core.arrays import Array
 from haplotool.core.calls import SNV
 from haplotool.core.evidence import REVERSE_STRAND
 from haplotool.core.kernels.jit import leaf, lean_kernel, shared_leaf
-from haplotool.model.pileup import N_SCORES, TOP_SCORE, Pileup
+from haplotool.model.pileup import N_SCORES, TOP_SCORE, Pileup, entries_at
 from haplotool.model.polishing import DiploidModel
 from haplotool.model.site_model import generic_false_odds
 
@@ -81,7 +81,7 @@ def _excess(n_others: float, usual_depth: float) -> float:
 def _tally(pileup: Pileup, site: int) -> tuple[int, int]:
     """How many entries show allele 1, and allele 0."""
     carriers = others = 0
-    for entry in range(pileup.offsets[site], pileup.offsets[site + 1]):
+    for entry in entries_at(pileup, site):
         carriers += pileup.bins[entry] % N_SCORES > TOP_SCORE
         others += pileup.bins[entry] % N_SCORES < TOP_SCORE
     return carriers, others
@@ -90,7 +90,7 @@ def _tally(pileup: Pileup, site: int) -> tuple[int, int]:
 @leaf
 def _add_membership(pileup: Pileup, site: int, weight: float, members: Array) -> None:
     """Add a site's evidence to each fragment's log-odds of being a member; weight 0 forgets them."""
-    for entry in range(pileup.offsets[site], pileup.offsets[site + 1]):
+    for entry in entries_at(pileup, site):
         score, row = pileup.bins[entry] % N_SCORES, pileup.rows[entry]
         members[row] = weight * (members[row] + _LOG_ODDS[score])
 
@@ -188,7 +188,7 @@ def _search(
         if len(path) and _support(pileup, sites, path, members, fits) >= MIN_SUPPORT:
             done = path[-1]
             for site in path:
-                for entry in range(pileup.offsets[site], pileup.offsets[site + 1]):
+                for entry in entries_at(pileup, site):
                     if members[pileup.rows[entry]] >= SURE_MEMBER:
                         labels[pileup.rows[entry]] = 1 + seed
         for site in path:

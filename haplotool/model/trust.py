@@ -9,7 +9,7 @@ import numpy as np
 from haplotool.core.arrays import Array
 from haplotool.core.evidence import REVERSE_STRAND
 from haplotool.core.kernels.jit import leaf, lean_kernel
-from haplotool.model.pileup import Pileup
+from haplotool.model.pileup import Pileup, entries_at
 from haplotool.model.site_model import N_RATES, StrandFits
 
 # All the constants were set by hand, on real nanopore reads with unfiltered calls and on simulated skewed amplicons.
@@ -47,7 +47,7 @@ def _find_rates(pileup: Pileup, p_allele1: Array, order: Array, rates: Array) ->
     """(sites, 3): of allele 1 on the forward strand, on the reverse one, and on both."""
     for site in order:
         forward = n_forward = reverse = n_reverse = 0.0
-        for entry in range(pileup.offsets[site], pileup.offsets[site + 1]):
+        for entry in entries_at(pileup, site):
             signed_information, strand = 2 * p_allele1[pileup.bins[entry]] - 1, (pileup.marks[entry] & REVERSE_STRAND)
             forward, n_forward = (
                 forward + max(signed_information, 0) * (1 - strand),
@@ -69,7 +69,7 @@ def _pair(pileup: Pileup, p_allele1: Array, rates: Array, site: int, other: int)
     theirs, end = pileup.offsets[other], pileup.offsets[other + 1]
     cis_share, trans_share = (rates[site, 2] + rates[other, 2]) / 2, (rates[site, 2] + 1 - rates[other, 2]) / 2
     n_shared, cis, trans, apart, scale = 0, 1.0, 1.0, 1.0, 0.0
-    for entry in range(pileup.offsets[site], pileup.offsets[site + 1]):
+    for entry in entries_at(pileup, site):
         while theirs < end and pileup.rows[theirs] < pileup.rows[entry]:
             theirs += 1
         if theirs == end or pileup.rows[theirs] != pileup.rows[entry]:
