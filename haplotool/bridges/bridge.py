@@ -37,6 +37,7 @@ class Bridge:
     """One kind of link. It is opened once, and then asked about each task, perhaps from several threads."""
 
     max_ploidy = 2
+    is_stateless = True  # no task leaves anything behind
 
     def link(self, task: Task, phasing: PhasedContig, contributions: Sequence[Contribution]) -> Bridging:
         """`contributions` are what the phasing was made from: see `ReadFragments.among`."""

@@ -57,29 +57,19 @@ class Workers:
         self._pool = ThreadPoolExecutor(self.threads) if self.threads > 1 else None
 
     def map(
-        self,
-        function: Callable[[Item], Result],
-        items: Iterable[Item],
-        ahead: int | None = None,
-        is_small: Callable[[Item], bool] = lambda item: False,
+        self, function: Callable[[Item], Result], items: Iterable[Item], ahead: int | None = None
     ) -> Iterator[Result]:
-        """Results in order, with at most `ahead` items begun and not yet handed over.
-
-        A small item, or the only one, runs in the caller's thread: another would only compete for the GIL.
-        """
+        """Results in order, with at most `ahead` items begun and not yet handed over."""
         if self._pool is None or (isinstance(items, Sized) and len(items) == 1):
             yield from map(function, items)
             return
         pending: deque[Future[Result]] = deque()
         for item in items:
-            if is_small(item) and not pending:
-                yield function(item)
-                continue
             try:
                 pending.append(self._pool.submit(function, item))
             except RuntimeError as error:
                 raise UsageError(f"A thread cannot be started ({error}). Lower --threads.") from None
-            while pending and (is_small(item) or len(pending) >= (ahead or 4 * self.threads)):
+            if len(pending) >= (ahead or 4 * self.threads):
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()

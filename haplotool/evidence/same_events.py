@@ -65,11 +65,14 @@ class DuplicateRecords(NamedTuple):
         return whole
 
 
+_NO_DUPLICATES = DuplicateRecords(Calls.concatenate([]), np.empty(0, np.int64), np.empty(0, np.bool_))
+
+
 def count_once(calls: Calls, fetch: FetchBases | None = None) -> tuple[Calls, DuplicateRecords]:
     """Without the calls for which one of another file stands. Without `fetch`, few shifted gaps are recognised."""
     table, rows = calls.table, np.arange(len(calls.table))
     if (table["file"] == table["file"][:1]).all():
-        return calls, DuplicateRecords(calls.take(rows[:0]), rows[:0], np.empty(0, np.bool_))
+        return calls, _NO_DUPLICATES
     stand_ins, swapped = find_same_events(calls, fetch)
     ploidies, dosages = table["ploidy"], np.count_nonzero(table["genotype"] == 1, axis=1)
     is_alike = (ploidies == ploidies[stand_ins]) & (

@@ -1,6 +1,6 @@
 """The interface between the pipeline and a source of evidence."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
@@ -57,6 +57,10 @@ class Source:
 
     def contribute(self, task: Task) -> Contribution:
         raise NotImplementedError
+
+    def state(self) -> Hashable | None:
+        """A value that changes whenever a task leaves something behind, or None if there is no telling."""
+        return None
 
     def check_at_end(self, n_records: int) -> None:
         """Object to what shows only once the whole VCF has been read."""

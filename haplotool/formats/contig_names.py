@@ -29,6 +29,10 @@ class ContigNames:
         self._claimed = {name: name for name in asked if name in lengths}
         self._noted = False
 
+    @property
+    def n_matched(self) -> int:
+        return len(self._claimed)
+
     def match(self, contig: str) -> str | None:
         """The name here of another file's contig, or None."""
         candidates = [contig] if contig in self.lengths else self._by_bare_name.get(_bare(contig), [])

@@ -282,6 +282,8 @@ def _maximise_expectation(
         tallies.false[:] = tallies.genuine[:] = tallies.rates[:] = tallies.noises[:] = 0.0
         _tally(priors, classes, levels, fits, noise_fits, weights, tallies)
         for own in range(N_CLASSES):
+            if tallies.noises[own].sum() + tallies.false[own].sum() == 0:  # a class without sites keeps its priors
+                continue
             _update_noises(generic.noises[own], tallies.noises[own], priors.noises[own])
             for side in range(2):
                 at = own, side

@@ -120,8 +120,10 @@ def local_shares(strands: StrandFits, trusted: Array, positions: Array, blocks: 
     PCR, loss of heterozygosity and expression all skew it. How far is read from the trusted sites nearby, whose
     evidence is averaged and not added, since they share their reads. Which way is read from the site itself.
     """
-    pooled, shares = strands.pooled(), np.full(len(trusted), EVEN)
-    minor = np.arange(1, EVEN + 1)
+    shares = np.full(len(trusted), EVEN)
+    if not trusted.any():
+        return shares
+    pooled, minor = strands.pooled(), np.arange(1, EVEN + 1)
     fits = np.log(pooled[:, minor] * SHARE_PRIOR[minor] + pooled[:, -1 - minor] * SHARE_PRIOR[minor] * (minor < EVEN))
     order = np.argsort(blocks, kind="stable")
     places = blocks[order] * (positions.max() + 2 * SHARE_REACH) + positions[order]

@@ -1,6 +1,7 @@
 """`phase`, from files to files: VCF -> sites -> evidence -> phase -> VCF, one contig after another."""
 
 import contextlib
+import functools
 import logging
 from collections.abc import Sequence
 
@@ -18,15 +19,12 @@ from haplotool.phasing.options import PhaseOptions
 from haplotool.phasing.outcome import Outcome, outcome_of
 from haplotool.phasing.outputs import OutputFiles, Outputs, read_outputs
 from haplotool.phasing.sample import Phaser
+from haplotool.phasing.scheduling import phase_contigs
 from haplotool.phasing.sources import SourceFiles, open_sources
 from haplotool.phasing.summary import PhaseSummary, SampleSummary, add_counts
 from haplotool.phasing.warnings import warn
 
 log = logging.getLogger(__name__)
-
-# One contig's serial steps overlap the parallel ones of others. Each that runs costs its memory.
-MIN_CONTIGS_AT_ONCE, THREADS_PER_CONTIG = 2, 4
-FEW_RECORDS = 200  # a contig with fewer spends most of its time in Python, which holds the GIL
 
 
 def phase(
@@ -128,22 +126,11 @@ def _fields(inputs: SourceFiles, options: PhaseOptions) -> list[str]:
 
 
 def _phase_all(vcf: MergedVcfs, inputs: SourceFiles, phaser: Phaser, outputs: Outputs) -> dict[str, SampleSummary]:
-    sources, options, clock, threads = phaser.sources, phaser.options, phaser.clock, phaser.workers.threads
-
-    def phase_contig(contig: ContigCalls) -> tuple[ContigCalls, list[Outcome]]:
-        _check_ploidy(contig, options.ploidy, vcf.path)
-        outcomes = {}
-        for result in phaser.phase(contig):
-            with clock.stage("write_vcf"):
-                outcomes[result.sample] = outcome_of(contig, result, options)
-            del result  # with its evidence, before the next sample's is read
-        return contig, [outcomes[sample] for sample in contig.samples]
-
+    sources, options, clock = phaser.sources, phaser.options, phaser.clock
     totals, n_records = {name: SampleSummary() for name in sources.samples}, 0
-    at_once = max(MIN_CONTIGS_AT_ONCE, threads // THREADS_PER_CONTIG)
-    with Workers(min(threads, at_once)) as drivers:
-        contigs = sources.reader(vcf, options).contigs(clock)
-        for contig, outcomes in drivers.map(phase_contig, contigs, at_once, lambda each: each.n_records < FEW_RECORDS):
+    contigs = sources.reader(vcf, options).contigs(clock)
+    with contextlib.closing(phase_contigs(functools.partial(_phase_contig, vcf.path), phaser, contigs)) as finished:
+        for contig, outcomes in finished:
             with clock.stage("write_vcf"):
                 outputs.add(contig, outcomes)
             add_counts(totals, {outcome.sample: outcome.summary for outcome in outcomes})
@@ -156,6 +143,16 @@ def _phase_all(vcf: MergedVcfs, inputs: SourceFiles, phaser: Phaser, outputs: Ou
     for name, total in totals.items():
         warn(name, total, name in sources.reads.samples, options, inputs.diploid_options())
     return totals
+
+
+def _phase_contig(vcf: FilePath, phaser: Phaser, contig: ContigCalls) -> list[Outcome]:
+    _check_ploidy(contig, phaser.options.ploidy, vcf)
+    outcomes = {}
+    for result in phaser.phase(contig):
+        with phaser.clock.stage("write_vcf"):
+            outcomes[result.sample] = outcome_of(contig, result, phaser.options)
+        del result  # with its evidence, before the next sample's is read
+    return [outcomes[sample] for sample in contig.samples]
 
 
 def _check_ploidy(contig: ContigCalls, expected: int | None, vcf: FilePath) -> None:

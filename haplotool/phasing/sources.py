@@ -3,7 +3,7 @@
 import codecs
 import contextlib
 import os
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -93,6 +93,10 @@ class Sources(NamedTuple):
     reads: Reads
     pedigree: Pedigree  # which is empty without --ped
     samples: list[str]  # to phase, in the order of the VCF
+
+    def state(self) -> tuple[Hashable | None, ...]:
+        """As `Source.state`, for each source and bridge."""
+        return *(source.state() for source in self.all), *(() if each.is_stateless else None for each in self.bridges)
 
     def reader(self, vcf: MergedVcfs, options: CallSelection, with_phase: bool = False) -> ContigReader:
         """Of the calls that these sources need."""

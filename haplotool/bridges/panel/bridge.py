@@ -41,6 +41,8 @@ FEW_INDELS_RATIO, MIN_JUDGED_INDELS = 0.5, 20
 
 
 class Panel(Bridge):
+    is_stateless = False
+
     def __init__(
         self,
         paths: Sequence[FilePath],

@@ -2,7 +2,7 @@
 
 import graphlib
 import logging
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any, NamedTuple
@@ -91,7 +91,12 @@ class Pedigree(Source):
         graph = {name: filter(None, self._families.get(name, ())) for name in samples}
         return [name for name in graphlib.TopologicalSorter(graph).static_order() if name in samples]
 
+    def state(self) -> Hashable | None:
+        return None if self._families else ()
+
     def contribute(self, task: Task) -> Contribution:
+        if not self._families:
+            return Contribution()
         trios = cache(lambda child: Trio(task.contig.name, child, self._families[child], task.contig.relatives))
         sides = dict(self._children.get(task.sample, ()))
         twins = first_of_twins({child: task.contig.relatives[child] for child in sides})

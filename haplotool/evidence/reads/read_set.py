@@ -5,7 +5,7 @@ import copy
 import functools
 import logging
 import os
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Self
 
 import numpy as np
@@ -140,6 +140,10 @@ class ReadSet:
             )
             raise InputError(self._vcf.path, cause, SAME_BUILD)
         return windows
+
+    def state(self) -> Hashable:
+        """As `Source.state`. All else that is kept is a cache, or comes with a message."""
+        return len(self._absent), self._any_shared, sum(names.n_matched for names in self._names.values())
 
     def check_contigs_met(self) -> None:
         """At the end of a run, object if contigs with sites were missing from the alignments."""

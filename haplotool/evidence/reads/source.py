@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from itertools import compress
 from typing import Any
@@ -44,7 +44,7 @@ class Reads(Source):
 
     def __init__(self, read_set: ReadSet) -> None:
         self.read_set, self.samples = read_set, list(read_set.samples)
-        self.watch: StartWatch = lambda *_: None
+        self.watch: StartWatch | None = None
         self.methylation_spans: ChooseSpans = lambda *_: scanning.Spans.none()
         self.keeps_names = False
         self._sharing = _samples_sharing_files(read_set)
@@ -79,7 +79,7 @@ class Reads(Source):
         }
         extractions = extract(
             list(prepared.values()),
-            [self.watch(key[1], contig, parts[key], one) for key, one in prepared.items()],
+            [self.watch(key[1], contig, parts[key], one) if self.watch else None for key, one in prepared.items()],
             task.workers,
             lambda done: task.report(EXTRACTION_SHARE * done),
             self.keeps_names,
@@ -97,6 +97,9 @@ class Reads(Source):
                 contig, prepared[key], found[key], parts[key], checks.get(key[1]), counts
             )
             counted.add(key[1])
+
+    def state(self) -> Hashable | None:
+        return None if self.watch else (len(self._used), self.read_set.state())
 
     def check_at_end(self, n_records: int) -> None:
         self.read_set.check_contigs_met()
