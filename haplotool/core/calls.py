@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array, gather_rows, join_records, offsets_of
+from haplotool.core.arrays import Array, gather_rows, join_records, lengths_of, offsets_of
 from haplotool.core.ploidy import MAX_PLOIDY
 
 STRUCTURAL_BASES = 50  # from this change in length on, breakpoints are imprecise and reads are judged by length
@@ -85,6 +85,8 @@ class Calls(NamedTuple):
     def by_ploidy(self) -> dict[int, "Calls"]:
         """For 2 and each other ploidy of a site, the same calls with only those of that ploidy as sites."""
         is_site, ploidies = self.table["is_site"], self.table["ploidy"]
+        if not (is_site & (ploidies != 2)).any():
+            return {2: self}
         parts = {}
         for ploidy in sorted({2, *np.flatnonzero(np.bincount(ploidies[is_site])).tolist()}):
             parts[ploidy] = self
@@ -108,7 +110,7 @@ class Calls(NamedTuple):
         table["penalties_at"] += np.repeat(shifts, [len(part.table) for part in parts]) * listed
         return cls(
             table,
-            offsets_of(join_records((np.diff(part.text_offsets) for part in parts), np.int64)),
+            offsets_of(join_records((lengths_of(part.text_offsets) for part in parts), np.int64)),
             b"".join(part.texts for part in parts),
             join_records((part.genotype_penalties for part in parts), np.float32),
             np.concatenate([np.empty(0, object), *(part.alleles for part in parts)]),

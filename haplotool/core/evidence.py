@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array, gather_rows, join_records, offsets_of
+from haplotool.core.arrays import Array, gather_rows, join_records, lengths_of, offsets_of
 from haplotool.core.fragments import FragmentMatrix
 from haplotool.core.workers import ALONE, Workers
 
@@ -69,7 +69,7 @@ class Evidence(NamedTuple):
 
     def entry_rows(self) -> Array:
         """The row of each entry."""
-        return np.repeat(np.arange(self.n_fragments), np.diff(self.offsets))
+        return np.repeat(np.arange(self.n_fragments), lengths_of(self.offsets))
 
     def matrix(self, n_sites: int) -> FragmentMatrix:
         alleles, weights = (self.scores > 0).view(np.uint8), np.abs(self.scores, dtype=np.float64)
@@ -84,7 +84,7 @@ class Evidence(NamedTuple):
         if len(parts) == 1:
             return parts[0]
         return cls(
-            offsets_of(join_records((np.diff(part.offsets) for part in parts), np.int64)),
+            offsets_of(join_records((lengths_of(part.offsets) for part in parts), np.int64)),
             join_records((part.columns for part in parts), np.int32, workers),
             join_records((part.scores for part in parts), np.float32, workers),
             join_records((part.marks for part in parts), np.uint8, workers),

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array, gather_rows, offsets_of
+from haplotool.core.arrays import Array, gather_rows, lengths_of, offsets_of
 
 HOLE = -1  # in a dense matrix, or in a haplotype: no allele
 
@@ -41,7 +41,7 @@ class FragmentMatrix(NamedTuple):
 
     def entry_rows(self) -> Array:
         """The row of each entry."""
-        return np.repeat(np.arange(self.n_fragments, dtype=np.int32), np.diff(self.offsets))
+        return np.repeat(np.arange(self.n_fragments, dtype=np.int32), lengths_of(self.offsets))
 
     def take_rows(self, rows: Array) -> "FragmentMatrix":
         offsets, entries = gather_rows(self.offsets, rows)

@@ -51,7 +51,8 @@ class PhasedContig(NamedTuple):
     positions: Array  # POS, from 1
     alleles: Array  # tuples: all the alleles of the record in upper case, REF first
     haplotypes: Array  # (sites, highest ploidy): the allele of each, or NO_ALLELE beyond the site's ploidy
-    genotypes: Array  # the same, sorted: what the reads and the caller's likelihoods together make of the call
+    called: Array  # the same, sorted: the genotype in the VCF
+    genotypes: Array  # what the reads and the caller's likelihoods together make of that
     blocks: Array  # the first site of the block, or UNPHASED
     labels: Array  # bytes: the phase set that a file gave, or NO_LABEL
     site_qualities: Array  # PQ, or NaN
@@ -67,13 +68,14 @@ class PhasedContig(NamedTuple):
     @classmethod
     def of(cls, records: Array, positions: Array, alleles: Array, haplotypes: Array) -> "PhasedContig":
         """With no site phased."""
-        size = len(records)
+        size, called = len(records), sort_alleles(haplotypes)
         return cls(
             records=records,
             positions=positions,
             alleles=alleles,
             haplotypes=haplotypes,
-            genotypes=sort_alleles(haplotypes),
+            called=called,
+            genotypes=called.copy(),
             blocks=np.full(size, UNPHASED),
             labels=np.full(size, NO_LABEL, object),
             site_qualities=np.zeros(size),
@@ -95,8 +97,9 @@ class PhasedContig(NamedTuple):
         numbers = calls.allele_numbers()[np.arange(len(rows))[:, None], genotypes]
         numbers[genotypes == NO_ALLELE] = NO_ALLELE
         phasing = cls.of(table["record"][rows], table["start"][rows] + 1, calls.alleles[rows], numbers)
-        homozygous = np.flatnonzero(called[rows] >= 0)
-        phasing.genotypes[homozygous, :2] = numbers[homozygous, called[rows[homozygous]], None]
+        if len(homozygous := np.flatnonzero(called[rows] >= 0)):
+            phasing.called[homozygous, :2] = numbers[homozygous, called[rows[homozygous]], None]
+            phasing.genotypes[:] = phasing.called
         return phasing
 
     @classmethod
@@ -108,9 +111,10 @@ class PhasedContig(NamedTuple):
         width, padded, size = max(part.haplotypes.shape[1] for part in filled), [], 0
         for part in filled:
             padding = np.full((len(part.records), width - part.haplotypes.shape[1]), NO_ALLELE, np.int32)
-            haplotypes, genotypes = (np.hstack([each, padding]) for each in (part.haplotypes, part.genotypes))
+            tables = (part.haplotypes, part.called, part.genotypes)
+            haplotypes, called, genotypes = (np.hstack([each, padding]) for each in tables)
             blocks = np.where(part.is_phased, part.blocks + size, UNPHASED)
-            padded.append(part._replace(haplotypes=haplotypes, genotypes=genotypes, blocks=blocks))
+            padded.append(part._replace(haplotypes=haplotypes, called=called, genotypes=genotypes, blocks=blocks))
             size += len(blocks)
         joined = cls(*map(np.concatenate, zip(*padded, strict=True)))
         is_sorted = (np.diff(joined.records) > 0).all()

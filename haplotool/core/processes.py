@@ -54,9 +54,9 @@ def precompute(
     busy: deque[_Child[Item, Result]] = deque()
     with contextlib.ExitStack() as stack:
         while share := list(islice(remaining, size)):
-            child = (
-                busy.popleft() if len(busy) == n_processes else stack.enter_context(contextlib.closing(_Child(work)))
-            )
+            if len(busy) < n_processes:
+                busy.appendleft(stack.enter_context(contextlib.closing(_Child(work))))
+            child = busy.popleft()
             finished = child.collect()
             child.begin(share)
             busy.append(child)

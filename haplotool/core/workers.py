@@ -61,15 +61,20 @@ class Workers:
     ) -> Iterator[Result]:
         """Results in order, with at most `ahead` items begun and not yet handed over."""
         if self._pool is None or (isinstance(items, Sized) and len(items) == 1):
-            yield from map(function, items)
-            return
+            return map(function, items)
+        return self._map_on(self._pool, function, items, ahead or 4 * self.threads)
+
+    @staticmethod
+    def _map_on(
+        pool: ThreadPoolExecutor, function: Callable[[Item], Result], items: Iterable[Item], ahead: int
+    ) -> Iterator[Result]:
         pending: deque[Future[Result]] = deque()
         for item in items:
             try:
-                pending.append(self._pool.submit(function, item))
+                pending.append(pool.submit(function, item))
             except RuntimeError as error:
                 raise UsageError(f"A thread cannot be started ({error}). Lower --threads.") from None
-            if len(pending) >= (ahead or 4 * self.threads):
+            if len(pending) >= ahead:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import typer
 
-from haplotool.core.arrays import Array
+from haplotool.core.arrays import Array, lengths_of
 from haplotool.core.fragments import FragmentMatrix
 from haplotool.solvers.solution import Solution
 
@@ -45,7 +45,7 @@ class Drawing:
             yield from self._listing()
             return
         table, step = self._matrix.to_dense(), max(1, (width - self._margin - _NOTE_WIDTH) // _TICK) * _TICK
-        has_entries = np.diff(self._matrix.offsets) > 0
+        has_entries = lengths_of(self._matrix.offsets) > 0
         for start in range(0, n_sites, step):
             sites = range(start, min(start + step, n_sites))
             shown = (table[:, sites] >= 0).any(axis=1) | (~has_entries & (start == 0))

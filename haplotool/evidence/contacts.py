@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array, offsets_of, run_lengths, run_starts
+from haplotool.core.arrays import Array, lengths_of, offsets_of, run_lengths, run_starts
 from haplotool.core.evidence import Evidence
 from haplotool.evidence.source import Contribution
 
@@ -42,7 +42,7 @@ def as_fragments(evidence: Evidence, libraries: Sequence[Contacts]) -> Evidence:
         firsts = contacts.firsts
         leaders[contacts.rows] = np.repeat(contacts.rows[firsts], run_lengths(firsts, len(contacts.rows)))
         kinds["switch_per_entry"][contacts.rows] = CONTACT_SWITCH
-    rows = np.repeat(leaders, np.diff(evidence.offsets))
+    rows = np.repeat(leaders, lengths_of(evidence.offsets))
     order, offsets = np.lexsort((evidence.columns, rows)), offsets_of(np.bincount(rows, minlength=len(leaders)))
     return Evidence(offsets, evidence.columns[order], evidence.scores[order], evidence.marks[order], kinds)
 

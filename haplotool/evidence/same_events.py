@@ -58,6 +58,8 @@ class DuplicateRecords(NamedTuple):
             table[added] = np.where(
                 table[added] == NO_ALLELE, NO_ALLELE, np.where(is_second, *numbers.T[::-1, :, None])
             )
+        whole.called[added] = NO_ALLELE
+        whole.called[added, : own.called.shape[1]] = own.called
         whole.genotypes[:] = sort_alleles(whole.genotypes)
         # Nothing can switch between two records of one event, so only the first of them bears the link.
         later = (first_of_groups(sources) != np.arange(len(sources))) & whole.is_phased

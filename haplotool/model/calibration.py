@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from haplotool.core.arrays import Array, run_starts
+from haplotool.core.arrays import Array, lengths_of, run_starts
 from haplotool.core.calls import N_KINDS
 from haplotool.core.evidence import READS
 from haplotool.core.kernels.jit import lean_kernel
@@ -32,7 +32,9 @@ def learning_weights(pileup: Pileup) -> Array:
     A collapsed satellite can hold most of a chromosome's entries and false calls, and is like no other place.
     """
     stretches = run_starts(pileup.positions // STRETCH_BASES).cumsum()
-    sizes = np.bincount(stretches, np.diff(pileup.offsets))
+    if stretches[-1] == 1:
+        return np.ones(len(stretches))
+    sizes = np.bincount(stretches, lengths_of(pileup.offsets))
     typical = np.sort(sizes[sizes > 0])[np.count_nonzero(sizes) // 2]
     return np.minimum(MAX_STRETCH_WEIGHT * typical / sizes.clip(min=1), 1)[stretches]
 

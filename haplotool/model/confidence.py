@@ -48,6 +48,8 @@ def prune(model: DiploidModel, order: Array, reasons: Array, options: ModelOptio
 
 def _spanned_cuts(model: DiploidModel, order: Array, kept: Array, suspects: Array) -> list[int]:
     """Places in `order` at which a block ends before a suspect, though a fragment there reaches the next block."""
+    if not suspects.any():
+        return []
     places, pileup, blocks = np.flatnonzero(kept), model.pileup, model.posteriors.sites["block"]
 
     def rows_at(near: Array) -> set[int]:
@@ -136,5 +138,6 @@ def _cut(order: Array, states: Array, min_quality: int) -> bool:
     """Start a new block at each weak link, and name every block by its first site. False if none was weak."""
     starts = _starts(order, states)
     weak = (quality_of_odds(states["switch_odds"][order]) < min_quality) & ~starts
-    states["block"][order] = order[starts | weak][np.cumsum(starts | weak) - 1]
+    starts |= weak
+    states["block"][order] = order[starts][starts.cumsum() - 1]
     return bool(weak.any())

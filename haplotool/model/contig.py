@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from haplotool.core.arrays import Array
+from haplotool.core.arrays import Array, lengths_of
 from haplotool.core.blocks import find_blocks
 from haplotool.core.calls import kinds_of
 from haplotool.core.evidence import EXTRA_COPY, USED, Evidence
@@ -31,11 +31,11 @@ def phase_diploid(
     evidence: Evidence, sites: Array, phasing: PhasedContig, options: ModelOptions, workers: Workers
 ) -> Array:
     """Fill in an unphased result. `sites` has a CALL for each column. Returns each row's SET_ASIDE_REASONS code."""
-    as_called, set_aside = phasing.genotypes.copy(), np.full(evidence.n_fragments, USED, np.uint8)
+    set_aside = np.full(evidence.n_fragments, USED, np.uint8)
     if len(evidence.columns):
         set_aside[_phase(evidence, sites, phasing, options, workers)] = EXTRA_COPY
     stays = (sites["homozygous_for"] >= 0) & (phasing.reasons != PHASED)
-    phasing.reasons[stays], phasing.genotypes[stays] = HOMOZYGOUS, as_called[stays]
+    phasing.reasons[stays], phasing.genotypes[stays] = HOMOZYGOUS, phasing.called[stays]
     return set_aside
 
 
@@ -46,7 +46,7 @@ def _phase(evidence: Evidence, sites: Array, phasing: PhasedContig, options: Mod
     weighted = penalties * options.genotype_weight / PL_CAP
     transposer = Transposer(evidence, sites, workers)
     pileup = transposer.pileup
-    depths, blocks = np.diff(pileup.offsets), find_blocks(evidence.offsets, evidence.columns, len(sites))
+    depths, blocks = lengths_of(pileup.offsets), find_blocks(evidence.offsets, evidence.columns, len(sites))
     parts = split_into_parts(evidence, pileup.originals, blocks, depths)
     levels = levels_of(weighted, called)
     model = DiploidModel(transposer, kinds, levels, [part.sites for part in parts], workers)

@@ -6,7 +6,7 @@ by themselves, but whose phase is clear if they are true.
 
 import numpy as np
 
-from haplotool.core.arrays import Array, gather_rows
+from haplotool.core.arrays import Array, gather_rows, lengths_of
 from haplotool.core.phasing import LOW_QUALITY, PHASED, WEAK_LINK
 from haplotool.model.confidence import SURE_HETEROZYGOSITY, site_quality_of
 from haplotool.model.options import ModelOptions
@@ -75,7 +75,7 @@ def _haplotype_posteriors(model: DiploidModel, candidates: Array, anchors: Array
     found = ReadBlockLikelihoods.summed(pileup.rows[others], others, blocks, np.log([messages, 1 - messages]).T)
     bounds = np.searchsorted(found.fragments, np.arange(pileup.n_fragments + 1))
     spread, at = gather_rows(bounds, pileup.rows[entries])
-    sites, p_allele1 = np.repeat(candidates, np.diff(offsets)), model.p_allele1[pileup.bins[entries]]
+    sites, p_allele1 = np.repeat(candidates, lengths_of(offsets)), model.p_allele1[pileup.bins[entries]]
     counts, log_odds = np.diff(spread), found.log_odds[at].clip(-MAX_HAPLOTYPE_LOG_ODDS, MAX_HAPLOTYPE_LOG_ODDS)
     return np.repeat(sites, counts), found.blocks[at], np.repeat(p_allele1, counts), 1 / (1 + np.exp(-log_odds))
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array, offsets_of
+from haplotool.core.arrays import Array, lengths_of, offsets_of
 from haplotool.core.calls import N_KINDS, kinds_of
 from haplotool.core.evidence import NEW_ALIGNMENT, SWITCH_PER_JOIN, TRANSMITTED, Evidence
 from haplotool.core.kernels.jit import leaf, lean_kernel
@@ -39,8 +39,9 @@ class Pileup(NamedTuple):
         return len(self.originals)
 
     def molecule_depths(self) -> Array:
-        claims = np.empty(0, np.int64) if self.is_molecule.all() else np.flatnonzero(~self.is_molecule[self.rows])
-        return np.diff(self.offsets) - np.diff(np.searchsorted(claims, self.offsets))
+        if self.is_molecule.all():
+            return lengths_of(self.offsets)
+        return lengths_of(self.offsets - np.flatnonzero(~self.is_molecule[self.rows]).searchsorted(self.offsets))
 
 
 @leaf

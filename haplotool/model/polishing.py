@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from haplotool.core.arrays import Array
+from haplotool.core.arrays import Array, lengths_of
 from haplotool.core.calls import N_KINDS
 from haplotool.core.workers import Workers
 from haplotool.model.calibration import calibrate, learning_weights, no_counts
@@ -167,7 +167,7 @@ class DiploidModel:
         """Instead of sweeping: learn and set each site's posterior, given each fragment's probability of being from
         the first haplotype. Every site must have an entry."""
         states, every = self.posteriors.sites, np.arange(len(self.classes))
-        groups = np.repeat(every, np.diff(self.pileup.offsets))
+        groups = np.repeat(every, lengths_of(self.pileup.offsets))
         fits = fit_noises(self.p_allele1[self.pileup.bins], p_first[self.pileup.rows], groups)
         scales = fits.max((1, 2))
         fits, some = np.exp(fits - scales[:, None, None]) / 2, _sample(every)

@@ -91,8 +91,8 @@ def sweep(
     counts: Array,
 ) -> None:
     """Update the sites in `order`, which lists one block after another."""
-    depth = int((pileup.offsets[order + 1] - pileup.offsets[order]).max(initial=0))
-    scratch = _SweepScratch(np.empty(depth), np.empty((2, 2 * N_NOISES)), np.zeros(2 * N_NOISES), np.empty((2, 3)))
+    forward = np.empty(pileup.n_fragments)  # pages that stay untouched cost nothing
+    scratch = _SweepScratch(forward, np.empty((2, 2 * N_NOISES)), np.zeros(2 * N_NOISES), np.empty((2, 3)))
     _sweep(pileup, p_allele1, terms, order, posteriors, may_flip, counts, scratch)
 
 

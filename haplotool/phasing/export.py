@@ -7,7 +7,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from haplotool.core.arrays import Array
+from haplotool.core.arrays import Array, lengths_of
 from haplotool.core.errors import InputError, UsageError
 from haplotool.core.progress import Progress, no_progress
 from haplotool.core.stopwatch import Stopwatch
@@ -88,7 +88,7 @@ def _write(stream: BinaryIO, found: Extraction, sites: Array, first_record: int,
         left, right = evidence.columns[evidence.offsets[pieces]]
         mates[pieces[0]] = np.column_stack([records[right], sites["start"][right] - sites["start"][left]])
     matrix = as_fragments(evidence, found.contacts).matrix(len(sites))
-    rows = np.flatnonzero(np.diff(matrix.offsets) > 1)
+    rows = np.flatnonzero(lengths_of(matrix.offsets) > 1)
     matrix = matrix.take_rows(rows)
     matrix = matrix._replace(columns=records[matrix.columns], weights=10 * np.log10(1 + 10 ** (matrix.weights / 10)))
     names = [decode(found.names[row]) for row in rows.tolist()]

@@ -40,9 +40,7 @@ class Outcome(NamedTuple):
 
 
 def outcome_of(contig: ContigCalls, result: PhasedSample, options: PhaseOptions) -> Outcome:
-    given, phasing = contig.samples[result.sample], result.phasing
-    parts = [given.calls, given.duplicates.calls] if len(given.duplicates.stand_ins) else [given.calls]
-    called = PhasedContig.merge([PhasedContig.unphased(each) for each in parts]).genotypes
+    given, phasing, called = contig.samples[result.sample], result.phasing, result.phasing.called
     genotypes = phasing.genotypes if options.regenotype else called
     genotypes = np.where(phasing.is_phased[:, None], sort_alleles(phasing.haplotypes), genotypes)
     changed = np.flatnonzero((genotypes != called).any(1))
@@ -67,7 +65,7 @@ def outcome_of(contig: ContigCalls, result: PhasedSample, options: PhaseOptions)
             if code != BY_READS
         },
         contradiction=_contradiction(phasing, was_heterozygous),
-        ploidy_changes=int(np.count_nonzero(np.diff(phasing.ploidies))),
+        ploidy_changes=int(np.count_nonzero(run_starts(phasing.ploidies)[1:])),
         rows=len(set_aside),
         set_aside=+Counter(dict(zip(SET_ASIDE_REASONS[1:], np.bincount(set_aside).tolist()[1:], strict=False))),
     )

@@ -16,6 +16,8 @@ def drop_overlaps(calls: Calls, phasing: PhasedContig, is_fixed: Array | bool = 
     """
     table, is_site = calls.table, calls.table["is_site"]
     starts, ends = table["start"][is_site], (table["start"] + table["lengths"][:, 0])[is_site]
+    if (starts[1:] >= ends[:-1]).all():
+        return
     lasts, sites = np.searchsorted(starts, ends) - 1, calls.column_sites()
     crowded = np.flatnonzero((lasts > np.arange(len(starts))) & phasing.is_phased[sites])
     if not len(crowded):

@@ -37,9 +37,14 @@ def _phase_small(
     work: PhaseContig, phaser: Phaser, contigs: Iterable[ContigCalls]
 ) -> Iterator[tuple[ContigCalls, list[Outcome]]]:
     in_child = functools.partial(work, replace(phaser, workers=ALONE, progress=no_progress, clock=Stopwatch()))
-    shared = Work(in_child, phaser.sources.state, lambda contig: contig._replace(records=None))
+    shared = Work(in_child, phaser.sources.state, _without_lines)
     n_processes = 1 if None in phaser.sources.state() else phaser.workers.threads
     for contig, outcomes in precompute(shared, contigs, n_processes):
         if outcomes:
             phaser.progress(contig.name, 1)
         yield contig, work(phaser, contig) if outcomes is None else outcomes
+
+
+def _without_lines(contig: ContigCalls) -> ContigCalls:
+    """Only the outputs need them, and they are in an open file."""
+    return contig._replace(records=None)  # type: ignore[arg-type]

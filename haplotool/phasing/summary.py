@@ -5,7 +5,7 @@ import platform
 import sys
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, is_dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from haplotool.bridges.counts import MethylationCounts, PanelCounts
@@ -100,11 +100,11 @@ def add_counts(total: Any, more: Any) -> Any:
     """Add one contig's counts to those so far, in place where they can be changed, and return the sum."""
     if total is None or more is None:
         return more if total is None else total
-    if is_dataclass(total):
-        add_counts(vars(total), vars(more))
-    elif isinstance(total, dict):
+    if isinstance(total, dict):
         for key, value in more.items():
             total[key] = add_counts(total.get(key), value)
+    elif hasattr(total, "__dataclass_fields__"):
+        add_counts(vars(total), vars(more))
     else:
         total += more
     return total

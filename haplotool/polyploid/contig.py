@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from haplotool.core.arrays import Array, offsets_of
+from haplotool.core.arrays import Array, lengths_of, offsets_of
 from haplotool.core.blocks import find_blocks
 from haplotool.core.calls import SNV, Calls, kinds_of
 from haplotool.core.evidence import EXTRA_COPY, USED, Evidence
@@ -56,7 +56,7 @@ def _fragments_of(evidence: Evidence, calls: Calls) -> tuple[Fragments, Array, A
     """The entries by site; the rows and the sites that have any, the latter in their new order; their components."""
     column_sites, kept = calls.column_sites().astype(np.int32), _usable_entries(evidence, calls)
     offsets, columns, scores = offsets_of(kept)[evidence.offsets], evidence.columns[kept], evidence.scores[kept]
-    rows, entry_sites, n_sites = np.flatnonzero(np.diff(offsets)), column_sites[columns], len(calls.site_rows)
+    rows, entry_sites, n_sites = np.flatnonzero(lengths_of(offsets)), column_sites[columns], len(calls.site_rows)
     offsets = np.append(offsets[rows], len(columns))
     components = find_blocks(offsets, entry_sites, n_sites)
     covered = np.flatnonzero(np.bincount(entry_sites, minlength=n_sites))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array, gather_rows
+from haplotool.core.arrays import Array, gather_rows, lengths_of
 from haplotool.polyploid.pileup import DensePileup, Fragments, depths_of
 from haplotool.polyploid.shares import CONCENTRATIONS, SharePrior
 from haplotool.polyploid.solution import PolyploidPriors, PolyploidSolution
@@ -63,7 +63,7 @@ class _Scorer(NamedTuple):
 def split_and_merge(stretch: Stretch, priors: PolyploidPriors) -> tuple[bool, Array]:
     """Returns whether the stretch's solution changed, and the rows of an extra copy's fragments, if there is one."""
     pileup, haplotypes, states = stretch.pileup, stretch.solution.haplotypes, stretch.solution.states
-    ploidy, n_alleles = haplotypes.shape[1], np.diff(pileup.allele_offsets).max()
+    ploidy, n_alleles = haplotypes.shape[1], lengths_of(pileup.allele_offsets).max()
     called = _Scorer(pileup, priors, states["priors_at"].copy())
     # The calls tell nothing of a genotype with one copy more, and an extra copy can have any share of the reads.
     genotypes = np.ones(math.comb(n_alleles + ploidy, ploidy + 1))

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from haplotool.core.arrays import Array
+from haplotool.core.arrays import Array, lengths_of
 from haplotool.core.blocks import find_blocks
 from haplotool.core.errors import UsageError
 from haplotool.core.fragments import HOLE, FragmentMatrix
@@ -127,7 +127,7 @@ def _describe(matrix: FragmentMatrix, found: Assembly, costs: Array) -> Solution
         cost=found.cost,
         optimal=found.optimal,
         bound=found.bound,
-        sides=np.where(np.diff(matrix.offsets) > 0, found.sides, -1),
+        sides=np.where(lengths_of(matrix.offsets) > 0, found.sides, -1),
         blocks=np.where(heterozygous, find_blocks(links.offsets, links.columns, matrix.n_sites), -1),
         corrections=np.column_stack([rows[flipped], matrix.columns[flipped]]),
         removed_fragments=np.zeros(0, np.int64),

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array, offsets_of
+from haplotool.core.arrays import Array, lengths_of, offsets_of
 from haplotool.core.fragments import FragmentMatrix
 from haplotool.core.kernels.jit import kernel
 
@@ -18,7 +18,7 @@ class RowSpans(NamedTuple):
 
     @classmethod
     def of(cls, matrix: FragmentMatrix) -> "RowSpans":
-        rows = np.flatnonzero(np.diff(matrix.offsets))
+        rows = np.flatnonzero(lengths_of(matrix.offsets))
         rows = rows[np.argsort(matrix.columns[matrix.offsets[rows]], kind="stable")]
         return cls(rows, matrix.columns[matrix.offsets[rows]], matrix.columns[matrix.offsets[rows + 1] - 1])
 

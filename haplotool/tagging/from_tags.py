@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array
+from haplotool.core.arrays import Array, lengths_of
 from haplotool.core.calls import kinds_of
 from haplotool.core.evidence import Evidence
 from haplotool.core.kernels.jit import lean_kernel
@@ -52,7 +52,7 @@ def phase_from_tags(prepared: Prepared, sites: Array, workers: Workers, report: 
     model = DiploidModel(Transposer(evidence, own, workers), kinds, levels, [np.arange(len(keys))], workers)
     pileup = model.pileup
     model.weigh_given_haplotypes(p_first := p_first[pileup.originals])
-    states, groups = model.posteriors.sites, np.repeat(np.arange(len(keys)), np.diff(pileup.offsets))
+    states, groups = model.posteriors.sites, np.repeat(np.arange(len(keys)), lengths_of(pileup.offsets))
     log_ratios = carrier_shares(model.p_allele1[pileup.bins], p_first[pileup.rows], groups, states["first_allele"])
     log_ratios[states["heterozygosity"] >= MIN_HETEROZYGOSITY] = 1
     best = best_of_each(keys >> 32, -states["flip_odds"])

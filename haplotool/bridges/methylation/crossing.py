@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from haplotool.bridges.methylation.pileup import CpGPileup, calls_at, decorrelate
-from haplotool.core.arrays import Array
+from haplotool.core.arrays import Array, lengths_of
 from haplotool.core.kernels.jit import leaf, lean_kernel
 from haplotool.core.qualities import NATS_PER_PHRED
 
@@ -110,7 +110,7 @@ def run_filters(pileup: CpGPileup, bounds: Array, anchors: Array) -> tuple[Filte
     """Forward and backward. `bounds` has the first CpG after each cut."""
     typical = max((pileup.variances**2).sum() / max(pileup.variances.sum(), 1e-9), 1e-9)
     shares = HAPLOTYPE_VARIANCE * pileup.variances / typical
-    couplings = shares / (1 + shares * np.diff(pileup.offsets)) / typical
+    couplings = shares / (1 + shares * lengths_of(pileup.offsets)) / typical
     n_segments, n_reads = len(bounds) - 1, anchors.shape[1]
     forward, backward = (Filtered(np.empty((n_segments + 1, n_reads)), np.empty(n_segments)) for _ in range(2))
     forward.memberships[0], backward.memberships[-1] = np.tanh(anchors / 2)

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from haplotool.core.arrays import Array, offsets_of
+from haplotool.core.arrays import Array, lengths_of, offsets_of
 from haplotool.core.pairs import CIS, TRANS
 from haplotool.core.qualities import MAX_QUALITY
 from haplotool.evaluation.explain.region import PhasedRegion
@@ -51,7 +51,7 @@ class ReadChains:
         entries = self._by_site[self._offsets[site] : self._offsets[site + 1]]
         reads = self._evidence.take_rows(self._rows[entries])
         trust = 1 - 2 * np.maximum(reads.rows["switch_per_entry"].astype(float), MISLEADING_READ)  # a contact's is less
-        here = np.repeat(trust * _correlation(self._evidence.scores[entries]), np.diff(reads.offsets))
+        here = np.repeat(trust * _correlation(self._evidence.scores[entries]), lengths_of(reads.offsets))
         correlations = here * _correlation(reads.scores)
         others, places = np.unique(reads.columns, return_inverse=True)
         total, cis, trans = (

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from haplotool.core.arrays import Array, offsets_of
+from haplotool.core.arrays import Array, lengths_of, offsets_of
 from haplotool.core.evidence import NEW_ALIGNMENT, READS, REVERSE_STRAND, Evidence, RowKind
 from haplotool.core.kernels.jit import as_int, leaf, lean_kernel
 from haplotool.core.workers import ALONE, Workers
@@ -55,7 +55,7 @@ def silence_one_sided(evidence: Evidence, alignments: Array, leaders: Array, fir
     if alignments["is_one_sided"].any():
         is_anchored = np.zeros(len(leaders), np.bool_)
         is_anchored[leaders[~alignments["is_one_sided"]]] = True
-        evidence.scores[np.repeat(~is_anchored[firsts], np.diff(evidence.offsets))] = 0
+        evidence.scores[np.repeat(~is_anchored[firsts], lengths_of(evidence.offsets))] = 0
 
 
 @leaf

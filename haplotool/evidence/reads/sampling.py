@@ -132,6 +132,8 @@ def _sample(
 
 
 def _sum_up(parts: Sequence[Sampled], n_groups: int) -> Sampled:
+    if len(parts) == 1:
+        return parts[0]
     counts = np.zeros(n_groups, COUNTS)
     for part in parts:
         counts.view(np.int64)[:] += part.error_counts.view(np.int64)

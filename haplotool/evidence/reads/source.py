@@ -185,14 +185,15 @@ class ReadFragments(WithContacts):
         return counts
 
     def finish(self, phasing: PhasedContig) -> None:
+        if not (self.contradicted | self.found.has_unlisted_allele).any():
+            return
         sites = self.calls.column_sites()
         phasing.reasons[sites[self.contradicted & ~phasing.is_phased[sites]]] = REFERENCE_MISMATCH
         # Reads of an allele that the record lacks pass for the nearer of a column's two, and so prove no new genotype.
         # A third allele of the new genotype would explain them.
-        if not len(columns := np.flatnonzero(self.found.has_unlisted_allele)):
-            return
+        columns = np.flatnonzero(self.found.has_unlisted_allele)
         rows, sites = self.calls.table.take(np.flatnonzero(self.calls.table["is_site"])[columns]), sites[columns]
         has_only_these = (phasing.genotypes[sites, :, None] == rows["numbers"][:, None]).any(2).all(1)
         if len(sites := sites[has_only_these & (rows["homozygous_for"] < 0)]):
-            called = phasing.genotypes[sites] = PhasedContig.unphased(self.calls).genotypes[sites]
+            called = phasing.genotypes[sites] = phasing.called[sites]
             phasing.drop(sites[(sort_alleles(phasing.haplotypes[sites]) != called).any(1)], WRONG_DOSAGE)

@@ -12,7 +12,7 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array
+from haplotool.core.arrays import Array, lengths_of
 from haplotool.core.errors import InputError
 from haplotool.core.fragments import FragmentMatrix
 from haplotool.core.kernels.jit import kernel, leaf
@@ -103,7 +103,7 @@ def write_fragments(stream: BinaryIO, matrix: FragmentMatrix, names: Sequence[st
             for name, (mate, insert) in zip(names, mates.tolist(), strict=True)
         ]
     begins_run = np.diff(matrix.columns, prepend=0) != 1
-    begins_run[matrix.offsets[:-1][np.diff(matrix.offsets) > 0]] = True
+    begins_run[matrix.offsets[:-1][lengths_of(matrix.offsets) > 0]] = True
     starts = np.flatnonzero(begins_run)
     alleles = (matrix.alleles + _ZERO).astype(np.uint8).tobytes().decode()
     qualities = (np.rint(matrix.weights).clip(0, MAX_QUALITY) + _QUALITY_ZERO).astype(np.uint8).tobytes().decode()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array, gather_rows, offsets_of
+from haplotool.core.arrays import Array, gather_rows, lengths_of, offsets_of
 from haplotool.core.calls import CALL
 from haplotool.core.kernels.jit import leaf, lean_kernel
 from haplotool.formats.variants.call_fields import (
@@ -137,7 +137,7 @@ def _read(
 
 def _genotypes(offsets: Array) -> tuple[Array, Array, Array]:
     """For rows of genotypes in the order of PL, each one's row and two alleles."""
-    rows = np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
+    rows = np.repeat(np.arange(len(offsets) - 1), lengths_of(offsets))
     places = np.arange(len(rows)) - offsets[rows]
     high = ((np.sqrt(8 * places + 1) - 1) / 2).astype(np.int64)
     return rows, places - high * (high + 1) // 2, high

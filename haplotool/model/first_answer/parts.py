@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array, gather_rows
+from haplotool.core.arrays import Array, gather_rows, lengths_of
 from haplotool.core.evidence import Evidence
 
 PART_ENTRIES = 100_000  # small enough to stay in cache; fixed, so that the thread count cannot change a result
@@ -18,12 +18,13 @@ class BlockBatch(NamedTuple):
 
 def split_into_parts(evidence: Evidence, rows: Array, blocks: Array, depths: Array) -> list[BlockBatch]:
     """A part lists those of the rows that link its sites, in their order."""
-    order = np.argsort(blocks, kind="stable")
+    order, rows = blocks.argsort(kind="stable"), rows[lengths_of(evidence.offsets)[rows] > 1]
+    if depths.sum() < PART_ENTRIES:
+        return [BlockBatch(order, rows)]
     load = np.cumsum(depths[order]) - depths[order]
     numbers = np.empty(len(blocks), np.int64)
     numbers[order] = load // PART_ENTRIES
     numbers = numbers[blocks]  # a block goes where its first site does
-    rows = rows[np.diff(evidence.offsets)[rows] > 1]
     row_numbers = numbers[evidence.columns[evidence.offsets[rows]]]
     by_part = np.argsort(row_numbers, kind="stable")
     steps = np.arange(numbers.max() + 2)

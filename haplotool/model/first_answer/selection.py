@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from haplotool.core.arrays import Array
+from haplotool.core.arrays import Array, lengths_of
 from haplotool.core.blocks import find_root, join
 from haplotool.core.evidence import Evidence
 from haplotool.core.kernels.jit import as_int, leaf, lean_kernel
@@ -22,7 +22,7 @@ def select_fragments(evidence: Evidence, n_sites: int, max_coverage: int, ranks:
     if ranks is None:
         ranks = np.empty(evidence.n_fragments)
         _rank(evidence, ranks)
-    candidates = np.flatnonzero(np.diff(evidence.offsets) > 1)
+    candidates = np.flatnonzero(lengths_of(evidence.offsets) > 1)
     is_molecule = evidence.rows["is_molecule"][candidates]  # a pedigree or scaffold is worth its place, however sparse
     candidates = candidates[np.argsort(np.where(is_molecule, -ranks[candidates], -np.inf), kind="stable")]
     room, chosen = np.full(n_sites, max_coverage, np.int32), np.zeros(evidence.n_fragments, np.bool_)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array
+from haplotool.core.arrays import Array, lengths_of
 
 OTHER_BASE = 2  # beside 0 for REF and 1 for ALT
 
@@ -18,7 +18,7 @@ class SampledBases(NamedTuple):
     alleles: Array  # per entry
 
     def entry_rows(self) -> Array:
-        return np.repeat(np.arange(len(self.offsets) - 1), np.diff(self.offsets))
+        return np.repeat(np.arange(len(self.offsets) - 1), lengths_of(self.offsets))
 
     def allele_counts(self) -> Array:
         """(calls, 3): the reads with REF, with ALT and with another base."""

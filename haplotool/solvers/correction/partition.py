@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array
+from haplotool.core.arrays import Array, lengths_of
 from haplotool.core.fragments import FragmentMatrix
 from haplotool.core.genospectrum import BOTH_0, BOTH_1, HETEROZYGOUS
 
@@ -37,7 +37,7 @@ def known_genotype_costs(genotypes: Array) -> Array:
 
 def tally(matrix: FragmentMatrix, sides: Array) -> Array:
     """The weight seen for each (side, allele, site)."""
-    kinds = 2 * np.repeat(sides.astype(np.int64), np.diff(matrix.offsets)) + matrix.alleles
+    kinds = 2 * np.repeat(sides.astype(np.int64), lengths_of(matrix.offsets)) + matrix.alleles
     sums = np.bincount(kinds * matrix.n_sites + matrix.columns, matrix.weights, 4 * matrix.n_sites)
     return sums.astype(np.float64, copy=False).reshape(2, 2, matrix.n_sites)
 

@@ -5,7 +5,7 @@ Every site must be proper.
 
 import numpy as np
 
-from haplotool.core.arrays import Array
+from haplotool.core.arrays import Array, lengths_of
 from haplotool.core.fragments import FragmentMatrix
 from haplotool.solvers.deadline import NEVER, Deadline
 from haplotool.solvers.removal.feasibility import Removal, quick_site_removal, restore_sites, without_sites
@@ -27,7 +27,7 @@ def solve_msr_program(matrix: FragmentMatrix, deadline: Deadline = NEVER) -> Rem
 
 def emptied_fragments(matrix: FragmentMatrix, removed: Array) -> Array:
     """The cost of MIFR counts these: the fragments that have entries only at the removed sites."""
-    return (np.diff(matrix.offsets) > 0) & (np.diff(without_sites(matrix, removed).offsets) == 0)
+    return (lengths_of(matrix.offsets) > 0) & (np.diff(without_sites(matrix, removed).offsets) == 0)
 
 
 def solve_mifr(matrix: FragmentMatrix, costs: Array, deadline: Deadline = NEVER) -> Removal:
@@ -41,7 +41,7 @@ def solve_mifr(matrix: FragmentMatrix, costs: Array, deadline: Deadline = NEVER)
         program = Program()
         removed, emptied = _remove_sites(program, matrix, cost=0), program.variables(matrix.n_fragments, costs)
         its_sites = Term(-1, removed[matrix.columns], matrix.entry_rows())
-        program.require(1 - np.diff(matrix.offsets), Term(1, emptied), its_sites)
+        program.require(1 - lengths_of(matrix.offsets), Term(1, emptied), its_sites)
         values, bound = program.minimise(removed, best, deadline)
         if values is not None:
             best = min(best, restore_sites(matrix, values[removed]), key=cost_of)

@@ -161,6 +161,8 @@ def gather_loci(context: CallsInContext, sites: Array, loci: Array) -> None:
 
 def list_breakpoints(loci: Array, sites: Array) -> tuple[Array, Array]:
     """The sorted positions at which reads can show the loci's sites, and the site of each. `sites` has each locus's."""
+    if not len(loci):
+        return sites, sites
     own = loci["members"][:, 0]
     numbers, alleles = np.nonzero(own["max_clip"])
     positions = own["outer_breakpoint"][numbers, alleles].ravel()

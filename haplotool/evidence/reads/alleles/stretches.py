@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from haplotool.core.arrays import Array, gather_rows, previous, run_starts
+from haplotool.core.arrays import Array, gather_rows, lengths_of, previous, run_starts
 from haplotool.core.calls import Calls
 from haplotool.core.workers import ALONE, Workers
 from haplotool.evidence.reads.alleles.edits import EXTENT, CallsInContext, find_edits, measure_extents
@@ -48,6 +48,6 @@ def _reference_from_alleles(table: Array, offsets: Array, codes: Array, origin: 
     """The reference from origin to end as far as REF alleles give it, with N elsewhere."""
     reference = np.full(end - origin, ANY_BASE, np.uint8)
     ref_offsets, entries = gather_rows(offsets, 3 * np.arange(len(table)))
-    places = np.repeat(table["start"] - origin - ref_offsets[:-1], np.diff(ref_offsets)) + np.arange(len(entries))
+    places = np.repeat(table["start"] - origin - ref_offsets[:-1], lengths_of(ref_offsets)) + np.arange(len(entries))
     reference[places[places < len(reference)]] = codes[entries[places < len(reference)]]
     return reference
