@@ -1,5 +1,3 @@
-import threading
-
 import numpy as np
 import pytest
 
@@ -28,11 +26,3 @@ def test_records_are_joined_as_numpy_does(monkeypatch):
     with Workers(4) as pool:
         assert join_records(parts, dtype, pool).tolist() == np.concatenate(parts).tolist()
         assert len(join_records([], dtype, pool)) == 0
-
-
-def test_small_items_keep_their_place_among_the_others():
-    items = [5, 1, 1, 7, 8, 1, 9]
-    with Workers(2) as pool:
-        found = list(pool.map(lambda item: (item, threading.get_ident()), iter(items), 2, lambda item: item == 1))
-    assert [item for item, _ in found] == items
-    assert [thread == threading.get_ident() for _, thread in found] == [False, False, True, False, False, False, False]

@@ -41,7 +41,7 @@ def phased(rows, penalties=None, **options):
 def solved(evidence, sites, **options):
     """The result, and which rows were set aside."""
     phasing, homozygous = drawn("." * len(sites)), sites["homozygous_for"] >= 0
-    phasing.genotypes[homozygous] = sites["homozygous_for"][homozygous, None]
+    phasing.genotypes[homozygous] = phasing.called[homozygous] = sites["homozygous_for"][homozygous, None]
     return phasing, phase_diploid(evidence, sites, phasing, PhaseOptions(**options), Workers(1))
 
 
