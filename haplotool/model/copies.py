@@ -49,7 +49,7 @@ class ExtraCopies:
         """Somatic variants in cis look like a copy too, but they are few, and their fragments follow a haplotype."""
         if not len(self._entries):
             return
-        states, p_allele1 = self._model.posteriors.sites[self._sites], self._model.p_allele1[self._bins]
+        states, p_allele1 = self._model.posteriors.sites.take(self._sites), self._model.p_allele1[self._bins]
         anchored = (states["heterozygosity"] > MIN_ANCHOR) & (self._model.couplings[self._sites] > CHANCE_COUPLING)
         as_copy = SHARED_ALLELES * p_allele1 + (1 - SHARED_ALLELES) * (1 - p_allele1)
         on_first = MISFIT + (1 - 2 * MISFIT) * np.where(states["first_allele"], p_allele1, 1 - p_allele1)

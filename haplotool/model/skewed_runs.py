@@ -7,6 +7,7 @@ that the caller was sure of come singly, or else have REF as the commoner allele
 import numpy as np
 
 from haplotool.core.arrays import Array, run_starts
+from haplotool.core.kernels.jit import lean_kernel
 from haplotool.model.segments import Chain, segment
 from haplotool.model.site_model import HIGH_INFORMATION, N_CALLED_LEVELS, N_RATES, PENALTY_EDGES, StrandFits
 from haplotool.model.trust import EVEN, GUIDE_COUPLING
@@ -39,7 +40,8 @@ def find_skewed_runs(strands: StrandFits, couplings: Array, depths: Array, level
     fits = strands.pooled()
     prior = np.r_[np.repeat([RUN_PRIOR, FALSE_RUN_PRIOR], EVEN), 0, OTHER_PERSON_PRIOR]
     prior[-2] = 1 - prior.sum()
-    likelihoods = _likelihoods(fits, is_sure, couplings > GUIDE_COUPLING)
+    likelihoods = np.empty((len(fits), len(prior)), np.float32)
+    _fill_likelihoods(fits, is_sure, couplings > GUIDE_COUPLING, likelihoods)
     states = segment(Chain(likelihoods, prior, np.full(len(depths), P_NEW_RUN), np.zeros(len(depths)))).states
     in_run, rates = _accept_runs(states, np.log(likelihoods[:, MILD] / likelihoods[:, -2]) * (couplings == 0))
     sites = np.flatnonzero(in_run & (depths > 0))
@@ -62,16 +64,24 @@ def _accept_runs(states: Array, mild_support: Array) -> tuple[Array, Array]:
     return is_true[stretches] & (is_supported[stretches] | (rates != MILD)), rates
 
 
-def _likelihoods(fits: Array, is_sure: Array, is_coupled: Array) -> Array:
+@lean_kernel
+def _fill_likelihoods(fits: Array, is_sure: Array, is_coupled: Array, likelihoods: Array) -> None:
     """(sites, states), from (sites, rates).
 
     A site that is not sure counts only against a run. So does a coupled one against a strong skew, since it shares its
     reads with its neighbours.
     """
-    fits = fits / fits.max(1, keepdims=True)
-    any_rate, mostly_0, mostly_1 = fits.mean(1, keepdims=True), fits[:, :EVEN], fits[:, :EVEN:-1]
-    normal = (1 - OUTLIERS) * fits[:, [EVEN]] + OUTLIERS * any_rate
-    runs = (1 - OUTLIERS_IN_RUN) * np.hstack([(mostly_0 + mostly_1) / 2, mostly_0]) + OUTLIERS_IN_RUN * any_rate
-    runs[is_coupled, :MILD] = np.minimum(runs[:, :MILD], normal)[is_coupled]
-    likelihoods = np.hstack([runs, normal, (normal + runs[:, :1]) / 2], dtype=np.float32)
-    return np.clip(likelihoods, MIN_UNSURE_RATIO * normal, normal, out=likelihoods, where=~is_sure[:, None])
+    for site in range(len(fits)):
+        own, states, greatest = fits[site], likelihoods[site], 0.0
+        for fit in own:
+            greatest = max(greatest, fit)
+        any_rate = own.sum() / N_RATES / greatest
+        normal = (1 - OUTLIERS) * own[EVEN] / greatest + OUTLIERS * any_rate
+        for rate in range(EVEN):
+            mostly_0, mostly_1 = own[rate] / greatest, own[N_RATES - 1 - rate] / greatest
+            run = (1 - OUTLIERS_IN_RUN) * (mostly_0 + mostly_1) / 2 + OUTLIERS_IN_RUN * any_rate
+            states[rate] = min(run, normal) if is_coupled[site] and rate < MILD else run
+            states[EVEN + rate] = (1 - OUTLIERS_IN_RUN) * mostly_0 + OUTLIERS_IN_RUN * any_rate
+        states[-2], states[-1] = normal, (normal + states[0]) / 2
+        for state in range(0 if is_sure[site] else len(states)):
+            states[state] = max(MIN_UNSURE_RATIO * normal, min(states[state], normal))

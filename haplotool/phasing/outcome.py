@@ -1,5 +1,6 @@
 """What became of one sample's calls on one contig: the edits to its records, and its counts."""
 
+import functools
 from collections import Counter
 from typing import NamedTuple
 
@@ -92,4 +93,4 @@ def _contradiction(phasing: PhasedContig, was_heterozygous: Array) -> Contradict
 
 
 def _is_heterozygous(genotypes: Array) -> Array:
-    return genotypes[:, 0] != genotypes.max(axis=1)
+    return genotypes[:, 0] != functools.reduce(np.maximum, genotypes.T)

@@ -1,6 +1,7 @@
 """A first look at a few stretches of a contig, to count how each read group errs away from the known variants."""
 
 import functools
+from bisect import bisect_left
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -107,10 +108,11 @@ def _targeted_requests(plan: Plan, source: ReadFile) -> list[Request]:
 
 
 def _requests(plan: Plan, sources: Sequence[ReadFile], origin: int, end: int) -> list[Request]:
-    starts = plan.calls.table["start"]
-    ends = starts + np.minimum(plan.calls.table["lengths"][:, 0], SAMPLED_BASES)
+    first, last = (bisect_left(plan.calls.table["start"], place) for place in (origin - SAMPLED_BASES, end))
+    starts = plan.calls.table["start"][first:last]
+    ends = starts + np.minimum(plan.calls.table["lengths"][first:last, 0], SAMPLED_BASES)
     reference = plan.fetch(origin, end) if plan.fetch else encode_bases(b"N" * (end - origin))
-    near, runs = (ends > origin) & (starts < end), np.empty_like(reference)
+    near, runs = ends > origin, np.empty_like(reference)
     mark_contexts(reference, starts[near] - origin - MASK_BASES, ends[near] - origin + MASK_BASES, runs)
     take = functools.partial(_sample, reference, runs, origin, plan.unsettled)
     return [Request(one, np.array([origin]), np.array([end]), functools.partial(take, one.reads)) for one in sources]
