@@ -33,14 +33,21 @@ def phase_diploid(
     """Fill in an unphased result. `sites` has a CALL for each column. Returns each row's SET_ASIDE_REASONS code."""
     set_aside = np.full(evidence.n_fragments, USED, np.uint8)
     if len(evidence.columns):
-        set_aside[_phase(evidence, sites, phasing, options, workers)] = EXTRA_COPY
+        states, genotypes, extra_rows = _solve(evidence, sites, phasing, options, workers)
+        set_aside[extra_rows], phased = EXTRA_COPY, np.flatnonzero(phasing.reasons == PHASED)
+        phasing.genotypes[:] = sites["numbers"][np.arange(len(sites))[:, None], ALLELES_OF[genotypes]]
+        phasing.flip(states["first_allele"] == 1)
+        phasing.site_qualities[:] = site_quality_of(states)
+        phasing.join(phased, states["block"][phased], quality_of_odds(states["switch_odds"][phased]))
     stays = (sites["homozygous_for"] >= 0) & (phasing.reasons != PHASED)
     phasing.reasons[stays], phasing.genotypes[stays] = HOMOZYGOUS, phasing.called[stays]
     return set_aside
 
 
-def _phase(evidence: Evidence, sites: Array, phasing: PhasedContig, options: ModelOptions, workers: Workers) -> Array:
-    """Returns the rows of extra copies."""
+def _solve(
+    evidence: Evidence, sites: Array, phasing: PhasedContig, options: ModelOptions, workers: Workers
+) -> tuple[Array, Array, Array]:
+    """Returns each site's SITE_STATE and genotype, and the rows of extra copies. The rest of the model is let go."""
     kinds, positions, called = kinds_of(sites), np.ascontiguousarray(sites["start"]), sites["homozygous_for"]
     penalties = sites["penalties"].astype(float)
     weighted = penalties * options.genotype_weight / PL_CAP
@@ -62,12 +69,7 @@ def _phase(evidence: Evidence, sites: Array, phasing: PhasedContig, options: Mod
     model.start_from(haplotypes[0] == 1, trusted & (haplotypes[0] != haplotypes[1]), blocks)
     phasing.reasons[:] = np.where(depths == 0, NO_READS, np.where(np.bincount(blocks)[blocks] == 1, NO_LINK, PHASED))
     genotypes = _polish(model, copies, sites, phasing, options) if copies else _keep(model, haplotypes, phasing)
-    phasing.genotypes[:] = sites["numbers"][np.arange(len(sites))[:, None], ALLELES_OF[genotypes]]
-    states, phased = model.posteriors.sites, np.flatnonzero(phasing.reasons == PHASED)
-    phasing.flip(states["first_allele"] == 1)
-    phasing.site_qualities[:] = site_quality_of(states)
-    phasing.join(phased, states["block"][phased], quality_of_odds(states["switch_odds"][phased]))
-    return np.flatnonzero(copies.set_aside if copies else [])
+    return model.posteriors.sites, genotypes, np.flatnonzero(copies.set_aside if copies else [])
 
 
 def _polish(
