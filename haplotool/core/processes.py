@@ -17,7 +17,7 @@ import sys
 import time
 import warnings
 from collections import deque
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Generator, Hashable, Iterable
 from itertools import islice
 from typing import Any, Generic, NamedTuple, NoReturn, TypeVar
 
@@ -38,7 +38,7 @@ class Work(NamedTuple, Generic[Item, Result]):
 
 def precompute(
     work: Work[Item, Result], items: Iterable[Item], n_processes: int
-) -> Iterator[tuple[Item, Result | None]]:
+) -> Generator[tuple[Item, Result | None], None, None]:
     """Each item in order, with its result, or with None if the caller is to work it out.
 
     No other thread may be doing such work meanwhile.
@@ -71,6 +71,7 @@ class _Child(Generic[Item, Result]):
     def __init__(self, work: Work[Item, Result]) -> None:
         self._work, self._pid = work, 0
         self._items: list[Item] = []
+        self._sockets = contextlib.ExitStack()
         # Signals are the parent's to answer, so they stay blocked in the child.
         blocked = signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
         try:
@@ -96,15 +97,15 @@ class _Child(Generic[Item, Result]):
 
     def close(self) -> None:
         pid, self._pid = self._pid, 0
+        self._sockets.close()
         if pid:
-            self._socket.close()
             with contextlib.suppress(ProcessLookupError, ChildProcessError):  # the program may ignore SIGCHLD
                 os.kill(pid, signal.SIGKILL)
                 os.waitpid(pid, 0)
 
     def _fork(self) -> None:
         positions = _read_positions()
-        self._socket, theirs = socket.socketpair()
+        self._socket, theirs = map(self._sockets.enter_context, socket.socketpair())
         self._socket.settimeout(MAX_WAIT_SECONDS)
         with theirs:
             self._pid = os.fork()

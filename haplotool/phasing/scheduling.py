@@ -1,5 +1,6 @@
 """Which contigs are phased at once: large ones on threads, and long runs of small ones in forked processes."""
 
+import contextlib
 import functools
 from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import replace
@@ -16,6 +17,7 @@ from haplotool.phasing.sample import Phaser
 # One contig's serial steps overlap the parallel ones of others. Each that runs costs its memory.
 MIN_CONTIGS_AT_ONCE, THREADS_PER_CONTIG = 2, 4
 FEW_RECORDS = 200  # a contig with fewer spends most of its time in Python, which holds the GIL
+MAX_PROCESSES = 16  # the one that reads and writes the VCF cannot keep more busy
 
 PhaseContig = Callable[[Phaser, ContigCalls], list[Outcome]]
 
@@ -38,11 +40,12 @@ def _phase_small(
 ) -> Iterator[tuple[ContigCalls, list[Outcome]]]:
     in_child = functools.partial(work, replace(phaser, workers=ALONE, progress=no_progress, clock=Stopwatch()))
     shared = Work(in_child, phaser.sources.state, _without_lines)
-    n_processes = 1 if None in phaser.sources.state() else phaser.workers.threads
-    for contig, outcomes in precompute(shared, contigs, n_processes):
-        if outcomes:
-            phaser.progress(contig.name, 1)
-        yield contig, work(phaser, contig) if outcomes is None else outcomes
+    n_processes = 1 if None in phaser.sources.state() else min(phaser.workers.threads, MAX_PROCESSES)
+    with contextlib.closing(precompute(shared, contigs, n_processes)) as precomputed:
+        for contig, outcomes in precomputed:
+            if outcomes:
+                phaser.progress(contig.name, 1)
+            yield contig, work(phaser, contig) if outcomes is None else outcomes
 
 
 def _without_lines(contig: ContigCalls) -> ContigCalls:
