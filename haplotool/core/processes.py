@@ -11,7 +11,6 @@ import logging
 import os
 import pickle
 import signal
-import socket
 import stat
 import sys
 import time
@@ -19,7 +18,10 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Hashable, Iterable
 from itertools import islice
-from typing import Any, Generic, NamedTuple, NoReturn, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, NoReturn, TypeVar
+
+if TYPE_CHECKING:
+    import socket
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -84,7 +86,7 @@ class _Child(Generic[Item, Result]):
         self._items = items
         if self._pid:
             with contextlib.suppress(OSError):  # as `collect` will find
-                self._socket.sendall(pickle.dumps(list(map(self._work.stripped, items))), socket.MSG_NOSIGNAL)
+                self._socket.sendall(pickle.dumps(list(map(self._work.stripped, items))), self._flags)
 
     def collect(self) -> list[tuple[Item, Result | None]]:
         if self._pid and self._items:
@@ -104,7 +106,9 @@ class _Child(Generic[Item, Result]):
                 os.waitpid(pid, 0)
 
     def _fork(self) -> None:
-        positions = _read_positions()
+        import socket  # which would add a hundredth to every run's start
+
+        positions, self._flags = _read_positions(), socket.MSG_NOSIGNAL
         self._socket, theirs = map(self._sockets.enter_context, socket.socketpair())
         self._socket.settimeout(MAX_WAIT_SECONDS)
         with theirs:
@@ -112,7 +116,7 @@ class _Child(Generic[Item, Result]):
             if not self._pid:
                 self._serve(theirs, positions)
 
-    def _serve(self, parent: socket.socket, positions: dict[int, int]) -> NoReturn:
+    def _serve(self, parent: "socket.socket", positions: dict[int, int]) -> NoReturn:
         """In the child. It runs no finaliser and flushes no buffer, since those belong to the parent."""
         try:
             gc.freeze()

@@ -3,11 +3,13 @@
 import contextlib
 import sys
 import threading
+import time
 from collections.abc import Iterator, Sequence
 
 from haplotool.core.progress import Progress
 
 PLAIN_LINES = 100  # enough for a genome's chromosomes; thousands of scaffolds would flood a log
+BAR_SECONDS = 0.2  # at least, between new bars: drawing one takes as long as phasing a small contig
 
 _CONTROLS = {code: f"\\x{code:02x}" for code in (*range(0x20), *range(0x7F, 0xA0)) if chr(code) not in "\t\n"}
 
@@ -54,17 +56,24 @@ def _bars() -> Iterator[Progress]:
         progress.TimeElapsedColumn(),
     )
     tasks: dict[str, progress.TaskID] = {}
-    lock = threading.Lock()
+    finished: list[progress.TaskID] = []
+    lock, next_bar = threading.Lock(), 0.0
     console = Console(stderr=True, markup=False, highlight=False, emoji=False)
     with progress.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bars:
 
         def report(label: str, fraction: float) -> None:
+            """A finished bar stays until the next one comes, so that the line is never empty."""
+            nonlocal next_bar
             with lock:
-                if label not in tasks:
+                if label not in tasks and time.monotonic() >= next_bar:
+                    next_bar = time.monotonic() + BAR_SECONDS
+                    while finished:
+                        bars.remove_task(finished.pop())
                     tasks[label] = bars.add_task(printable(label), total=1)
-                bars.update(tasks[label], completed=fraction)
-                if fraction >= 1:
-                    bars.remove_task(tasks.pop(label))
+                if label in tasks:
+                    bars.update(tasks[label], completed=fraction)
+                    if fraction >= 1:
+                        finished.append(tasks.pop(label))
 
         yield report
 

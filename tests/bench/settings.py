@@ -1,4 +1,4 @@
-"""The cost where pipelines run: a fresh container, CRAM, many cores, a gVCF, and many samples in one file.
+"""The cost where pipelines run: a fresh container, CRAM, many cores, a gVCF, many samples in one file, many contigs.
 
 python -m tests.bench.settings FOLDER [--small DATA] [--long DATA] [--short DATA] [--chromosome DATA] ...
 
@@ -14,6 +14,7 @@ from pathlib import Path
 import pysam
 
 from haplotool.formats.compression import bgzf
+from tests import builders as b
 from tests.bench.papers.page import table
 from tests.bench.peers import HAPLOTOOL, commands, measure, phase_command
 
@@ -138,6 +139,24 @@ def tagging_memory(data, options):
     race(f"`haplotag` of {data.name}", entrants, options.folder, min(options.runs, 1))
 
 
+def draft_assembly(n_contigs, options):
+    """Contigs of 1 kb, each with three calls and six faultless reads."""
+    data = options.folder / f"draft{n_contigs}"
+    if not (data / "reads.cram.crai").exists():
+        data.mkdir(exist_ok=True)
+        genome, calls, reads = {f"ctg{at}": b.random_bases(1000, at) for at in range(n_contigs)}, [], []
+        for contig, bases in genome.items():
+            calls += (own := [b.snv(position, genome=bases, contig=contig) for position in (200, 500, 800)])
+            reads += b.reads_of(own[::2], own[1:2], depth=3, genome=bases, contig=contig)
+        lengths, reference = dict.fromkeys(genome, 1000), b.write_fasta(data / "ref.fa", genome)
+        b.write_vcf(data / "calls.vcf.gz", b.vcf_text(calls, lengths=lengths), "tbi")
+        text = b.sam_text(reads, lengths=lengths)
+        for name in ("reads.bam", "reads.cram"):
+            b.write_alignments(data / name, text, reference=reference)
+    entrants = {name: phase_command(data, reads=f"reads.{name.lower()}") for name in ("BAM", "CRAM")}
+    race(f"{n_contigs:,} small contigs", entrants, options.folder, min(options.runs, 1))
+
+
 def main():
     def absolute(name):
         return Path(name).resolve()
@@ -148,6 +167,7 @@ def main():
     parser.add_argument("--long", type=absolute, help="long reads")
     parser.add_argument("--short", type=absolute, help="short reads")
     parser.add_argument("--chromosome", type=absolute, help="one long contig")
+    parser.add_argument("--contigs", type=int, help="the number of them in a simulated draft assembly")
     parser.add_argument("--installed", metavar="PROGRAM", help="haplotool as a wheel installs it")
     parser.add_argument("--earlier", metavar="PROGRAM", help="another release, to compare with")
     parser.add_argument("--runs", type=int, default=3, help="of the short races; 0 only makes the inputs")
@@ -160,6 +180,7 @@ def main():
         (options.long, [cram, gvcf, many_samples]),
         (options.chromosome, [many_cores]),
         (options.short, [tagging_memory]),
+        (options.contigs, [draft_assembly]),
     ):
         for show in tables if data else ():
             show(data, options)
