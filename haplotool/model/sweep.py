@@ -91,7 +91,7 @@ def sweep(
     counts: Array,
 ) -> None:
     """Update the sites in `order`, which lists one block after another."""
-    forward = np.empty(pileup.n_fragments)  # pages that stay untouched cost nothing
+    forward = np.empty((pileup.offsets[order + 1] - pileup.offsets[order]).max(initial=0))
     scratch = _SweepScratch(forward, np.empty((2, 2 * N_NOISES)), np.zeros(2 * N_NOISES), np.empty((2, 3)))
     _sweep(pileup, p_allele1, terms, order, posteriors, may_flip, counts, scratch)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from haplotool.core.genospectrum import BOTH_0, HETEROZYGOUS
-from haplotool.model.calibration import calibrate, no_counts
+from haplotool.model.calibration import ERROR_FLOOR, PRIOR_ERRORS, SMOOTHING, calibrate, no_counts
 from haplotool.model.first_answer.selection import select_fragments
 from haplotool.model.pileup import N_SCORES, TOP_SCORE
 from tests.model.drawing import blocks_of, evidence_of, genotypes_of, phased, reason_at
@@ -99,3 +99,13 @@ def test_scores_that_often_mislead_lose_weight():
     p_allele1 = calibrate(counts)
     assert p_allele1[TOP_SCORE + 30] == pytest.approx(0.9, abs=0.06)
     assert p_allele1[N_SCORES + TOP_SCORE + 30] > 0.998
+
+
+def test_calibration_is_the_smoothed_ratio_of_errors_seen_to_errors_stated():
+    rng, scores = np.random.default_rng(0), np.arange(-TOP_SCORE, TOP_SCORE + 1)
+    counts = rng.poisson(9, (3, N_SCORES, 2)) * (rng.random((3, N_SCORES, 1)) < 0.3) * 1.0
+    stated = np.minimum(1 / (1 + 10 ** (abs(scores) / 10)) + ERROR_FLOOR, 0.5)
+    sharing = np.exp(-0.5 * ((scores[:, None] - scores) / SMOOTHING) ** 2) * (scores[:, None] * scores > 0)
+    wrong, expected = np.where(scores > 0, counts[..., 0], counts[..., 1]), counts.sum(2) * stated
+    errors = np.minimum(stated * (wrong @ sharing + PRIOR_ERRORS) / (expected @ sharing + PRIOR_ERRORS), 0.5)
+    assert calibrate(counts.reshape(-1, 2)) == pytest.approx(np.where(scores > 0, 1 - errors, errors).ravel())

@@ -6,6 +6,7 @@ import pytest
 from haplotool.core.evidence import NEW_ALIGNMENT, READS, SWITCH_PER_BASE, SWITCH_PER_JOIN, Evidence, RowKind
 from haplotool.core.qualities import error_of
 from haplotool.model import polishing
+from haplotool.model.switch_rates import _half_octaves
 from tests.model.drawing import sites_of, solved
 
 N_SITES, LENGTH = 6000, 12
@@ -50,3 +51,8 @@ def test_link_qualities_predict_the_switches_of_chimeric_molecules(monkeypatch):
     flips = error_of(phasing.site_qualities[links[:, 1]]).sum()
     assert is_wrong.sum() == pytest.approx(error_of(phasing.link_qualities).sum() + 2 * flips, rel=0.5)
     assert is_wrong[phasing.link_qualities[links[:, 1]] >= 30].sum() <= 2 * flips + 2
+
+
+def test_the_exponent_of_a_float_gives_its_logarithm_in_half_octaves():
+    values = 10 ** np.random.default_rng(0).uniform(-30, 30, 1000)
+    assert [_half_octaves.py_func(value) for value in values] == np.rint(2 * np.log2(values)).tolist()

@@ -1,4 +1,7 @@
-"""The LLVM instructions for `vectors.py`. Importing this module makes them known to numba."""
+"""The LLVM instructions for `vectors.py`. Importing this module makes them known to numba.
+
+No kernel's fingerprint covers this file, so raise `machine_code.FORMAT` with any change to it.
+"""
 
 import operator
 from collections.abc import Callable

@@ -11,6 +11,7 @@ from haplotool.evidence.reads.alleles.error_counts import COUNTS
 from haplotool.evidence.reads.alleles.error_model import fit_models
 from haplotool.evidence.reads.alleles.pair_hmm import (
     BAND,
+    MAX_BASES,
     NO_JUNCTION,
     WORKSPACE,
     Haplotype,
@@ -109,3 +110,17 @@ def test_a_junction_sums_over_the_lengths_of_a_repeat(period):
         haplotype = Haplotype(bases, np.ones_like(bases), 9 + 6 * period, 1, period, weights)
         found = banded(Segment(read, qualities, False, False, 40), haplotype, models)
         assert found == pytest.approx(weights @ fits, rel=1e-9)
+
+
+@pytest.mark.parametrize(("open_start", "open_end"), [(False, False), (True, False), (False, True)])
+@pytest.mark.parametrize(("n_read", "n_bases"), [(1, 1), (1, MAX_BASES), (MAX_BASES, 1), (MAX_BASES, MAX_BASES)])
+def test_the_widest_band_fits_the_workspace(n_read, n_bases, open_start, open_end):
+    models, ones = fit_models(np.zeros(1, COUNTS)), np.ones(MAX_BASES, np.uint8)
+    models["longer_insertion"] = models["longer_deletion"] = 0.9  # so that long gaps do not underflow
+    models["deletion"] = models["run_insertion"] = 1e-9
+    segment = Segment(ones[:n_read], 30 * ones[:n_read], open_start, open_end, MAX_BASES)
+    haplotype = Haplotype(ones[:n_bases], ones[:n_bases], NO_JUNCTION, 0, 0, np.empty(0))
+    found = banded(segment, haplotype, models)
+    assert found == _banded(segment, haplotype, models, np.zeros(1, WORKSPACE), 0.0)
+    needs_gap = n_read > n_bases or (n_read < n_bases and not (open_start or open_end))
+    assert 0 < found < 1e-150 if needs_gap else found == pytest.approx(1, rel=1e-3)

@@ -9,7 +9,8 @@ import pytest
 
 from haplotool.core.kernels.jit import lean_kernel
 from haplotool.evidence.reads.alleles import realignment, repeats
-from haplotool.evidence.reads.alleles.repeats import TRACT, homology_length, list_tracts
+from haplotool.evidence.reads.alleles.error_counts import MASKED, mark_contexts
+from haplotool.evidence.reads.alleles.repeats import MAX_RUN, TRACT, homology_length, list_tracts
 from haplotool.formats.fasta import encode_bases
 from tests import builders as b
 
@@ -85,3 +86,33 @@ def test_trimming_leaves_all_of_a_repeat_that_a_gap_can_move_along(unit):
     read, haplotype = (encode_bases((left + unit * copies + right).encode()) for copies in (19, 20))
     for trimmed in trimmed_ends(haplotype, *matching_ends(read, haplotype), len(unit)):
         assert 80 <= trimmed <= len(left) - realignment.MARGIN_BASES
+
+
+def test_homopolymers_are_what_a_plain_search_finds():
+    rng = random.Random(2)
+    for _ in range(50):
+        text = "".join(base * rng.choice([1, 1, 2, 5, 24, 25, 60]) for base in rng.choices("ACN", k=rng.randrange(8)))
+        runs, none = np.empty(len(text), np.uint8), np.empty(0, np.int64)
+        mark_contexts(encode_bases(text.encode()), none, none, runs)
+        groups = [list(group) for _, group in itertools.groupby(text)]
+        assert runs.tolist() == [MASKED if base == "N" else min(len(own), MAX_RUN) for own in groups for base in own]
+
+
+@lean_kernel
+def _longest_tract(bases, low, high, period):
+    return repeats.longest_tract(bases, low, high, period)
+
+
+def test_the_longest_tract_at_a_site_is_what_a_plain_search_finds():
+    rng = random.Random(3)
+    for _ in range(500):
+        text, period = "".join(rng.choices("ACN", (9, 5, 1), k=rng.randrange(1, 30))), rng.randrange(1, 5)
+        low, high = sorted(rng.choices(range(len(text) + 1), k=2))
+        tracts = [
+            (start, end)
+            for start in range(high + 1)
+            for end in range(max(start + period, low), len(text) + 1)
+            if all(text[at] == text[at - period] != "N" for at in range(start + period, end))
+        ]
+        expected = max(tracts, key=lambda tract: tract[1] - tract[0], default=(0, 0))
+        assert _longest_tract(encode_bases(text.encode()), low, high, period) == expected
