@@ -47,12 +47,12 @@ def baseline_cpu() -> str:
 
 def find(name: str, key: str) -> Iterator[MachineCode]:
     """Code that this machine can run, the best first."""
-    paths = [cache_folder() / _file_name(name, key, _cpu())]
+    places = [(cache_folder(), _cpu())]
     if _meets_baseline() and CLAIMS_VARIABLE not in os.environ:
-        paths.append(SHIPPED / _file_name(name, key, (baseline_cpu(), "")))
-    for path in paths:
+        places.append((SHIPPED, (baseline_cpu(), "")))
+    for folder, cpu in places:
         try:
-            stored = path.read_bytes()
+            stored = (folder / _file_name(name, key, cpu)).read_bytes()
         except OSError:
             continue
         if hashlib.sha256(stored[_DIGEST_BYTES:]).digest() == stored[:_DIGEST_BYTES]:

@@ -12,6 +12,7 @@ import numpy as np
 
 _SCALARS = {bool: np.dtype(bool), float: np.dtype(float), complex: np.dtype(complex)}
 _PLAIN = {str, int, float, bool, bytes, type(None)}
+_SEQUENCES, _NUMPY_VALUES = (tuple, list, frozenset), (np.ndarray, np.generic)
 _SIGNED, _UNSIGNED = np.dtype(np.int64), np.dtype(np.uint64)
 # By numpy's flags for being contiguous as in C (1) and as in Fortran (2), and for being writeable.
 _LAYOUT_FLAGS = 0x403
@@ -92,19 +93,20 @@ def _globals_in(code: CodeType) -> Iterator[str]:
         yield code.co_names[(high << 8 | operands[at]) >> 1]
 
 
-def _bytecode(code: CodeType) -> tuple[Any, ...]:
-    return code.co_code, code.co_exceptiontable, code.co_names, code.co_varnames, code.co_freevars
+def _bytecode(code: CodeType) -> str:
+    tables = code.co_exceptiontable, code.co_names, code.co_varnames, code.co_freevars
+    return _digest(code.co_code + repr(tables).encode())
 
 
 def _describe(value: Any, callees: list[Any]) -> str:
     """Text that is the same in every process. Functions are only named, and added to `callees`."""
     if type(value) in _PLAIN:
         return repr(value)
-    if isinstance(value, tuple | list | frozenset):
-        members = [_describe(member, callees) for member in value]
+    if isinstance(value, _SEQUENCES):
+        members = [repr(member) if type(member) in _PLAIN else _describe(member, callees) for member in value]
         listed = ",".join(sorted(members) if isinstance(value, frozenset) else members)
         return f"{getattr(value, '_fields', '')}({listed})"
-    if isinstance(value, np.ndarray | np.generic):
+    if isinstance(value, _NUMPY_VALUES):
         return f"{_spell(value.dtype)}{value.shape}{_digest(_rounded(value).tobytes())}"
     if isinstance(value, np.dtype):
         return _spell(value)

@@ -129,7 +129,8 @@ class _Scorer:
         watched = [part.watched for part in parts] if self._watch else []
         parts.clear()
         release_freed(2 * found.scores.nbytes)
-        leaders = find_molecules(found.alignments, self._models["max_insert"].copy(), self._prepared.max_split_gap)
+        max_inserts = self._models["max_insert"].copy()
+        leaders = find_molecules(found.alignments, max_inserts, self._prepared.max_split_gap, workers)
         molecules = join_long_range(found, barcodes, leaders, self._prepared.libraries, workers)
         evidence, firsts, contacts, figures, discordant = molecules
         silence_one_sided(evidence, found.alignments, leaders, firsts)

@@ -14,10 +14,18 @@ MAX_SPLIT_OVERLAP = 1000
 MIN_TRUSTED_MAPPING = 10.0  # phred: the least that a mapping quality lets a score keep
 
 
-def find_molecules(alignments: Array, max_inserts: Array, max_split_gap: int = MAX_SPLIT_GAP) -> Array:
+def find_molecules(
+    alignments: Array, max_inserts: Array, max_split_gap: int = MAX_SPLIT_GAP, workers: Workers = ALONE
+) -> Array:
     """For each alignment, the first alignment of its molecule. Those of one file must be in order of position."""
-    leaders = np.arange(len(alignments))
-    _find_leaders(alignments, np.argsort(alignments["key"]), max_inserts, max_split_gap, leaders)
+    leaders, keys = np.arange(len(alignments)), alignments["key"].copy()
+    lowest_bytes = keys.astype(np.uint8)
+
+    def find(share: slice) -> None:
+        own = np.flatnonzero((lowest_bytes >= share.start) & (lowest_bytes <= share.stop - 1))
+        _find_leaders(alignments, own[keys[own].argsort()], max_inserts, max_split_gap, leaders)
+
+    workers.share(find, 256, keys.nbytes)
     return leaders
 
 
