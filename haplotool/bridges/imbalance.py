@@ -66,18 +66,18 @@ class Bins(NamedTuple):
 
 class Imbalance(Bridge):
     def link(self, task: Task, phasing: PhasedContig, contributions: Sequence[Contribution]) -> Bridging:
-        units = units_of(phasing)
+        units = np.where(phasing.carrier_shares < 1, APART, units_of(phasing))
         if len(distinct(units[units != APART])) > 1 and (fragments := ReadFragments.among(contributions)):
-            bins = count_fragments(fragments.found.evidence, task.sites, phasing)
+            bins = count_fragments(fragments.found.evidence, task.sites, phasing, units)
             pairs, weights = link_bins(bins)
             is_kept = continuous_gaps(fragments.sources, bins.positions[pairs], bins.counts[pairs], task.workers)
             return Bridging(Links(BY_IMBALANCE, bins.sites[pairs[is_kept]], weights[is_kept]))
         return Bridging(Links.none(BY_IMBALANCE))
 
 
-def count_fragments(evidence: Evidence, calls: Array, phasing: PhasedContig) -> Bins:
+def count_fragments(evidence: Evidence, calls: Array, phasing: PhasedContig, units: Array) -> Bins:
     """Each fragment counts once, for the largest unit that it touches. `calls` has a CALL for each site."""
-    units, first_alleles = np.where(phasing.carrier_shares < 1, APART, units_of(phasing)), phasing.first_alleles
+    first_alleles = phasing.first_alleles
     sizes = np.bincount(units - APART)[units - APART] * (units != APART)
     counts, depths = np.zeros((len(units), 2), np.int64), np.zeros(len(units), np.int64)
     _count(evidence, units, sizes, first_alleles, counts, depths)

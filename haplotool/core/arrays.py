@@ -31,6 +31,11 @@ def run_starts(values: Array) -> Array:
     return starts
 
 
+def first_of_runs(values: Array, starts: Array) -> Array:
+    """For each element, the first value of its run. `starts` is a mask of where the runs begin."""
+    return values[starts][starts.cumsum() - 1]
+
+
 def run_lengths(firsts: Array, n_elements: int) -> Array:
     """From the place at which each run begins."""
     return np.concatenate([firsts[1:], [n_elements]]) - firsts

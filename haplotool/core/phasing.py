@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array, run_starts
+from haplotool.core.arrays import Array, first_of_runs, run_starts
 from haplotool.core.calls import NO_ALLELE, Calls
 from haplotool.core.qualities import MAX_QUALITY, distance_of, error_at, error_of, quality_of
 
@@ -35,8 +35,7 @@ def first_of_groups(groups: Array) -> Array:
     """For each element, the first one of its group. A group is any number from 0, and UNPHASED stays as it is."""
     firsts, members = np.full(len(groups), UNPHASED), np.flatnonzero(groups != UNPHASED)
     members = members[groups[members].argsort(kind="stable")]
-    starts = run_starts(groups[members])
-    firsts[members] = members[starts][starts.cumsum() - 1]
+    firsts[members] = first_of_runs(members, run_starts(groups[members]))
     return firsts
 
 
@@ -159,7 +158,7 @@ class PhasedContig(NamedTuple):
         """What `blocks` would be if a new one began at each of these sites."""
         order, blocks = self.block_order(), self.blocks.copy()
         begins = (blocks[order] == order) | np.isin(order, sites)
-        blocks[order] = order[begins][np.cumsum(begins) - 1]
+        blocks[order] = first_of_runs(order, begins)
         return blocks
 
     def block_sizes(self) -> Array:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from haplotool.core.arrays import Array, run_starts
+from haplotool.core.arrays import Array, first_of_runs, run_starts
 from haplotool.core.phasing import HOMOZYGOUS, LOW_QUALITY, NO_LINK, PHASED, UNRELATED, WEAK_LINK
 from haplotool.core.qualities import quality_of_odds
 from haplotool.model.grouping import regroup
@@ -138,6 +138,5 @@ def _cut(order: Array, states: Array, min_quality: int) -> bool:
     """Start a new block at each weak link, and name every block by its first site. False if none was weak."""
     starts = _starts(order, states)
     weak = (quality_of_odds(states["switch_odds"][order]) < min_quality) & ~starts
-    starts |= weak
-    states["block"][order] = order[starts][starts.cumsum() - 1]
+    states["block"][order] = first_of_runs(order, starts | weak)
     return bool(weak.any())

@@ -8,7 +8,7 @@ all that lies on one side of a branch of the maximum spanning tree of the cluste
 
 import numpy as np
 
-from haplotool.core.arrays import Array, previous, run_starts
+from haplotool.core.arrays import Array, first_of_runs, previous, run_starts
 from haplotool.core.blocks import components_of
 from haplotool.core.kernels.jit import leaf, lean_kernel
 from haplotool.core.qualities import NATS_PER_PHRED, distance_of, error_at
@@ -31,9 +31,10 @@ def regroup(pileup: Pileup, order: Array, posteriors: Posteriors, min_link: floa
     `min_link` is in nats. Returns for each site the odds of a flip of clusters that parts it from the one before.
     """
     firm, blocks = neighbour_log_odds(pileup, order, posteriors), posteriors.sites["block"][order]
-    starts = (firm < max(FIRM_LINKS[0], min_link)) | run_starts(blocks)
-    if np.array_equal(starts, run_starts(blocks)):  # each block is one cluster
-        posteriors.sites["block"][order] = order[starts][starts.cumsum() - 1]
+    block_starts = run_starts(blocks)
+    starts = (firm < max(FIRM_LINKS[0], min_link)) | block_starts
+    if np.array_equal(starts, block_starts):  # each block is one cluster
+        posteriors.sites["block"][order] = first_of_runs(order, starts)
         return np.zeros(len(order))
     fine = Clusters.of(pileup, order, posteriors, starts)
     groups, odds = _set_apart(fine, _merge(fine.runs, blocks[fine.firsts], min_link), min_link)
@@ -73,7 +74,7 @@ def _set_apart(clusters: Clusters, labels: Array, min_link: float) -> tuple[Arra
     by_group = np.argsort(labels, kind="stable")
     starts = run_starts(labels[by_group])
     own, odds = np.exp(-supports[by_group].clip(min=0)), np.empty(len(labels))
-    labels[by_group] = by_group[starts][np.cumsum(starts) - 1]
+    labels[by_group] = first_of_runs(by_group, starts)
     odds[by_group] = np.maximum(own, previous(own)) * ~starts
     return labels, odds
 

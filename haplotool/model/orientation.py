@@ -36,7 +36,7 @@ class Orientation(NamedTuple):
 
         The distance that an element has from both neighbours is its flip, up to `most`; the rest is a switch.
         """
-        has_before = np.diff(groups, prepend=-1) == 0
+        has_before = ~run_starts(groups)
         has_after = np.append(has_before[1:], False)
         before, after = np.where(has_before, previous(units), units), np.where(has_after, np.roll(units, -1), units)
         flips, switches = np.zeros((2, len(units)))

@@ -5,7 +5,7 @@ import platform
 import sys
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, is_dataclass
 from typing import Any
 
 from haplotool.bridges.counts import MethylationCounts, PanelCounts
@@ -103,7 +103,7 @@ def add_counts(total: Any, more: Any) -> Any:
     if isinstance(total, dict):
         for key, value in more.items():
             total[key] = add_counts(total.get(key), value)
-    elif hasattr(total, "__dataclass_fields__"):
+    elif is_dataclass(total):
         add_counts(vars(total), vars(more))
     else:
         total += more

@@ -5,7 +5,7 @@ from itertools import groupby
 import numpy as np
 import pytest
 
-from haplotool.core.arrays import join_records, lengths_of, offsets_of, previous, run_lengths, run_starts
+from haplotool.core.arrays import first_of_runs, join_records, lengths_of, offsets_of, previous, run_lengths, run_starts
 
 
 @pytest.mark.parametrize("size", [0, 1, 2, 40])
@@ -14,6 +14,8 @@ def test_runs_are_those_of_groupby(size):
     lengths = run_lengths(np.flatnonzero(run_starts(values)), size)
     assert lengths.tolist() == [len(list(run)) for _, run in groupby(values)]
     assert lengths_of(offsets_of(lengths)).tolist() == lengths.tolist()
+    firsts = first_of_runs(np.arange(size), run_starts(values))
+    assert firsts.tolist() == np.repeat(offsets_of(lengths)[:-1], lengths).tolist()
     assert previous(values).tolist() == np.roll(values, 1).tolist()
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array
+from haplotool.core.arrays import Array, run_starts
 from haplotool.formats.alignments.bam_records import UNMAPPED
 from haplotool.formats.compression import bgzf
 
@@ -95,7 +95,7 @@ class IndexBuilder:
 
 def _changes(values: Array) -> Array:
     """Where each run of equal values starts."""
-    return np.flatnonzero(np.diff(values, prepend=values[:1] - 1))
+    return np.flatnonzero(run_starts(values))
 
 
 def _chunks(stretches: Sequence[IndexedRecords]) -> tuple[Array, Array]:

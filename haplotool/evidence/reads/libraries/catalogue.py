@@ -102,7 +102,7 @@ class Catalogue:
             found, own = self._surveys[file], [*file.header.read_groups, b""].index(identifier)
             table[number], unsettled[number] = found.libraries[own], not found.is_settled[own]
             counts["inserts"][number] = found.counts["inserts"][own]
-            counts["converted_elsewhere"][number] = are_converted(found.counts)[own]
+            counts["converted_elsewhere"][number] = are_converted(found.counts[own : own + 1])[0]
         return SampleLibraries(reads.group_names, self._as_given(reads, table), counts, unsettled)
 
     def _as_given(self, reads: SampleReads, table: Array) -> Array:
