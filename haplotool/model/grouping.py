@@ -14,8 +14,8 @@ from haplotool.core.kernels.jit import leaf, lean_kernel
 from haplotool.core.qualities import NATS_PER_PHRED, distance_of, error_at
 from haplotool.model.orientation import orient
 from haplotool.model.pileup import Pileup
+from haplotool.model.posteriors import Posteriors, apply_transition, combine
 from haplotool.model.runs import Clusters, fuse, link_log_odds, neighbour_log_odds, updated
-from haplotool.model.sweep import Posteriors, apply_transition, combine
 
 # All set by hand.
 FIRM_LINKS = (12.0, 5.0)  # nats, about what two good reads give, and one; neighbours linked this well form a cluster

@@ -10,7 +10,7 @@ import numpy as np
 from haplotool.core.arrays import Array, previous
 from haplotool.core.kernels.jit import leaf, lean_kernel
 from haplotool.model.pileup import Pileup, entries_at
-from haplotool.model.sweep import Posteriors, apply_transition, backward_of, backward_pass, combine, odds_of, row_of
+from haplotool.model.posteriors import Posteriors, apply_transition, backward_of, backward_pass, combine, row_of
 
 # With the first half of the rates the link is right, and with the second it is a switch. The priors were set by hand,
 # on simulated amplicons with many chimeras: low enough that two or three reads which agree keep their weight.
@@ -46,8 +46,8 @@ def _switch_odds(fits: Array, added_prior: float) -> float:
         best = max(best, fit)
     for rate in range(N_CHANGES // 2):
         prior = CHANGE_PRIOR[rate] + added_prior * (rate > 0)
-        kept += prior * odds_of(fits[rate] - best)
-        switched += prior * odds_of(fits[N_CHANGES - 1 - rate] - best)
+        kept += prior * np.exp(max(fits[rate] - best, -300.0))
+        switched += prior * np.exp(max(fits[N_CHANGES - 1 - rate] - best, -300.0))
     return switched / kept
 
 
@@ -70,7 +70,7 @@ def _sum_over_rates(
             if row.block == 2 * block + 1:
                 forward, before = apply_transition(row.p_first, hazard - row.hazard), row.link
             p_first = combine(forward, np.float64(posteriors.messages[entry]))
-            after = (2 * p_first - 1) * (2 * backward_of(posteriors, entry, 0) - 1)  # P(same haplotype) - P(other)
+            after = (2 * p_first - 1) * (2 * backward_of(posteriors, entry) - 1)  # P(same haplotype) - P(other)
             row.block, row.p_first, row.hazard, row.link = 2 * block + 1, p_first, hazard, after
             slopes = _SLOPES[int(pileup.is_molecule[pileup.rows[entry]])]
             for rate in range(len(factors)):

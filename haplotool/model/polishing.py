@@ -11,6 +11,7 @@ from haplotool.core.calls import N_KINDS
 from haplotool.core.workers import Workers
 from haplotool.model.calibration import calibrate, learning_weights, no_counts
 from haplotool.model.pileup import N_SCORES, Transposer
+from haplotool.model.posteriors import empty_posteriors, seed_messages
 from haplotool.model.site_model import (
     FIRST_PARTIAL,
     INFORMATIVE_SNV,
@@ -27,7 +28,7 @@ from haplotool.model.site_model import (
     set_terms,
 )
 from haplotool.model.skewed_runs import find_skewed_runs
-from haplotool.model.sweep import empty_posteriors, seed_messages, sweep
+from haplotool.model.sweep import sweep
 from haplotool.model.switch_rates import count_steps, learn_factors
 from haplotool.model.trust import DECISIVE_COUPLING, EVEN, GUIDE_COUPLING, couple, heterozygous_fits, local_shares
 

@@ -10,7 +10,7 @@ import numpy as np
 from haplotool.core.arrays import Array, run_lengths
 from haplotool.core.kernels.jit import leaf, lean_kernel
 from haplotool.model.pileup import Pileup, entries_at
-from haplotool.model.sweep import Posteriors, apply_transition, combine, row_of
+from haplotool.model.posteriors import Posteriors, apply_transition, combine, row_of
 
 DECIDED = 0.499  # a probability this far from one half is changed by further entries only through a switch
 

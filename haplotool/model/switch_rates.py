@@ -11,7 +11,7 @@ from haplotool.core.calls import N_KINDS
 from haplotool.core.evidence import NEW_ALIGNMENT, SWITCH_PER_ENTRY, SWITCH_PER_JOIN
 from haplotool.core.kernels.jit import leaf, lean_kernel
 from haplotool.model.pileup import MAX_DISTANCE, N_SCORES, Pileup, entries_at
-from haplotool.model.sweep import Posteriors, apply_transition, backward_of, backward_pass, combine, row_of
+from haplotool.model.posteriors import Posteriors, apply_transition, backward_of, backward_pass, combine, row_of
 
 # The shape and rate of each factor's gamma prior. Set by hand to be wide: real fosmid pools need a factor of 150.
 PRIOR_SWITCHES = 0.03
@@ -93,7 +93,7 @@ def _leave_out(pileup: Pileup, order: Array, posteriors: Posteriors, messages: A
             row, hazard = row_of(pileup, posteriors, entry), pileup.hazards[entry]
             forward = apply_transition(row.p_first, hazard - row.hazard) if row.block == 2 * state.block + 1 else 0.5
             message = np.float64(posteriors.messages[entry])
-            own = (2 * combine(forward, backward_of(posteriors, entry, 0)) - 1) * (2 * message - 1)
+            own = (2 * combine(forward, backward_of(posteriors, entry)) - 1) * (2 * message - 1)
             flip_odds = state.flip_odds * (1 + own) / (1 - own)
             messages[entry] = apply_transition(message, flip_odds / (1 + flip_odds))
             row.block, row.p_first, row.hazard = 2 * state.block + 1, combine(forward, message), hazard
@@ -120,7 +120,7 @@ def _count_steps(
             row, hazard, forward = posteriors.rows[fragment], pileup.hazards[entry], 0.5
             if row.block == 2 * state.block + 1 and pileup.is_molecule[fragment]:
                 forward, before = apply_transition(row.p_first, hazard - row.hazard), int(row.link)
-                backward = combine(message, backward_of(posteriors, entry, 0))
+                backward = combine(message, backward_of(posteriors, entry))
                 agreement = (2 * row.p_first - 1) * (2 * backward - 1)
                 own = (2 * forward - 1) * (2 * backward - 1)
                 others = (total - switch_odds[before]) * (1 + own) / (1 - own)

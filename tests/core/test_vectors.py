@@ -9,7 +9,10 @@ from haplotool.core.kernels.vectors import (
     LANES,
     aligned_zeros,
     filled,
+    greater,
+    lesser,
     load,
+    product_of,
     reaches,
     shifted_down,
     shifted_up,
@@ -23,13 +26,14 @@ def use_all(values, bits, results):
     store(results, 0, shifted_up(one, other) * filled(3.0) + one)
     store(results, LANES, shifted_down(one, other))
     store(results, 2 * LANES + 1, where_shared(load(bits, 0), load(bits, 3), one, other))
-    return reaches(one, other), reaches(one, filled(0.8)), reaches(one, one)
+    store(results, 4 * LANES, (1 - one) / (other - 0.25) + lesser(one, other) * 2 + 3 / greater(one, 0.5))
+    return product_of(one), reaches(one, other), reaches(one, filled(0.8)), reaches(one, one)
 
 
 def test_compiled_vectors_do_what_the_plain_ones_do():
     rng, compiled = np.random.default_rng(0), numba.njit(use_all)
     for _ in range(50):
-        values, bits, results = rng.random(3 * LANES), rng.integers(0, 8, 2 * LANES), np.zeros((2, 4 * LANES))
+        values, bits, results = rng.random(3 * LANES), rng.integers(0, 8, 2 * LANES), np.zeros((2, 5 * LANES))
         assert compiled(values, bits, results[0]) == use_all(values, bits, results[1])
         assert results[0].tolist() == results[1].tolist()
 
@@ -37,7 +41,7 @@ def test_compiled_vectors_do_what_the_plain_ones_do():
 def test_bounds_checks_cover_the_last_lane():
     compiled = numba.njit(boundscheck=True)(use_all)
     with pytest.raises(IndexError):
-        compiled(np.zeros(2 * LANES + 1), np.zeros(2 * LANES, np.int64), np.zeros(4 * LANES))
+        compiled(np.zeros(2 * LANES + 1), np.zeros(2 * LANES, np.int64), np.zeros(5 * LANES))
 
 
 def test_a_record_begins_at_a_cache_line():

@@ -11,8 +11,8 @@ from haplotool.core.qualities import error_of
 from haplotool.model.calibration import calibrate, no_counts
 from haplotool.model.links import CHANGE_PRIOR, CHANGE_RATES, sum_over_change_rates
 from haplotool.model.pileup import Transposer
+from haplotool.model.posteriors import empty_posteriors, seed_messages
 from haplotool.model.site_model import RATES, StrandFits, fit_strands
-from haplotool.model.sweep import empty_posteriors, seed_messages
 from tests.model.drawing import (
     blocks_of,
     evidence_of,

@@ -53,21 +53,43 @@ def _pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.bitcast(builder.gep(array.data, [at]), _FLOATS.as_pointer())
 
 
-@_implements(operator.add, _VECTOR, _VectorType, _VectorType)
-def _add(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return builder.fadd(*arguments)
+def _as_vector(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    """A number is put in every lane."""
+    if kind == _VECTOR:
+        return value
+    number = context.cast(builder, value, kind, types.float64)
+    first = builder.insert_element(_FLOATS(ir.Undefined), number, ir.IntType(32)(0))
+    return _lanes(builder, first, first, [0] * LANES)
 
 
-@_implements(operator.mul, _VECTOR, _VectorType, _VectorType)
-def _multiply(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return builder.fmul(*arguments)
+def _lane_by_lane(function: Any, instruction: Callable[[Any, Any, Any], Any]) -> None:
+    """Declare an operation on two vectors, of which either may be a number instead."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        typed = zip(arguments, signature.args, strict=True)
+        return instruction(builder, *(_as_vector(context, builder, *each) for each in typed))
+
+    for kinds in ((_VectorType, _VectorType), (_VectorType, types.Number), (types.Number, _VectorType)):
+        _implements(function, _VECTOR, *kinds)(emit)
+
+
+_lane_by_lane(operator.add, ir.IRBuilder.fadd)
+_lane_by_lane(operator.sub, ir.IRBuilder.fsub)
+_lane_by_lane(operator.mul, ir.IRBuilder.fmul)
+_lane_by_lane(operator.truediv, ir.IRBuilder.fdiv)
+_lane_by_lane(vectors.lesser, lambda builder, *two: builder.select(builder.fcmp_ordered("<", *two), *two))
+_lane_by_lane(vectors.greater, lambda builder, *two: builder.select(builder.fcmp_ordered(">", *two), *two))
 
 
 @_implements(vectors.filled, _VECTOR, types.Float)
 def _filled(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    value = context.cast(builder, arguments[0], signature.args[0], types.float64)
-    first = builder.insert_element(_FLOATS(ir.Undefined), value, ir.IntType(32)(0))
-    return _lanes(builder, first, first, [0] * LANES)
+    return _as_vector(context, builder, arguments[0], signature.args[0])
+
+
+@_implements(vectors.product_of, types.float64, _VectorType)
+def _product_of(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    lanes = [builder.extract_element(arguments[0], ir.IntType(32)(lane)) for lane in range(LANES)]
+    return builder.fmul(builder.fmul(*lanes[::2]), builder.fmul(*lanes[1::2]))
 
 
 @_implements(vectors.load, _VECTOR, types.Array, types.Integer)

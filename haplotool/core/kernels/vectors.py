@@ -1,7 +1,7 @@
 """Four floats that a kernel works on at once, for loops that are too short for the compiler to vectorise.
 
-Vectors can be added and multiplied. These functions say what each further operation means; in a kernel,
-`vector_instructions.py` stands in for them.
+Vectors take the four arithmetic operators, also with a number on either side. These functions say what each further
+operation means; in a kernel, `vector_instructions.py` stands in for them.
 """
 
 from typing import Any
@@ -32,6 +32,18 @@ def load(values: Array, at: int) -> Vector:
 
 def store(values: Array, at: int, vector: Vector) -> None:
     values[at : at + LANES] = vector
+
+
+def lesser(vector: Vector, other: Vector | float) -> Vector:
+    return np.minimum(vector, other)
+
+
+def greater(vector: Vector, other: Vector | float) -> Vector:
+    return np.maximum(vector, other)
+
+
+def product_of(vector: Vector) -> float:
+    return float((vector[0] * vector[2]) * (vector[1] * vector[3]))
 
 
 def shifted_up(before: Vector, vector: Vector) -> Vector:
