@@ -88,11 +88,12 @@ def _machine_code(result: Any) -> MachineCode:
     module = result.library._final_module
     symbols = [*module.functions, *module.global_variables]
     environments = {each.name: lookup_environment(each.name) for each in symbols if _ENVIRONMENT_PREFIX in each.name}
+    used = {result.fndesc.env_name, *(name for name, each in environments.items() if each and each.consts)}
     return MachineCode(
         (result.library._get_compiled_object(), _unpickler(result.library.codegen._tm)),
         result.fndesc.llvm_cpython_wrapper_name,
         tuple(each.name for each in symbols if each.is_declaration and not each.name.startswith("llvm.")),
-        {name: list(environment.consts) for name, environment in environments.items() if environment},
+        {name: list(each.consts) for name, each in environments.items() if name in used and each},
     )
 
 

@@ -14,7 +14,7 @@ import pickle
 import sys
 from collections.abc import Callable, Mapping
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from llvmlite import binding
 
@@ -22,11 +22,10 @@ from haplotool.core.errors import HaplotoolError
 
 log = logging.getLogger(__name__)
 
-FORMAT = 1  # of what is stored; raise it with any change to how kernels are compiled or loaded
+FORMAT = 3  # of what is stored; raise it with any change to how kernels are compiled or loaded
 UNPICKLER = "haplotool_unpickler"  # the symbol of a Python function, from bytes to the object that they hold
 
 _unpickle = functools.cache(pickle.loads)
-_Wrapper = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.py_object, ctypes.c_void_p)
 
 
 class MachineCode(NamedTuple):
@@ -36,41 +35,51 @@ class MachineCode(NamedTuple):
     constants: dict[str, list[Any]]  # Python objects, such as the dtypes of results, by the symbol that points to them
 
 
-class _Loaded:
-    """Each has a linker of its own, since different processes give the same names to different functions."""
-
-    def __init__(self, code: MachineCode) -> None:
-        environment_type = _link_runtime()
-        machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(jit=True)
-        self._engine = binding.create_mcjit_compiler(empty := binding.parse_assembly(""), machine)
-        self._engine.remove_module(empty)  # compiling it would take half of the time
-        if missing := [name for name in code.needed if not binding.address_of_symbol(name)]:
-            raise LookupError(f"{missing} are not defined")  # LLVM would end the process
-        for data in code.objects:
-            self._engine.add_object_file(binding.ObjectFileRef.from_data(data))
-        self._engine.finalize_object()
-        self._environments = {name: environment_type(globals()) for name in code.constants}
-        for name, environment in self._environments.items():
-            environment.consts[:] = code.constants[name]
-            ctypes.c_void_p.from_address(self._address(name)).value = id(environment)
-        self._wrapper = _Wrapper(self._address(code.entry))
-
-    def _address(self, symbol: str) -> int:
-        if address := self._engine.get_global_value_address(symbol):
-            return int(address)
-        raise LookupError(f"{symbol} is not defined")
-
-    def __call__(self, *arguments: Any) -> Any:
-        return self._wrapper(None, arguments, None)
-
-
 def load(code: MachineCode) -> Callable[..., Any] | None:
     """None if it cannot be run in this process."""
     try:
-        return _Loaded(code)
+        return _link(code)
     except Exception as error:
         log.debug("%s cannot be loaded: %r", code.entry, error)
         return None
+
+
+def _link(code: MachineCode) -> Callable[..., Any]:
+    """Each gets a linker of its own, since different processes give the same names to different functions."""
+    functions = _link_runtime()
+    for symbol in code.needed:
+        _require_symbol(symbol)
+    engine = binding.create_mcjit_compiler(
+        empty := binding.parse_assembly(""), _target().create_target_machine(jit=True)
+    )
+    engine.remove_module(empty)  # compiling it would take half of the time
+    for data in code.objects:
+        engine.add_object_file(binding.ObjectFileRef.from_data(data))
+    engine.finalize_object()
+
+    def address(symbol: str) -> int:
+        if found := engine.get_global_value_address(symbol):
+            return int(found)
+        raise LookupError(f"{symbol} is not defined")
+
+    environments = [functions.Environment(globals()) for _ in code.constants]
+    for (symbol, constants), environment in zip(code.constants.items(), environments, strict=True):
+        environment.consts[:] = constants
+        ctypes.c_void_p.from_address(address(symbol)).value = id(environment)
+    kept = engine, environments
+    wrapper = functions.make_function(sys.modules[__name__], code.entry, "", address(code.entry), environments[0], kept)
+    return cast(Callable[..., Any], wrapper)
+
+
+@functools.cache
+def _require_symbol(symbol: str) -> None:
+    if not binding.address_of_symbol(symbol):
+        raise LookupError(f"{symbol} is not defined")  # LLVM would end the process
+
+
+@functools.cache
+def _target() -> Any:
+    return binding.Target.from_triple(binding.get_process_triple())
 
 
 @functools.cache
@@ -103,7 +112,7 @@ def numba_version() -> str:
 
 @functools.cache
 def _link_runtime() -> Any:
-    """Define what importing numba would. Returns the type of a function's environment."""
+    """Define what importing numba would. Returns its module that makes Python functions of machine code."""
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
     helpers, functions, runtime = map(_part_of_numba, ("_helperlib", "_dynfunc", "core.runtime._nrt_python"))
@@ -111,7 +120,7 @@ def _link_runtime() -> Any:
     define_symbols(helpers.c_helpers | functions.c_helpers, "numba_")
     define_symbols({name if name[0] == "_" else f"NRT_{name}": at for name, at in runtime.c_helpers.items()})
     define_symbols({UNPICKLER: id(_unpickle)})
-    return functions.Environment
+    return functions
 
 
 def _part_of_numba(name: str) -> ModuleType:
