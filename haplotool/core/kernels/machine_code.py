@@ -47,12 +47,12 @@ def load(code: MachineCode) -> Callable[..., Any] | None:
 def _link(code: MachineCode) -> Callable[..., Any]:
     """Each gets a linker of its own, since different processes give the same names to different functions."""
     functions = _link_runtime()
-    for symbol in code.needed:
-        _require_symbol(symbol)
     engine = binding.create_mcjit_compiler(
         empty := binding.parse_assembly(""), _target().create_target_machine(jit=True)
     )
     engine.remove_module(empty)  # compiling it would take half of the time
+    for symbol in code.needed:  # those of the process itself can be found only once there is an engine
+        _require_symbol(symbol)
     for data in code.objects:
         engine.add_object_file(binding.ObjectFileRef.from_data(data))
     engine.finalize_object()
