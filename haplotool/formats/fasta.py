@@ -7,7 +7,7 @@ import os
 import threading
 from codecs import BOM_UTF8
 from itertools import chain
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pysam
@@ -17,7 +17,7 @@ from haplotool.core.errors import InputError
 from haplotool.core.limits import shortage_behind
 from haplotool.formats import htslib
 from haplotool.formats.compression import bgzf
-from haplotool.formats.inputs import FilePath, is_regular, open_input, spool, spool_pieces
+from haplotool.formats.inputs import FilePath, decode, is_regular, open_input, spool, spool_pieces
 from haplotool.formats.temporary import check_room, temporary_folder
 from haplotool.formats.text.line_blocks import inflated
 
@@ -30,6 +30,18 @@ _CHECKSUM_BASES = 1 << 22  # at a time
 
 def encode_bases(text: bytes) -> Array:
     return np.frombuffer(bytearray(text).translate(_CODES), np.uint8)
+
+
+class IndexEntry(NamedTuple):
+    """A line of a .fai, after the contig's name."""
+
+    length: int
+    offset: int
+    line_bases: int
+    line_bytes: int
+
+    def offset_of(self, position: int) -> int:
+        return self.offset + position // self.line_bases * self.line_bytes + position % self.line_bases
 
 
 class Reference:
@@ -46,9 +58,15 @@ class Reference:
             if not os.path.exists(self.path + ".fai"):
                 self._make_index()
             try:
-                self.lengths = dict(zip(self._handle().references, self._handle().lengths, strict=True))
+                self.index = _read_index(self.path + ".fai")
+                self._descriptor = os.open(self.path, os.O_RDONLY)
+                self._cleanup.callback(os.close, self._descriptor)
+                self._is_compressed = os.pread(self._descriptor, len(bgzf.GZIP_MAGIC), 0) == bgzf.GZIP_MAGIC
+                if self._is_compressed:
+                    self._handle()
             except (OSError, ValueError) as error:
                 raise shortage_behind(error) or self._unreadable("the FASTA's .fai cannot be read") from None
+            self.lengths = {name: entry.length for name, entry in self.index.items()}
             on_failure.pop_all()
 
     def __enter__(self) -> Self:
@@ -79,14 +97,23 @@ class Reference:
     def letters(self, contig: str, start: int, end: int) -> bytes:
         """The bases as the file has them."""
         try:
-            text = self._handle().fetch(contig, start, end).encode()
-        except (OSError, ValueError) as error:
+            text = self._read(contig, start, end) if start < end else b""
+        except (OSError, ValueError, KeyError, OverflowError) as error:
             if shortage := shortage_behind(error):
                 raise shortage from None
             text = b""
-        if len(text) != end - start or b">" in text or b"\n" in text:
+        if len(text) != end - start or b">" in text:
             raise self._unreadable("the FASTA is truncated, or its .fai is from another file")
         return text
+
+    def _read(self, contig: str, start: int, end: int) -> bytes:
+        if self._is_compressed:
+            return self._handle().fetch(contig, start, end).encode().replace(b"\n", b"")
+        entry = self.index[contig]  # htslib would take ten times as long, since it copies byte by byte
+        first, last = entry.offset_of(start), entry.offset_of(end - 1)
+        text = os.pread(self._descriptor, min(last + 1, os.fstat(self._descriptor).st_size) - first, first)
+        text = text.replace(b"\n", b"")
+        return text.translate(None, b" \t\r") if len(text) > end - start else text
 
     def _unreadable(self, cause: str) -> InputError:
         return InputError(self.name, cause, "Run `samtools faidx` on it, which renews the index or says what is wrong.")
@@ -127,3 +154,16 @@ class Reference:
             else:
                 spool(head, stream, aside)
         return aside
+
+
+def _read_index(path: str) -> dict[str, IndexEntry]:
+    """Of two contigs with one name the first counts, as in htslib. Raises ValueError for a faulty line."""
+    entries: dict[str, IndexEntry] = {}
+    with open(path, "rb") as lines:
+        for line in filter(bytes.strip, lines):
+            name, length, offset, line_bases, line_bytes, *_ = line.split(b"\t")
+            entry = IndexEntry(int(length), int(offset), int(line_bases), int(line_bytes))
+            if min(entry) < 0 or (entry.length and not 0 < entry.line_bases <= entry.line_bytes):
+                raise ValueError(name)
+            entries.setdefault(decode(name), entry)
+    return entries

@@ -6,16 +6,22 @@ by themselves, but whose phase is clear if they are true.
 
 import numpy as np
 
-from haplotool.core.arrays import Array, gather_rows, lengths_of
-from haplotool.core.phasing import LOW_QUALITY, PHASED, WEAK_LINK
+from haplotool.core.arrays import Array, gather_rows, lengths_of, offsets_of
+from haplotool.core.kernels.jit import lean_kernel
+from haplotool.core.phasing import LOW_QUALITY, PHASED, UNPHASED, WEAK_LINK
 from haplotool.model.confidence import SURE_HETEROZYGOSITY, site_quality_of
 from haplotool.model.options import ModelOptions
+from haplotool.model.pileup import Pileup, entries_at
 from haplotool.model.polishing import DiploidModel
 from haplotool.model.read_haplotypes import ReadBlockLikelihoods
 from haplotool.model.site_model import fit_noises
 
 MAX_HAPLOTYPE_LOG_ODDS = 7.0  # nats; set by hand: one read in a thousand is a chimera or misplaced
 SHARE_RANGE = (0.01, 0.99)  # what HCF can state in two decimals
+
+# A fragment's consecutive entries in one block. Its odds of the first haplotype are a logarithm and a factor.
+_RUN = np.dtype([("fragment", np.int32), ("block", np.int32), ("log_odds", np.float64), ("odds", np.float64)])
+_UNWANTED = -2
 
 
 def attach_followers(model: DiploidModel, reasons: Array, partial: Array, options: ModelOptions) -> Array:
@@ -69,15 +75,41 @@ def _haplotype_posteriors(model: DiploidModel, candidates: Array, anchors: Array
     offsets, entries = gather_rows(pileup.offsets, candidates)
     wanted = np.zeros(pileup.n_fragments, np.bool_)
     wanted[pileup.rows[entries]] = True
-    others = np.flatnonzero((wanted & pileup.is_molecule)[pileup.rows])
-    blocks = anchors[np.searchsorted(pileup.offsets, others, "right") - 1]
-    messages = model.posteriors.messages[others].astype(float)
-    found = ReadBlockLikelihoods.summed(pileup.rows[others], others, blocks, np.log([messages, 1 - messages]).T)
-    bounds = np.searchsorted(found.fragments, np.arange(pileup.n_fragments + 1))
+    found = _haplotype_odds(model, wanted & pileup.is_molecule, anchors)
+    bounds = offsets_of(np.bincount(found.fragments, minlength=pileup.n_fragments))
     spread, at = gather_rows(bounds, pileup.rows[entries])
     sites, p_allele1 = np.repeat(candidates, lengths_of(offsets)), model.p_allele1[pileup.bins[entries]]
     counts, log_odds = np.diff(spread), found.log_odds[at].clip(-MAX_HAPLOTYPE_LOG_ODDS, MAX_HAPLOTYPE_LOG_ODDS)
     return np.repeat(sites, counts), found.blocks[at], np.repeat(p_allele1, counts), 1 / (1 + np.exp(-log_odds))
+
+
+def _haplotype_odds(model: DiploidModel, is_wanted: Array, anchors: Array) -> ReadBlockLikelihoods:
+    """By the messages of the wanted fragments at the sites to which `anchors` gives a block."""
+    runs, latest = np.empty(len(model.pileup.rows), _RUN), np.where(is_wanted, -1, _UNWANTED)
+    runs = runs[: _multiply_runs(model.pileup, model.posteriors.messages, anchors, latest, runs)]
+    likelihoods = np.column_stack([runs["log_odds"] + np.log(runs["odds"]), np.zeros(len(runs))])
+    return ReadBlockLikelihoods.summed(runs["fragment"], np.arange(len(runs)), runs["block"], likelihoods)
+
+
+@lean_kernel
+def _multiply_runs(pileup: Pileup, messages: Array, anchors: Array, latest: Array, runs: Array) -> int:
+    """Returns the number of runs. `latest` has each fragment's, and is -1 before its first."""
+    count = 0
+    for site, block in enumerate(anchors):
+        if block == UNPHASED:
+            continue
+        for entry in entries_at(pileup, site):
+            fragment = pileup.rows[entry]
+            if latest[fragment] == _UNWANTED:
+                continue
+            if latest[fragment] < 0 or runs[latest[fragment]].block != block:
+                run, latest[fragment], count = runs[count], count, count + 1
+                run.fragment, run.block, run.log_odds, run.odds = fragment, block, 0.0, 1.0
+            run, message = runs[latest[fragment]], np.float64(messages[entry])
+            run.odds *= message / (1 - message)
+            if not 1e-200 < run.odds < 1e200:
+                run.log_odds, run.odds = run.log_odds + np.log(run.odds), 1.0
+    return count
 
 
 def carrier_shares(p_allele1: Array, p_first: Array, groups: Array, first_alleles: Array) -> Array:

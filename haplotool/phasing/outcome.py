@@ -24,7 +24,7 @@ from haplotool.core.phasing import (
 from haplotool.evidence.contig_calls import ContigCalls
 from haplotool.evidence.pedigree.de_novo import NewMutation
 from haplotool.formats.variants.merging import MAIN_FILE
-from haplotool.formats.variants.output.editing import CallEditor, FieldValues
+from haplotool.formats.variants.output.editing import CallEditor
 from haplotool.phasing.options import PhaseOptions
 from haplotool.phasing.sample import PhasedSample
 from haplotool.phasing.summary import Contradiction, SampleSummary, add_counts
@@ -78,7 +78,9 @@ def outcome_of(contig: ContigCalls, result: PhasedSample, options: PhaseOptions)
         for contribution in solved.contributions:
             add_counts(vars(summary), contribution.count(solved.phasing))
     texts = [b"/".join(b"%d" % each for each in row if each != NO_ALLELE) for row in genotypes[changed].tolist()]
-    editor = CallEditor(given.column, phasing, FieldValues(phasing.records[changed], texts), options.tag == "HP")
+    editor = CallEditor(
+        given.column, phasing, dict(zip(phasing.records[changed].tolist(), texts, strict=True)), options.tag == "HP"
+    )
     new_mutations = {each.record: each for each in result.by_ploidy[2].new_mutations}
     return Outcome(result.sample, editor, unphased, summary, new_mutations)
 

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array, gather_rows, lengths_of
+from haplotool.core.arrays import Array, lengths_of
 from haplotool.core.evidence import Evidence
+from haplotool.core.kernels.jit import lean_kernel
 
 PART_ENTRIES = 100_000  # small enough to stay in cache; fixed, so that the thread count cannot change a result
 
@@ -39,9 +40,19 @@ def split_into_parts(evidence: Evidence, rows: Array, blocks: Array, depths: Arr
 def evidence_of(evidence: Evidence, rows: Array, sites: Array, places: Array) -> Evidence:
     """Some rows at some sites, which are numbered from 0. `places` is scratch with an element per site, all -1."""
     places[sites] = np.arange(len(sites))
-    offsets, entries = gather_rows(evidence.offsets, rows)
-    columns = places[evidence.columns[entries]]
-    kept = np.flatnonzero(columns >= 0)
-    entries = entries[kept]
-    scores, marks = evidence.scores[entries], evidence.marks[entries]
-    return Evidence(np.searchsorted(kept, offsets), columns[kept], scores, marks, evidence.rows.take(rows))
+    most = (evidence.offsets[rows + 1] - evidence.offsets[rows]).sum()
+    entries = np.empty(most, np.int32), np.empty(most, np.float32), np.empty(most, np.uint8)
+    part = Evidence(np.empty(len(rows) + 1, np.int64), *entries, evidence.rows.take(rows))
+    size = _copy_entries(evidence, rows, places, part)
+    return part._replace(columns=part.columns[:size], scores=part.scores[:size], marks=part.marks[:size])
+
+
+@lean_kernel
+def _copy_entries(evidence: Evidence, rows: Array, places: Array, part: Evidence) -> int:
+    size = part.offsets[0] = 0
+    for number, row in enumerate(rows):
+        for entry in range(evidence.offsets[row], evidence.offsets[row + 1]):
+            part.columns[size], part.scores[size] = places[evidence.columns[entry]], evidence.scores[entry]
+            part.marks[size], size = evidence.marks[entry], size + (part.columns[size] >= 0)
+        part.offsets[number + 1] = size
+    return size

@@ -10,8 +10,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from haplotool.formats.contig_names import ContigNames
-from haplotool.formats.fasta import Reference
-from haplotool.formats.inputs import decode
+from haplotool.formats.fasta import IndexEntry, Reference
 
 
 def forbid_downloads() -> None:
@@ -29,8 +28,8 @@ def genome_for_cram(reference: Reference | None, lengths: Mapping[str, int], fol
     places = _places(reference, lengths) if reference else {}
     with open(link + ".fai", "wb") as index:
         for contig, length in lengths.items():
-            nowhere = b"%d\t%d\t60\t61" % (max(length, 1), 1 << 60)
-            index.write(b"%s\t%s\n" % (contig.encode(), places.get(contig, nowhere)))
+            entry = places.get(contig) or IndexEntry(max(length, 1), 1 << 60, 60, 61)
+            index.write(b"%s\t%d\t%d\t%d\t%d\n" % (contig.encode(), *entry))
     if reference is None:
         Path(link).write_text(">none\n")
     else:
@@ -40,10 +39,8 @@ def genome_for_cram(reference: Reference | None, lengths: Mapping[str, int], fol
     return link
 
 
-def _places(reference: Reference, lengths: Mapping[str, int]) -> dict[str, bytes]:
-    """The rest of the line of the .fai, for each contig that the reference has under any name."""
-    with open(reference.path + ".fai", "rb") as index:
-        places = {decode(name): place for name, _, place in (line.rstrip().partition(b"\t") for line in index)}
+def _places(reference: Reference, lengths: Mapping[str, int]) -> dict[str, IndexEntry]:
+    """For each contig that the reference has under any name."""
     names = ContigNames(reference.name, reference.lengths, lengths)
     matches = ((contig, names.match(contig)) for contig in lengths)
-    return {contig: places[name] for contig, name in matches if name and name in places and reference.lengths[name]}
+    return {contig: reference.index[name] for contig, name in matches if name and reference.lengths[name]}

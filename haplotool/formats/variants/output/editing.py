@@ -1,21 +1,19 @@
 """Writing one sample's phase into the lines of a contig."""
 
 import copy
-import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from haplotool.core.arrays import Array
 from haplotool.core.calls import NO_ALLELE
-from haplotool.core.phasing import DISTANCE_UNIT, LINK_SOURCES, UNPHASED, PhasedContig
+from haplotool.core.phasing import BY_READS, DISTANCE_UNIT, LINK_SOURCES, PhasedContig
 from haplotool.core.ploidy import MAX_PLOIDY
-from haplotool.core.qualities import MAX_QUALITY
 from haplotool.formats.text.lines import Lines
+from haplotool.formats.text.number_lines import OMITTED, number_lines
 from haplotool.formats.variants.call_text import (
     PATERNAL_FIRST,
-    Genotype,
     clear_phase,
     format_keys,
     parse_genotype,
@@ -25,20 +23,17 @@ from haplotool.formats.variants.header import FIRST_SAMPLE, FORMAT
 from haplotool.formats.variants.output.ordered_fields import OrderedFields, follow_genotypes
 from haplotool.formats.variants.output.splicing import lines_with_phase, set_calls
 
-# Qualities and shares as they are written, by their value in phreds or hundredths. The last is for NaN.
-_QUALITIES = np.array([*(b"%d" % quality for quality in range(MAX_QUALITY + 1)), b"."], object)
-_HUNDREDTHS = np.array([b"0.%02d" % share for share in range(100)], object)
-_ZEROS = re.compile(rb"(,0)+$")  # at the end of a list of counts, which may leave them out
 MAX_INTEGER = (1 << 31) - 1
 MAX_EDITS_IN_PLACE = 8  # each copies the whole text
 _EMPTY_COLUMNS = b"\t" * FORMAT
 
 
 class FieldValues(NamedTuple):
-    """One FORMAT field of some calls, in order of record."""
+    """Some FORMAT fields of some calls, in order of record."""
 
+    keys: tuple[bytes, ...]
     records: Array
-    values: Sequence[bytes] | Array
+    values: Sequence[bytes]  # with colons between the fields
 
 
 class CallEditor:
@@ -52,61 +47,33 @@ class CallEditor:
         self,
         sample: int,
         phasing: PhasedContig,
-        genotypes: FieldValues | None = None,
+        genotypes: Mapping[int, bytes] = {},
         as_hp: bool = False,
         adds_to_phase: bool = False,
     ) -> None:
-        self.sample, self.genotypes = sample, genotypes or FieldValues(phasing.records[:0], [])
-        self._phasing, self._as_hp, self._adds_to_phase = phasing, as_hp, adds_to_phase
-        self._phase_sets = phasing.phase_sets()
+        self.sample, sites = sample, phasing.is_phased.nonzero()[0]
+        self.genotypes = FieldValues((b"GT",), np.fromiter(genotypes, np.int64), list(genotypes.values()))
+        self._cleared = phasing.records if adds_to_phase else None
+        fields = _added_phase(phasing, sites) if adds_to_phase else _own_phase(phasing, sites)
+        self._fields = [*fields, *_occasional_fields(phasing, sites)]
+        self._as_hp = as_hp
 
     def edit(self, first_record: int, lines: Lines) -> None:
         """Edit consecutive lines in place."""
-        before, phasing = Lines(lines.text), self._phasing
+        before = Lines(lines.text)
         self._clear_old_phase(first_record, lines)
-        rows, places = _among(self.genotypes.records, first_record, lines)
-        old = [self._genotype(self._split(before[row])) for row in rows.tolist()]
-        changes = map(b":".join, zip(self.genotypes.values[places], old, strict=True))
-        set_calls(lines, self.sample, rows, (b"GT", b"OG"), Lines.of(changes).text)
-        rows, places = _among(phasing.records, first_record, lines)
-        phased = np.flatnonzero(phasing.blocks[places] != UNPHASED)
-        rows, sites = rows[phased], places.start + phased
-        ploidies = (phasing.haplotypes[sites] != NO_ALLELE).sum(1)
-        for ploidy in np.flatnonzero(np.bincount(ploidies)).tolist():
-            self._set_phase(rows[ploidies == ploidy], sites[ploidies == ploidy], ploidy, lines)
-        shares = phasing.carrier_shares[sites]
-        for key, texts, codes in (  # the fields that only some calls have: those whose code is not 0
-            (b"PO", [b"", PATERNAL_FIRST], phasing.paternal_first[sites].astype(int)),
-            (b"LS", [name.encode() for name in LINK_SOURCES], phasing.link_sources[sites]),
-            (b"HCF", _HUNDREDTHS, (shares < 1) * (100 * shares).clip(1, 99).round().astype(int)),
-        ):
-            if len(having := np.flatnonzero(codes)):
-                values = Lines.of(texts[code] for code in codes[having].tolist())
-                set_calls(lines, self.sample, rows[having], (key,), values.text)
-        counted = phasing.link_counts[sites].any(1)
-        counts = (b",".join(b"%d" % count for count in row) for row in phasing.link_counts[sites[counted]].tolist())
-        set_calls(lines, self.sample, rows[counted], (b"LSC",), Lines.of(_ZEROS.sub(b"", each) for each in counts).text)
-
-    def _set_phase(self, rows: Array, sites: Array, ploidy: int, lines: Lines) -> None:
-        phasing, phase_sets, alleles = self._phasing, self._phase_sets[sites], self._phasing.haplotypes[sites, :ploidy]
-        if self._as_hp:
-            written = (parse_genotype(self._genotype(self._split(lines[row]))) for row in rows.tolist())
-            numbers = np.array(list(map(_haplotype_numbers, written, alleles.tolist())))
-            forms = {b"HP": b",".join([b"%d-%d"] * ploidy)}
-            columns = [column for own in numbers.T for column in (phase_sets, own)]
-        else:
-            forms = {b"GT": b"|".join([b"%d"] * ploidy), b"PS": b"%b" if self._adds_to_phase else b"%d"}
-            columns = [*alleles.T, phasing.labels[sites] if self._adds_to_phase else phase_sets]
-        qualities = {b"PQ": phasing.site_qualities} | ({} if self._adds_to_phase else {b"LQ": phasing.link_qualities})
-        for key, values in qualities.items():
-            forms[key] = b"%b"
-            columns.append(_QUALITIES[np.fmax(values[sites], -1).astype(int)])
-        if not self._adds_to_phase:
-            distances = np.rint(phasing.distances[sites] / DISTANCE_UNIT)
-            forms[b"PHD"], is_known = b"%b", distances <= MAX_INTEGER
-            columns.append(np.where(is_known, np.where(is_known, distances, 0).astype(np.int64).astype(bytes), b"."))
-        text = (b":".join(forms.values()) + b"\n") * len(rows) % tuple(np.column_stack(columns).ravel().tolist())
-        set_calls(lines, self.sample, rows, list(forms), text)
+        if self.genotypes.values:
+            rows, places = _among(self.genotypes.records, first_record, lines)
+            old = [self._genotype(self._split(before[row])) for row in rows.tolist()]
+            changes = map(b":".join, zip(self.genotypes.values[places], old, strict=True))
+            set_calls(lines, self.sample, rows, (b"GT", b"OG"), Lines.of(changes).text)
+        for keys, records, every_value in self._fields:
+            rows, places = _among(records, first_record, lines)
+            values: Iterable[bytes] = every_value[places]
+            if self._as_hp and keys[0] == b"GT":
+                written = [self._genotype(self._split(lines[row])) for row in rows.tolist()]
+                keys, values = (b"HP", *keys[2:]), map(_with_hp, written, values)
+            set_calls(lines, self.sample, rows, keys, Lines.of(values).text)
 
     def _split(self, line: bytes) -> list[bytes]:
         return line.split(b"\t", FIRST_SAMPLE + self.sample + 1)
@@ -116,14 +83,57 @@ class CallEditor:
 
     def _clear_old_phase(self, first_record: int, lines: Lines) -> None:
         rows = lines_with_phase(lines, self.sample)
-        if self._adds_to_phase:
-            rows = np.intersect1d(rows, _among(self._phasing.records, first_record, lines)[0]).astype(int).tolist()
+        if self._cleared is not None:
+            rows = np.intersect1d(rows, _among(self._cleared, first_record, lines)[0]).astype(int).tolist()
         for row in rows:
             fields = self._split(lines[row])
             alleles = parse_genotype(self._genotype(fields)).alleles
             if 2 <= len(alleles) <= MAX_PLOIDY and min(alleles) >= 0:  # no other call can pass for part of our blocks
                 clear_phase(fields, self.sample)
                 lines[row] = b"\t".join(fields)
+
+
+def _alleles(phasing: PhasedContig, sites: Array) -> tuple[Array, bytes]:
+    """The columns of GT, and the separators between them."""
+    alleles = phasing.haplotypes[sites]
+    return np.where(alleles == NO_ALLELE, OMITTED, alleles).T, b"|" * (alleles.shape[1] - 1)
+
+
+def _own_phase(phasing: PhasedContig, sites: Array) -> list[FieldValues]:
+    alleles, bars = _alleles(phasing, sites)
+    distances = np.rint(phasing.distances / DISTANCE_UNIT)
+    distances[distances > MAX_INTEGER] = np.nan
+    others = np.array([phasing.phase_sets(), phasing.site_qualities, phasing.link_qualities, distances])[:, sites]
+    values = number_lines(np.concatenate([alleles, others]).T, bars + b":" * len(others))
+    return [FieldValues((b"GT", b"PS", b"PQ", b"LQ", b"PHD"), phasing.records[sites], values)]
+
+
+def _added_phase(phasing: PhasedContig, sites: Array) -> list[FieldValues]:
+    (alleles, bars), records = _alleles(phasing, sites), phasing.records[sites]
+    columns = (
+        number_lines(alleles.T, bars),
+        phasing.labels[sites],
+        number_lines(phasing.site_qualities[sites, None], b""),
+    )
+    return [FieldValues((b"GT", b"PS", b"PQ"), records, Lines.of(map(b":".join, zip(*columns, strict=True))))]
+
+
+def _occasional_fields(phasing: PhasedContig, sites: Array) -> Iterator[FieldValues]:
+    """Those that only some calls have."""
+    records = phasing.records
+    if len(having := sites[phasing.paternal_first[sites]]):
+        yield FieldValues((b"PO",), records[having], [PATERNAL_FIRST] * len(having))
+    if len(having := sites[phasing.link_sources[sites] != BY_READS]):
+        names = [LINK_SOURCES[code].encode() for code in phasing.link_sources[having].tolist()]
+        yield FieldValues((b"LS",), records[having], names)
+    if len(having := sites[phasing.carrier_shares[sites] < 1]):
+        hundredths = (100 * phasing.carrier_shares[having]).clip(1, 99).round().tolist()
+        yield FieldValues((b"HCF",), records[having], [b"0.%02d" % share for share in hundredths])
+    if np.count_nonzero(phasing.link_counts):
+        counts = phasing.link_counts[having := sites[phasing.link_counts[sites].any(1)]]
+        is_needed = np.logical_or.accumulate(counts[:, ::-1], axis=1)[:, ::-1]  # the last zeros are left out
+        values = number_lines(np.where(is_needed, counts, OMITTED), b"," * (counts.shape[1] - 1))
+        yield FieldValues((b"LSC",), records[having], values)
 
 
 def edit_calls(editors: Sequence[CallEditor], first_record: int, lines: Lines, ordered: OrderedFields) -> None:
@@ -158,15 +168,16 @@ def _edit_columns(editors: Sequence[CallEditor], first_record: int, lines: Lines
 
 def _among(records: Array, first_record: int, lines: Lines) -> tuple[Array, slice]:
     """For those of the sorted records that are among the lines, their places there, and their part of `records`."""
-    places = slice(*np.searchsorted(records, [first_record, first_record + len(lines)]).tolist())
-    return records[places].astype(np.int64) - first_record, places
+    places = slice(*records.searchsorted([first_record, first_record + len(lines)]).tolist())
+    return np.subtract(records[places], first_record, dtype=np.int64), places
 
 
-def _haplotype_numbers(written: Genotype, haplotypes: list[int]) -> list[int]:
-    """For each allele as GT has it, the number of its haplotype, from 1."""
-    left: list[int | None] = list(haplotypes)
+def _with_hp(written: bytes, values: bytes) -> bytes:
+    """Values that begin with GT and PS, with HP instead: for each allele as it is `written`, its haplotype from 1."""
+    phased, phase_set, others = values.split(b":", 2)
+    left: list[int | None] = list(parse_genotype(phased).alleles)
     numbers = []
-    for allele in written.alleles:
+    for allele in parse_genotype(written).alleles:
         numbers.append(left.index(allele) + 1)
         left[numbers[-1] - 1] = None
-    return numbers
+    return b",".join(b"%s-%d" % (phase_set, number) for number in numbers) + b":" + others
