@@ -32,6 +32,7 @@ def write_example_files(folder: Path) -> None:
         "methylated.sam": _sam(_reads("MM:Z:C+m;", size=_LONG_READ_BASES)),
         "barcoded.sam": _sam(_reads("BX:Z:{}-1")),
         "contact.sam": _sam(_contact()),
+        "mosaic.txt": "1 a 1 000 ???\n1 a 1 000 ???\n1 b 1 110 ???\n1 c 1 111 ???\n" * 20,
         **_tumour(),
     }
     for name, text in texts.items():

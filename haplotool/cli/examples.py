@@ -52,6 +52,14 @@ def _run_infer() -> None:
         infer_haplotypes(random.integers(0, 2, (*shape, 2)), InferOptions("sdp", _INFER_SECONDS))
 
 
+def _run_probes() -> None:
+    from haplotool.core.kernels.jit import LOOKUPS_PER_PROBING
+    from haplotool.formats.fasta import encode_bases
+
+    for _ in range(LOOKUPS_PER_PROBING):
+        encode_bases(b"ACGT")
+
+
 _OPTIONS = "-r ref.fa -t 1"
 _PHASE = f"phase calls.vcf reads.sam {_OPTIONS} -o phased.vcf.gz"
 _WITH_CONTACT = f"phase calls.vcf reads.sam contact.sam {_OPTIONS} --library pairs=ligation-pairs -o phased.vcf"
@@ -59,7 +67,11 @@ _WITH_CONTACT = f"phase calls.vcf reads.sam contact.sam {_OPTIONS} --library pai
 # They run side by side in this order, so those that build on the kernels of others come late.
 EXAMPLES: dict[str, Callable[[], None]] = {
     "reads": _commands(_PHASE, f"phase dense.vcf reads.sam {_OPTIONS} -o phased.vcf"),
-    "model": _commands("phase calls.vcf --fragments fragments.txt -t 1 -o phased.vcf.gz"),
+    "model": _commands(
+        "phase calls.vcf --fragments fragments.txt -t 1 -o phased.vcf.gz",
+        "phase calls.vcf --fragments mosaic.txt -t 1 -o phased.vcf",
+    ),
+    "probes": _run_probes,
     "assemble": _run_assemble,
     "infer": _run_infer,
     "polyploid": _commands(f"phase tetraploid.vcf reads.sam {_OPTIONS} -o phased.vcf"),
@@ -88,4 +100,4 @@ EXAMPLES: dict[str, Callable[[], None]] = {
         f"haplotagphase calls.vcf tagged.cram {_OPTIONS} -o phased.vcf",
     ),
 }
-BASIC = ("reads", "model")  # between them, what a plain `phase` needs
+BASIC = ("reads", "model", "probes")  # between them, what a plain `phase` needs

@@ -14,6 +14,7 @@ import pysam
 
 from haplotool.core.arrays import Array
 from haplotool.core.errors import InputError
+from haplotool.core.kernels.jit import lean_kernel
 from haplotool.core.limits import shortage_behind
 from haplotool.formats import htslib
 from haplotool.formats.compression import bgzf
@@ -23,13 +24,24 @@ from haplotool.formats.text.line_blocks import inflated
 
 log = logging.getLogger(__name__)
 
-# Bases as BAM codes them. Soft masking is ignored, and every ambiguity code becomes N.
-_CODES = bytes({"A": 1, "C": 2, "G": 4, "T": 8}.get(chr(byte).upper(), 15) for byte in range(256))
+_A, _C, _G, _T, _ANY = 1, 2, 4, 8, 15  # as BAM codes them
 _CHECKSUM_BASES = 1 << 22  # at a time
 
 
 def encode_bases(text: bytes) -> Array:
-    return np.frombuffer(bytearray(text).translate(_CODES), np.uint8)
+    """Soft masking is ignored, and every ambiguity code becomes N."""
+    codes = np.empty(len(text), np.uint8)
+    _encode(np.frombuffer(text, np.uint8), codes)
+    return codes
+
+
+@lean_kernel
+def _encode(text: Array, codes: Array) -> None:
+    for at in range(len(text)):  # with no branch and no table, it is vectorised
+        lower = np.uint8(text[at] | 32)
+        code = np.uint8(_A * (lower == ord("a")) | _C * (lower == ord("c")))
+        code = np.uint8(code | _G * (lower == ord("g")) | _T * (lower == ord("t")))
+        codes[at] = code if code else _ANY
 
 
 class IndexEntry(NamedTuple):
@@ -78,9 +90,10 @@ class Reference:
     def fetch(self, contig: str, start: int, end: int) -> Array:
         """The codes of bases start to end, with N for those beyond the contig."""
         first, last = max(start, 0), min(end, self.lengths[contig])
-        if first >= last:
-            return encode_bases(b"N" * (end - start))
-        return encode_bases(b"N" * (first - start) + self.letters(contig, first, last) + b"N" * (end - last))
+        codes = np.full(end - start, _ANY, np.uint8)
+        if first < last:
+            _encode(np.frombuffer(self.letters(contig, first, last), np.uint8), codes[first - start :])
+        return codes
 
     def checksum(self, contig: str) -> str:
         """As in the M5 of a SAM header."""

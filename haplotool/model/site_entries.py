@@ -9,7 +9,7 @@ import numpy as np
 
 from haplotool.core.arrays import Array
 from haplotool.core.kernels.jit import leaf
-from haplotool.core.kernels.vectors import LANES, Vector, filled, greater, lesser, load, product_of, store
+from haplotool.core.kernels.vectors import DOUBLE_LANES, Vector, filled, greater, lesser, load, product_of, store
 from haplotool.model.pileup import Pileup, entries_at
 from haplotool.model.posteriors import Posteriors, apply_transition, backward_of, combine, row_of
 from haplotool.model.site_model import N_NOISES, NOISE, RESCALE_EVERY, rescale, rescale_underflow
@@ -38,7 +38,7 @@ class SiteEntries(NamedTuple):
 
     @classmethod
     def empty(cls, max_depth: int) -> "SiteEntries":
-        return cls(np.empty((len(_ROWS), max_depth + LANES)), np.zeros(2 * N_NOISES))
+        return cls(np.empty((len(_ROWS), max_depth + DOUBLE_LANES)), np.zeros(2 * N_NOISES))
 
 
 @leaf
@@ -75,7 +75,7 @@ def gather(pileup: Pileup, p_allele1: Array, site: int, posteriors: Posteriors, 
         table[_FORWARD, at], table[_LINK, at] = (forward, row.link) if row.block == stamp else (0.5, 1.0)
         table[_ONE, at], table[_BACKWARD, at] = p_allele1[pileup.bins[entry]], backward_of(posteriors, entry)
         at += np.uint64(1)
-    for spare in range(at, at + np.uint64(LANES - 1)):
+    for spare in range(at, at + np.uint64(DOUBLE_LANES - 1)):
         table[_ONE, spare] = table[_FORWARD, spare] = table[_BACKWARD, spare] = 0.5
         table[_LINK, spare] = 1.0
     return int(np.int64(at))
@@ -85,7 +85,7 @@ def gather(pileup: Pileup, p_allele1: Array, site: int, posteriors: Posteriors, 
 def links_so_far(entries: SiteEntries, depth: int) -> tuple[float, float]:
     """The log-odds of these fragments' links up to the site, and of those that skip it."""
     table, arrived, through = entries.table, (0.0, 1.0), (0.0, 1.0)
-    for at in range(0, depth, LANES):
+    for at in range(0, depth, DOUBLE_LANES):
         arrived = _times(arrived, load(table[_LINK], at))
         through = _times(through, _link(load(table[_FORWARD], at), load(table[_BACKWARD], at)))
     return _logarithm(arrived), _logarithm(through)
@@ -98,7 +98,7 @@ def fit(entries: SiteEntries, depth: int, share: float, switched: int, fits: Arr
     `share` is the chance that a read here is from the haplotype with allele 1.
     """
     table = entries.table
-    for at in range(0, depth, LANES):
+    for at in range(0, depth, DOUBLE_LANES):
         one, with_1 = load(table[_ONE], at), _p_first(table, at, switched)
         with_0, slope = 1 - with_1, 2 * one - 1
         if share != 0.5:
@@ -107,12 +107,12 @@ def fit(entries: SiteEntries, depth: int, share: float, switched: int, fits: Arr
         store(table[_SLOPE], at, slope)
         store(table[_GAIN_0], at, slope * with_0)
         store(table[_GAIN_1], at, slope * with_1)
-    for state in range(0, 2 * N_NOISES, LANES):
+    for state in range(0, 2 * N_NOISES, DOUBLE_LANES):
         store(fits, state, filled(1.0))
     for start in range(0, depth, RESCALE_EVERY):
         if start:
             rescale_underflow(fits, entries.logarithms)
-        for noise in range(0, N_NOISES, LANES):
+        for noise in range(0, N_NOISES, DOUBLE_LANES):
             floors, gains = load(_FLOORS, noise), load(_GAINS, noise)
             fits_0, fits_1 = load(fits, noise), load(fits, N_NOISES + noise)
             for entry in range(np.uint64(start), np.uint64(min(start + RESCALE_EVERY, depth))):
@@ -133,7 +133,7 @@ def renew_messages(
     `share` is the first haplotype's, and `rates` are those of allele 1 on the first and on the second.
     """
     table, links = entries.table, (0.0, 1.0)
-    for at in range(0, depth, LANES):
+    for at in range(0, depth, DOUBLE_LANES):
         one, first = load(table[_ONE], at), _p_first(table, at, switched)
         if share != 0.5:
             first = combine(first, filled(share))

@@ -4,6 +4,8 @@ import os
 import shutil
 import subprocess
 import sys
+from collections import namedtuple
+from itertools import product
 
 import numba
 import numpy as np
@@ -11,8 +13,10 @@ import pytest
 
 from haplotool.core.kernels import cache, jit
 from haplotool.core.kernels.fingerprint import fingerprint, kinds_of
+from haplotool.core.kernels.probes import Probes
 from tests.processes import ROOT
 
+Pair = namedtuple("Pair", "one other")
 KERNELS = """
 from typing import NamedTuple
 import numpy as np
@@ -108,11 +112,42 @@ def test_the_key_follows_a_table_but_not_the_last_bits_that_differ_between_cpus(
     assert len({key(table), *(key(table * (1 + 1e-9 * changed)) for changed in np.eye(4))}) == 5
 
 
-def test_values_are_of_one_kind_just_where_numba_gives_them_one_type():
+def assorted_values():
     grid, table = np.zeros((3, 4)), np.zeros(2, [("a", "i4")])
     values = [grid, grid.T, grid[:1], grid[:, :2], grid[0], grid[:, 0], grid[0].astype("f4"), np.frombuffer(bytes(8))]
     values += [table, table[0], table["a"], np.zeros(2, [("b", "i4")]), np.zeros(17, "u1")[1:].view(float)]
     values += [1, 1 << 63, np.int64(1), np.int32(1), 1.0, np.float64(1), True, np.True_, None, b"", (1, 2), (1, 2.0)]
-    for one in values:
-        for other in values:
-            assert (kinds_of((one,)) == kinds_of((other,))) == (numba.typeof(one) == numba.typeof(other)), (one, other)
+    return [*values, (), (1,), Pair(1, 2), (grid, (table, 1)), (grid, (grid, 1)), (grid, 1), (grid, (table, 1, 1))]
+
+
+def test_values_are_of_one_kind_just_where_numba_gives_them_one_type():
+    for one, other in product(assorted_values(), repeat=2):
+        assert (kinds_of((one,)) == kinds_of((other,))) == (numba.typeof(one) == numba.typeof(other)), (one, other)
+
+
+def test_probes_hold_only_for_arguments_of_the_same_kinds():
+    n_held = 0
+    for one, other in product(assorted_values(), repeat=2):
+        probes, arguments = Probes.of((0, one)), (0, other)
+        if probes and not (isinstance(other, int) and other >= 1 << 63):
+            holds = jit._probes_hold(id(arguments), probes.table)
+            assert holds == jit._probes_hold.py_func(id(arguments), probes.table.view(np.recarray))
+            assert kinds_of((one,)) == kinds_of((other,)) if holds else one is not other
+            n_held += holds
+    assert n_held >= len(assorted_values()) - 2  # a record and an unsigned int have no probes
+
+
+@jit.lean_kernel
+def halved(values, number):
+    return values[1] + number / 2
+
+
+def test_a_kernel_that_is_used_to_some_arguments_still_takes_others(monkeypatch):
+    values = np.arange(6.0)
+    assert {halved(values, 2) for _ in range(jit.LOOKUPS_PER_PROBING)} == {2}
+    with monkeypatch.context() as patch:
+        patch.delattr(jit, "kinds_of")
+        assert halved(values + 1, 4) == 4
+    others = [(values[::2], 2), (values.astype("f4"), 2), (values, 0.5), (values, 1 << 63)]
+    assert [halved(*arguments) for arguments in others] == [3, 2, 1.25, 2.0**62]
+    assert halved(values, number=6) == 4

@@ -4,46 +4,45 @@ import numba
 import numpy as np
 import pytest
 
-from haplotool.core.kernels import vector_instructions  # noqa: F401
-from haplotool.core.kernels.vectors import (
-    LANES,
-    aligned_zeros,
-    filled,
-    greater,
-    lesser,
-    load,
-    product_of,
-    reaches,
-    shifted_down,
-    shifted_up,
-    store,
-    where_shared,
-)
+from haplotool.core.kernels import instructions  # noqa: F401
+from haplotool.core.kernels import vectors as v
 
 
 def use_all(values, bits, results):
-    one, other = load(values, 1), load(values, LANES + 2)
-    store(results, 0, shifted_up(one, other) * filled(3.0) + one)
-    store(results, LANES, shifted_down(one, other))
-    store(results, 2 * LANES + 1, where_shared(load(bits, 0), load(bits, 3), one, other))
-    store(results, 4 * LANES, (1 - one) / (other - 0.25) + lesser(one, other) * 2 + 3 / greater(one, 0.5))
-    return product_of(one), reaches(one, other), reaches(one, filled(0.8)), reaches(one, one)
+    lanes = len(bits) // 2
+    one, other = v.load(values, 1), v.load(values, lanes + 2)
+    v.prefetch(values, 1 << 40)
+    v.store(results, 0, v.shifted_up(one, other) * v.filled(values[0]) + one)
+    v.store(results, lanes, v.shifted_down(one, other))
+    v.store(results, 2 * lanes + 1, v.where_shared(v.load(bits, 0), v.load(bits, 3), one, other))
+    v.store(results, 4 * lanes, (1 - one) / (other - 0.1) + v.lesser(one, other) * 2 + 3 / v.greater(one, 0.5))
+    reached = v.reaches(one, other), v.reaches(one, v.filled(values[0])), v.reaches(one, one)
+    return v.sum_of(one), v.product_of(one), reached
 
 
-def test_compiled_vectors_do_what_the_plain_ones_do():
-    rng, compiled = np.random.default_rng(0), numba.njit(use_all)
+@pytest.mark.parametrize("size", [4, 8])
+def test_compiled_vectors_do_what_the_plain_ones_do(size):
+    rng, compiled, lanes = np.random.default_rng(0), numba.njit(use_all), v.VECTOR_BYTES // size
     for _ in range(50):
-        values, bits, results = rng.random(3 * LANES), rng.integers(0, 8, 2 * LANES), np.zeros((2, 5 * LANES))
+        values, bits = rng.random(3 * lanes, f"f{size}"), rng.integers(0, 8, 2 * lanes, f"i{size}")
+        results = np.zeros((2, 5 * lanes), values.dtype)
         assert compiled(values, bits, results[0]) == use_all(values, bits, results[1])
         assert results[0].tolist() == results[1].tolist()
 
 
+def test_the_two_precisions_do_not_mix():
+    with pytest.raises(numba.TypingError):
+        numba.njit(lambda doubles, singles: v.sum_of(v.load(doubles, 0) + v.load(singles, 0)))(
+            np.zeros(8), np.zeros(8, np.float32)
+        )
+
+
 def test_bounds_checks_cover_the_last_lane():
-    compiled = numba.njit(boundscheck=True)(use_all)
+    compiled, lanes = numba.njit(boundscheck=True)(use_all), v.DOUBLE_LANES
     with pytest.raises(IndexError):
-        compiled(np.zeros(2 * LANES + 1), np.zeros(2 * LANES, np.int64), np.zeros(5 * LANES))
+        compiled(np.zeros(2 * lanes + 1), np.zeros(2 * lanes, np.int64), np.zeros(5 * lanes))
 
 
 def test_a_record_begins_at_a_cache_line():
-    records = [aligned_zeros(np.dtype([("values", float, size)])) for size in range(1, 9)]
+    records = [v.aligned_zeros(np.dtype([("values", float, size)])) for size in range(1, 9)]
     assert all(record.ctypes.data % 64 == 0 and not record["values"].any() for record in records)

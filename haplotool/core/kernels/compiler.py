@@ -13,7 +13,7 @@ import numba
 import numpy as np
 from llvmlite import binding, ir
 
-from haplotool.core.kernels import machine_code, vector_instructions  # noqa: F401
+from haplotool.core.kernels import instructions, machine_code  # noqa: F401
 from haplotool.core.kernels.machine_code import UNPICKLER, MachineCode
 
 log = logging.getLogger(__name__)
@@ -69,7 +69,7 @@ def internals_work() -> bool:
 
 
 def _tuned(function: Callable[..., Any], options: dict[str, bool]) -> Any:
-    dispatcher = numba.njit(**_PUBLIC_OPTIONS, no_cfunc_wrapper=True, **options)(function)
+    dispatcher = numba.njit(**(_PUBLIC_OPTIONS | options), no_cfunc_wrapper=True)(function)
     # numba would compile a callee again for each constant that it is passed.
     template = dispatcher.get_call_template
     dispatcher.get_call_template = lambda types, named: template(tuple(map(_plain, types)), named)

@@ -15,7 +15,7 @@ _PLAIN = {str, int, float, bool, bytes, type(None)}
 _SEQUENCES, _NUMPY_VALUES = (tuple, list, frozenset), (np.ndarray, np.generic)
 _SIGNED, _UNSIGNED = np.dtype(np.int64), np.dtype(np.uint64)
 # By numpy's flags for being contiguous as in C (1) and as in Fortran (2), and for being writeable.
-_LAYOUT_FLAGS = 0x403
+LAYOUT_FLAGS = 0x403
 _LAYOUTS = {flags | writeable: f"{name}{writeable}" for flags, name in enumerate("ACFC") for writeable in (0, 0x400)}
 _MANTISSA_BITS = 36  # of the 53 in a constant array: about eleven digits
 
@@ -24,7 +24,7 @@ def kinds_of(values: tuple[Any, ...]) -> tuple[Hashable, ...]:
     """Equal only for values that numba gives the same types. It runs on every call of a kernel."""
     return tuple(
         [
-            (value.dtype, value.ndim, _LAYOUTS[value.flags.num & _LAYOUT_FLAGS])
+            (value.dtype, value.ndim, _LAYOUTS[value.flags.num & LAYOUT_FLAGS])
             if isinstance(value, np.ndarray)
             else (type(value), kinds_of(value))
             if isinstance(value, tuple)

@@ -17,6 +17,7 @@ import numpy as np
 
 from haplotool.core.kernels import cache, machine_code
 from haplotool.core.kernels.fingerprint import fingerprint, kinds_of
+from haplotool.core.kernels.probes import NO_STEP, Probes, word_at
 from haplotool.core.limits import require_address_space
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -29,6 +30,8 @@ SIGNATURES_VARIABLE = "HAPLOTOOL_SIGNATURES"
 
 # The address space that LLVM takes for a kernel, with some to spare. It ends the process if an allocation fails.
 LOADING_BYTES, COMPILING_BYTES = 16 << 20, 256 << 20
+
+LOOKUPS_PER_PROBING = 50  # by kind, after which the latest arguments are taken to be the usual ones
 
 _PREPARING = threading.RLock()
 
@@ -92,13 +95,27 @@ class Kernel(Compiled):
     def __init__(self, function: Callable[..., Any], options: dict[str, bool]) -> None:
         super().__init__(function, options)
         self.versions: dict[Hashable, Callable[..., Any]] = {}
-        self._n_arguments = function.__code__.co_argcount
+        self._n_arguments, self._n_lookups = function.__code__.co_argcount, 0
+        self._usual: tuple[Callable[..., bool], Probes, Callable[..., Any]] | None = None
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:
+        if self._usual and not named:
+            holds, probes, version = self._usual
+            if holds(id(arguments), probes.table):
+                try:
+                    return version(*arguments)
+                except OverflowError:  # an int needs the unsigned version, and nothing has been run
+                    pass
         if named or len(arguments) != self._n_arguments:
             bound = inspect.signature(self.py_func).bind(*arguments, **named)
             bound.apply_defaults()
             arguments = bound.args
+        version, self._n_lookups = self.version_for(arguments), self._n_lookups + 1
+        if not self._n_lookups % LOOKUPS_PER_PROBING and (new := Probes.of(arguments)):
+            self._usual = _probes_hold.version_for((0, new.table)), new, version
+        return version(*arguments)
+
+    def version_for(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
         kinds = kinds_of(arguments)
         if (version := self.versions.get(kinds)) is None:
             with _PREPARING:
@@ -108,7 +125,7 @@ class Kernel(Compiled):
                         Path(folder, f"{self!r}.{key}").write_text(repr(kinds))
                     self.versions[kinds] = self._prepare(key, arguments)
                 version = self.versions[kinds]
-        return version(*arguments)
+        return version
 
     def _prepare(self, key: str, arguments: tuple[Any, ...]) -> Callable[..., Any]:
         require_address_space(LOADING_BYTES)
@@ -148,6 +165,21 @@ class External:
 
         result, *arguments = (getattr(types, name) for name in self._types)
         return types.ExternalFunction(self.symbol, result(*arguments))
+
+
+def _hold(arguments_at: int, probes: Any) -> bool:
+    for probe in probes:
+        word = arguments_at
+        for step in probe.steps:
+            if step == NO_STEP:
+                break
+            word = word_at(word + step)
+        if word & probe.mask != probe.value:
+            return False
+    return True
+
+
+_probes_hold = Kernel(_hold, {"_nrt": False, "nogil": False})  # taking the GIL back would take longer than it does
 
 
 def link(library: str, *functions: External) -> bool:

@@ -1,7 +1,7 @@
-"""Four floats that a kernel works on at once, for loops that are too short for the compiler to vectorise.
+"""Four float64 or eight float32 that a kernel works on at once, for loops that the compiler does not vectorise.
 
-Vectors take the four arithmetic operators, also with a number on either side. These functions say what each further
-operation means; in a kernel, `vector_instructions.py` stands in for them.
+Vectors take the four arithmetic operators, also with a number on either side, which is rounded to their precision.
+These functions say what each further operation means; in a kernel, `instructions.py` stands in for them.
 """
 
 from typing import Any
@@ -10,7 +10,8 @@ import numpy as np
 
 from haplotool.core.arrays import Array
 
-LANES = 4
+VECTOR_BYTES = 32
+DOUBLE_LANES, SINGLE_LANES = VECTOR_BYTES // 8, VECTOR_BYTES // 4
 Vector = Array
 _LINE_BYTES = 64
 
@@ -21,17 +22,17 @@ def aligned_zeros(dtype: np.dtype[Any]) -> Array:
     return room[-room.ctypes.data % _LINE_BYTES :][: dtype.itemsize].view(dtype)
 
 
-def filled(value: float) -> Vector:
-    return np.full(LANES, value, np.float64)
+def filled(value: float | np.float32) -> Vector:
+    return np.full(VECTOR_BYTES // np.asarray(value).itemsize, value)
 
 
 def load(values: Array, at: int) -> Vector:
-    """From a contiguous array of float64, or of int64 for `where_shared`. `at` may not be negative."""
-    return values[at : at + LANES].view(np.float64).copy()
+    """From a contiguous array of floats, or of as wide integers for `where_shared`. `at` may not be negative."""
+    return values[at : at + VECTOR_BYTES // values.itemsize].view(f"f{values.itemsize}").copy()
 
 
 def store(values: Array, at: int, vector: Vector) -> None:
-    values[at : at + LANES] = vector
+    values[at : at + len(vector)] = vector
 
 
 def lesser(vector: Vector, other: Vector | float) -> Vector:
@@ -42,8 +43,14 @@ def greater(vector: Vector, other: Vector | float) -> Vector:
     return np.maximum(vector, other)
 
 
+def sum_of(vector: Vector) -> float:
+    """The two halves are added, and so on, which gives the same result on every CPU."""
+    return float(vector[0]) if len(vector) == 1 else sum_of(np.add(*np.split(vector, 2)))
+
+
 def product_of(vector: Vector) -> float:
-    return float((vector[0] * vector[2]) * (vector[1] * vector[3]))
+    """In the order of `sum_of`."""
+    return float(vector[0]) if len(vector) == 1 else product_of(np.multiply(*np.split(vector, 2)))
 
 
 def shifted_up(before: Vector, vector: Vector) -> Vector:
@@ -58,9 +65,14 @@ def shifted_down(vector: Vector, after: Vector) -> Vector:
 
 def where_shared(bits: Vector, other_bits: Vector, then: Vector, otherwise: Vector) -> Vector:
     """`then` in the lanes where the first two, which were loaded from integers, have a bit in common."""
-    return np.where(bits.view(np.int64) & other_bits.view(np.int64), then, otherwise)
+    integers = f"i{bits.itemsize}"
+    return np.where(bits.view(integers) & other_bits.view(integers), then, otherwise)
 
 
 def reaches(vector: Vector, limit: Vector) -> bool:
     """Whether any lane is at least its limit."""
     return bool((vector >= limit).any())
+
+
+def prefetch(values: Array, at: int) -> None:
+    """Have the processor bring an element into its cache. `at` may lie outside the array."""

@@ -6,7 +6,7 @@ import numba
 import numpy as np
 import pytest
 
-from haplotool.core.kernels import vector_instructions  # noqa: F401
+from haplotool.core.kernels import instructions  # noqa: F401
 from haplotool.evidence.reads.alleles.error_counts import COUNTS
 from haplotool.evidence.reads.alleles.error_model import fit_models
 from haplotool.evidence.reads.alleles.pair_hmm import (
@@ -83,14 +83,14 @@ def test_the_band_loses_nothing_that_matters(open_start, open_end):
         expected = plain(read, qualities, bases, runs, models[0], open_start, open_end)
         everything, usual = (Segment(read, qualities, open_start, open_end, slack) for slack in (40, 0))
         haplotype = Haplotype(bases, runs, NO_JUNCTION, 0, 0, np.empty(0))
-        assert banded(everything, haplotype, models) == pytest.approx(expected, rel=1e-9)
+        assert banded(everything, haplotype, models) == pytest.approx(expected, rel=1e-5, abs=0)
         assert banded(usual, haplotype, models) == pytest.approx(expected, rel=0.3)  # about one phred
         shift = len(bases) - len(read)
         ends = [0] * (not open_start) + [shift] * (not open_end)
-        for slack in range(5):
+        for slack in range(7):
             diagonals = range(min(ends) - BAND - slack, max(ends) + BAND + slack + 1)
             within = plain(read, qualities, bases, runs, models[0], open_start, open_end, diagonals)
-            assert banded(usual._replace(slack=slack), haplotype, models) == pytest.approx(within, rel=1e-9)
+            assert banded(usual._replace(slack=slack), haplotype, models) == pytest.approx(within, rel=1e-5, abs=0)
         assert banded(usual, haplotype, models, expected / 100) == banded(usual, haplotype, models)
         assert banded(usual, haplotype, models, 100.0) == 0
 
@@ -109,7 +109,30 @@ def test_a_junction_sums_over_the_lengths_of_a_repeat(period):
         bases = np.insert(each[0], 8 + 6 * period, 0)
         haplotype = Haplotype(bases, np.ones_like(bases), 9 + 6 * period, 1, period, weights)
         found = banded(Segment(read, qualities, False, False, 40), haplotype, models)
-        assert found == pytest.approx(weights @ fits, rel=1e-9)
+        assert found == pytest.approx(weights @ fits, rel=1e-5, abs=0)
+
+
+@pytest.mark.parametrize("slack", range(6))
+def test_a_junction_gives_the_same_in_registers_and_in_memory(slack):
+    rng, models = np.random.default_rng(slack), fit_models(np.zeros(1, COUNTS))
+    left, right = ((1 << rng.integers(0, 4, 12)).astype(np.uint8) for _ in range(2))
+    read, bases = np.r_[left, [1] * 8, right].astype(np.uint8), np.r_[left, [1] * 10, 0, right].astype(np.uint8)
+    haplotype, qualities = Haplotype(bases, np.ones_like(bases), 23, 3, 1, rng.random(11)), np.full_like(read, 30)
+    narrow, wide = (banded(Segment(read, qualities, False, False, own), haplotype, models) for own in (slack, 40))
+    assert narrow == pytest.approx(wide, rel=1e-3) and narrow > 0.9 * haplotype.weights[2]
+
+
+@pytest.mark.parametrize("slack", [0, 12])
+@pytest.mark.parametrize("gap_rate", [None, 1.0])
+def test_rescaling_reaches_beyond_single_precision(slack, gap_rate):
+    rng, models = np.random.default_rng(1), fit_models(np.zeros(1, COUNTS))
+    if gap_rate:  # the odds then grow with each base
+        models["deletion"] = models["run_insertion"] = models["insertion"] = gap_rate
+    bases, read = (1 << rng.integers(0, 4, (2, 100))).astype(np.uint8)
+    runs, qualities = np.ones_like(bases), np.full_like(read, 30)
+    expected = plain(read, qualities, bases, runs, models[0], False, False, range(-BAND - slack, BAND + slack + 1))
+    found = banded(Segment(read, qualities, False, False, slack), Haplotype(bases, runs, -1, 0, 0, np.empty(0)), models)
+    assert abs(np.log10(expected)) > 45 and found == pytest.approx(expected, rel=1e-4, abs=0)
 
 
 @pytest.mark.parametrize(("open_start", "open_end"), [(False, False), (True, False), (False, True)])
@@ -123,4 +146,4 @@ def test_the_widest_band_fits_the_workspace(n_read, n_bases, open_start, open_en
     found = banded(segment, haplotype, models)
     assert found == _banded(segment, haplotype, models, np.zeros(1, WORKSPACE), 0.0)
     needs_gap = n_read > n_bases or (n_read < n_bases and not (open_start or open_end))
-    assert 0 < found < 1e-150 if needs_gap else found == pytest.approx(1, rel=1e-3)
+    assert 0 < found < 1e-35 if needs_gap else found == pytest.approx(1, rel=1e-3)

@@ -30,6 +30,26 @@ def test_tracts_are_what_a_plain_search_finds():
     assert len(expected) > 100
 
 
+@lean_kernel
+def longest_tract_kernel(bases, low, high, period):
+    return repeats.longest_tract(bases, low, high, period)
+
+
+def test_the_longest_tract_near_a_site_is_what_a_plain_search_finds():
+    rng = random.Random(3)
+    for _ in range(2000):
+        text, period = "".join(rng.choices("ACN", [6, 3, 1], k=rng.randint(8, 20))), rng.randint(1, 4)
+        low, high = sorted(rng.choices(range(len(text) + 1), k=2))
+        tracts = [
+            (start, end)
+            for start in range(high + 1)
+            for end in range(max(low, start + period), len(text) + 1)
+            if all(text[at] == text[at - period] != "N" for at in range(start + period, end))
+        ]
+        expected = max(tracts, key=lambda tract: tract[1] - tract[0], default=(0, 0))
+        assert longest_tract_kernel(encode_bases(text.encode()), low, high, period) == expected
+
+
 def matching_ends(read, bases):
     return [realignment._n_matching.py_func(read[::step], bases[::step]) for step in (1, -1)]
 

@@ -23,6 +23,7 @@ MODEL = np.dtype(
         ("longer_insertion", np.float64),  # of one given further base
         ("longer_deletion", np.float64),
         *SLIP_RATES,
+        ("exact_score", np.float64, N_QUALITIES),  # phred, at a substitution, of a read that is exactly one haplotype
         ("is_converted", np.int64),  # by bisulfite or the like
         ("max_insert", np.int64),  # mates farther apart than this are not taken to be one molecule
     ]
@@ -80,6 +81,7 @@ def _fit_models(all_counts: Array, models: Array) -> None:
         model.longer_insertion = _extension(n_insertions, counts.inserted_bases) / 4
         model.longer_deletion = _extension(counts.run_deletions.sum(), counts.deleted_bases)
         fit_slips(counts, model)
+        _fit_exact_scores(model)
 
 
 @leaf
@@ -98,6 +100,15 @@ def _fit_mismatches(counts: Any, model: Any) -> None:
         generic = min(_STATED[quality] * observed / expected, 0.7)
         wrong = min(_posterior_mean_rate(mismatches, counts.bases[quality], generic), 0.75)
         model.mismatch[quality] = wrong / 3 / (1 - wrong)
+
+
+@leaf
+def _fit_exact_scores(model: Any) -> None:
+    """The other haplotype explains such a read by a mismatch, or by an insertion beside a deletion."""
+    for quality in range(N_QUALITIES):
+        two_gaps = model.insertion * model.insertion_factor[quality] * model.deletion_factor[quality]
+        odds = model.mismatch[quality] + 4 * two_gaps * model.deletion[1]
+        model.exact_score[quality] = -10 * np.log10(min(odds, 0.99))
 
 
 @leaf

@@ -8,7 +8,7 @@ import numpy as np
 from haplotool.core.arrays import Array
 from haplotool.core.calls import STRUCTURAL_BASES
 from haplotool.core.kernels.jit import as_int, leaf
-from haplotool.core.kernels.vectors import aligned_zeros
+from haplotool.core.kernels.vectors import aligned_zeros, prefetch
 from haplotool.evidence.reads.alleles.conversion import mark_converted, unconverted_score
 from haplotool.evidence.reads.alleles.error_counts import level_of
 from haplotool.evidence.reads.alleles.local_haplotypes import MAX_ENUMERATED, SUBSTITUTION
@@ -102,10 +102,8 @@ def _score_exact_match(segment: Segment, windows: Windows, window: Any, model: A
         shown = segment.bases[haplotype.site_offset]
         is_shown = shown == bases[haplotype.site_offset] and shown != ANY_BASE
         if is_shown and _n_matching(segment.bases, bases) == len(segment.bases):
-            quality = level_of(segment.qualities[haplotype.site_offset])
-            two_gaps = model.insertion * model.insertion_factor[quality] * model.deletion_factor[quality]
-            odds = model.mismatch[quality] + 4 * two_gaps * model.deletion[1]
-            return float((-10 if haplotype.allele else 10) * np.log10(min(odds, 0.99)))
+            score = model.exact_score[level_of(segment.qualities[haplotype.site_offset])]
+            return float(score * (2 * haplotype.allele - 1))
     return 0.0
 
 
@@ -319,6 +317,9 @@ def score_by_realignment(
         return 0.0, 0.0
     reference = windows.bases[window.bases_at + start - window.start : window.bases_at + end - window.start]
     first, size = _copy_segment(read, start, end, reference, scratch.bases)
+    ahead = first + windows.positions[min(site + 1, len(windows.positions) - 1)] - start
+    prefetch(read.data, read.record.bases_at + (ahead >> 1))
+    prefetch(read.data, read.record.qualities_at + ahead)
     if size == 0 or size > window.stride + MAX_EXCESS_BASES:
         return 0.0, 0.0 if is_open else _unlisted_allele_score(window, 0, model)
     if conversion:

@@ -5,6 +5,7 @@ import numpy as np
 from haplotool.core.arrays import Array
 from haplotool.core.kernels.jit import as_int, leaf, lean_kernel, shared_leaf
 from haplotool.formats.alignments.bam_records import ANY_BASE
+from haplotool.formats.compression.inflate import uint32_at
 
 # Short perfect repeats. All chosen by hand.
 MAX_REPEAT_BASES = 120  # followed to each side of a variant
@@ -60,11 +61,15 @@ def longest_tract(bases: Array, low: int, high: int, period: int) -> tuple[int, 
     best, start = (0, 0), max(min(low, len(bases)) - period, 0)
     while start > 0 and bases[start - 1] == bases[start - 1 + period] != ANY_BASE:
         start -= 1
-    while start <= min(high, len(bases) - period):
-        end = _tract_end(bases, start, period)
-        if end >= low and end - start > best[1] - best[0]:
-            best = (start, end)
-        start = end - period + 1
+    last_start, end = min(high, len(bases) - period), start + period
+    while start <= last_start:  # with no other branch, since repeats end at random
+        is_better = (end >= low) & (end - start > best[1] - best[0])
+        best = (start, end) if is_better else best
+        if end == len(bases):
+            break
+        base = bases[np.uint64(end)]
+        start = max(start, (end - period + 1) * ((base != bases[np.uint64(end - period)]) | (base == ANY_BASE)))
+        end += 1
     return best
 
 
@@ -75,6 +80,8 @@ def list_tracts(bases: Array, tracts: Array) -> int:
     while start < len(bases):
         step = 1
         for period in range(1, MAX_PERIOD + 1):
+            if start + period + 4 > len(bases) or uint32_at(bases, start) != uint32_at(bases, start + period):
+                continue  # every tract repeats its first four bases, and this test is seldom mispredicted
             end = _tract_end(bases, start, period)
             if is_tract(end - start, period):
                 tracts[count].start, tracts[count].end, tracts[count].period = start, end, period
