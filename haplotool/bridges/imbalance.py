@@ -6,6 +6,7 @@ are linked by the posterior that each has a commoner haplotype and that no chang
 alignments between them show a breakpoint or a hole.
 """
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ from haplotool.core.evidence import Evidence
 from haplotool.core.kernels.jit import lean_kernel
 from haplotool.core.phasing import BY_IMBALANCE, PhasedContig
 from haplotool.core.qualities import distance_of, error_at, error_of, weights_of
+from haplotool.core.workers import ALONE, Workers
 from haplotool.evidence.reads.source import ReadFragments
 from haplotool.evidence.source import Contribution, Task
 from haplotool.model.orientation import greatest
@@ -68,19 +70,28 @@ class Imbalance(Bridge):
     def link(self, task: Task, phasing: PhasedContig, contributions: Sequence[Contribution]) -> Bridging:
         units = np.where(phasing.carrier_shares < 1, APART, units_of(phasing))
         if len(distinct(units[units != APART])) > 1 and (fragments := ReadFragments.among(contributions)):
-            bins = count_fragments(fragments.found.evidence, task.sites, phasing, units)
+            bins = count_fragments(fragments.found.evidence, task.sites, phasing, units, task.workers)
             pairs, weights = link_bins(bins)
             is_kept = continuous_gaps(fragments.sources, bins.positions[pairs], bins.counts[pairs], task.workers)
             return Bridging(Links(BY_IMBALANCE, bins.sites[pairs[is_kept]], weights[is_kept]))
         return Bridging(Links.none(BY_IMBALANCE))
 
 
-def count_fragments(evidence: Evidence, calls: Array, phasing: PhasedContig, units: Array) -> Bins:
+def count_fragments(
+    evidence: Evidence, calls: Array, phasing: PhasedContig, units: Array, workers: Workers = ALONE
+) -> Bins:
     """Each fragment counts once, for the largest unit that it touches. `calls` has a CALL for each site."""
     first_alleles = phasing.first_alleles
     sizes = np.bincount(units - APART)[units - APART] * (units != APART)
-    counts, depths = np.zeros((len(units), 2), np.int64), np.zeros(len(units), np.int64)
-    _count(evidence, units, sizes, first_alleles, counts, depths)
+
+    def count(rows: slice) -> tuple[Array, Array]:
+        counts, depths = np.zeros((len(units), 2), np.int32), np.zeros(len(units), np.int32)
+        some = evidence._replace(offsets=evidence.offsets[rows.start : rows.stop + 1])
+        _count(some, units, sizes, first_alleles, counts, depths)
+        return counts, depths
+
+    shares = workers.share(count, evidence.n_fragments, evidence.columns.nbytes)
+    counts, depths = (functools.reduce(np.add, each) for each in zip(*shares, strict=True))
     sites, positions = np.flatnonzero(counts[:, 0] + counts[:, 1]), calls["start"]
     is_first = run_starts(units[sites]) | run_starts(positions[sites] // BIN_BASES)
     firsts, numbers = np.flatnonzero(is_first), np.cumsum(is_first) - 1

@@ -52,6 +52,12 @@ def distinct(values: Array) -> Array:
     return ordered[run_starts(ordered)]
 
 
+def median(values: Array) -> float:
+    """`np.median` takes ten times as long on a short array, and may import numpy.ma."""
+    ordered = np.sort(values)
+    return float(ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
+
+
 def join_records(parts: Iterable[Array], dtype: DTypeLike, workers: Workers = ALONE) -> Array:
     """Concatenate arrays as bytes; numpy would copy structured ones field by field, ten times as slowly."""
     pieces = [np.ascontiguousarray(part, dtype) for part in parts]

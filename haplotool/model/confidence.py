@@ -97,7 +97,7 @@ def _weigh_links(model: DiploidModel, order: Array, swept_sizes: Array, min_link
     if len(shrunk := order[(sizes != swept_sizes[by_block]) & (sizes > 1)]):
         model.sweep(shrunk, may_flip=False)
     linked = order[sizes > 1]
-    sum_over_change_rates(model.pileup, linked, model.posteriors, model.p_split(linked) > 0.5)
+    sum_over_change_rates(model.pileup, linked, model.posteriors)
     states["switch_odds"][order] = np.maximum(states["switch_odds"][order], cluster_odds[by_block])
     return order, sizes
 

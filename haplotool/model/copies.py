@@ -82,12 +82,8 @@ def mark_collapsed(model: DiploidModel, in_duplication: Array) -> None:
     That is so where its reads split at several sites, or at any site in a known duplication. Reads that all agree at
     two sites link them however many copies they come from, so the doubt is each site's own and does not add up.
     """
-    p_split, positions, states = np.zeros(len(in_duplication)), model.pileup.positions, model.posteriors.sites
-
-    def judge(order: Array) -> None:
-        p_split[order] = model.p_split(order)
-
-    model.on_parts(judge)
+    positions, states = model.pileup.positions, model.posteriors.sites
+    p_split = states["p_split"]
     if not (is_split := p_split > 0.5).any():
         return
     n_near = _count_near(positions, is_split & (model.couplings > MIN_COUPLING) & (model.classes == INFORMATIVE_SNV))

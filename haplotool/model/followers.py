@@ -88,7 +88,8 @@ def _haplotype_odds(model: DiploidModel, is_wanted: Array, anchors: Array) -> Re
     runs, latest = np.empty(len(model.pileup.rows), _RUN), np.where(is_wanted, -1, _UNWANTED)
     runs = runs[: _multiply_runs(model.pileup, model.posteriors.messages, anchors, latest, runs)]
     likelihoods = np.column_stack([runs["log_odds"] + np.log(runs["odds"]), np.zeros(len(runs))])
-    return ReadBlockLikelihoods.summed(runs["fragment"], np.arange(len(runs)), runs["block"], likelihoods)
+    uncounted = np.zeros((3, len(runs)), np.int32)  # entries and columns
+    return ReadBlockLikelihoods(runs["fragment"], runs["block"], likelihoods, *uncounted).merged()
 
 
 @lean_kernel

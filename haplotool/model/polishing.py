@@ -16,7 +16,6 @@ from haplotool.model.site_model import (
     FIRST_PARTIAL,
     INFORMATIVE_SNV,
     N_NOISES,
-    NOISE,
     RATES,
     SiteTerms,
     StrandFits,
@@ -41,8 +40,6 @@ LEARNING_ROUNDS, FIRST_LEARNING_ROUNDS = 4, 6  # of expectation-maximisation: af
 LEARNING_SITES, LEARNING_ENTRIES = 20_000, 1_000_000  # samples of about these sizes are used
 SWITCH_TOLERANCE = 0.1  # a smaller relative change of the switch rates ends their learning
 MIN_LEARNING_DEPTH = 3  # before there is any phase, fewer reads do not tell a true call from a false one
-
-_IS_SPLIT = (NOISE[:, 0] != NOISE[:, 1]).astype(float)
 
 
 def _sample(sites: Array) -> Array:
@@ -75,7 +72,7 @@ class DiploidModel:
             np.where(depths > 0, classes_of(kinds, self.strands), INFORMATIVE_SNV),
         )
         some = _sample(np.flatnonzero(depths >= MIN_LEARNING_DEPTH))
-        self._run_shares = find_skewed_runs(self.strands, self.couplings, depths, levels)
+        self._run_shares = find_skewed_runs(self.strands, self.couplings, depths, levels, workers)
         strands, shares = self.strands.take(some), self._run_shares[some]
         fits = np.where(shares == EVEN, heterozygous_fits(strands), strands.pooled()[np.arange(len(some)), shares])
         fits = np.repeat(fits[:, None], N_NOISES, 1)
@@ -92,13 +89,6 @@ class DiploidModel:
     def false_odds(self) -> Array:
         """(sites, 2): the prior odds of having only allele 0, and only allele 1."""
         return self.priors.false_odds[self.classes[:, None], np.arange(2), self._levels]
-
-    def p_split(self, sites: Array) -> Array:
-        """The posterior probability that the reads of one haplotype, and only one, show both alleles."""
-        states = self.posteriors.sites
-        weights = states["noise_fits"][sites] * self.terms.noises[sites]
-        genuine = states["heterozygosity"][sites] + states["partiality"][sites]
-        return genuine * (weights @ _IS_SPLIT) / np.maximum(weights.sum(1), 1e-300)
 
     def find_trusted(self, positions: Array, blocks: Array, whole: Array) -> Array:
         """A mask of the sites that are more likely heterozygous than not, by their own reads and their neighbours'.

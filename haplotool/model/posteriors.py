@@ -29,6 +29,7 @@ SITE_STATE = np.dtype(
         ("weight", np.float32),  # in what is learnt
         ("heterozygosity", np.float64),  # the posterior probability that each haplotype has its own allele
         ("partiality", np.float64),  # that allele 1 is on only part of a haplotype
+        ("p_split", np.float64),  # that the reads of one haplotype, and only one, show both alleles
         ("flip_odds", np.float64),  # that the site alone is the wrong way round, given that it is either of those
         ("switch_odds", np.float64),  # that it and the rest of its block are
         ("other_copy_odds", np.float64),  # that its allele is of another copy than its neighbours'

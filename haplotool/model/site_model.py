@@ -90,7 +90,7 @@ class StrandFits(NamedTuple):
     def empty(cls, n_sites: int) -> "StrandFits":
         return cls(np.empty((n_sites, 2, N_RATES)), np.empty(n_sites), np.empty(n_sites), np.empty(n_sites))
 
-    def take(self, sites: Array) -> "StrandFits":
+    def take(self, sites: Array | slice) -> "StrandFits":
         return StrandFits(*(column[sites] for column in self))
 
     def pooled(self) -> Array:
@@ -268,7 +268,7 @@ def learn_priors(
 ) -> SitePriors:
     """Expectation-maximisation, given each site's fits by strand and, on the same scale, under each noise."""
     priors = SitePriors(*(each.copy() for each in priors))
-    tallies = _Tallies(*(np.empty_like(each) for each in (priors.false_odds, *priors)))
+    tallies = _Tallies(*(np.zeros(each.shape) for each in (priors.false_odds, *priors)))
     _maximise_expectation(generic_priors(), priors, (classes, levels, fits, noise_fits, weights), rounds, tallies)
     return priors
 
@@ -278,11 +278,13 @@ def _maximise_expectation(
     generic: SitePriors, priors: SitePriors, observed: tuple[Array, ...], rounds: int, tallies: _Tallies
 ) -> None:
     classes, levels, fits, noise_fits, weights = observed
+    present = 0
+    for own in classes:
+        present |= 1 << own
     for _ in range(rounds):
-        tallies.false[:] = tallies.genuine[:] = tallies.rates[:] = tallies.noises[:] = 0.0
         _tally(priors, classes, levels, fits, noise_fits, weights, tallies)
         for own in range(N_CLASSES):
-            if tallies.noises[own].sum() + tallies.false[own].sum() == 0:  # a class without sites keeps its priors
+            if not present >> own & 1:  # a class without sites keeps its priors
                 continue
             _update_noises(generic.noises[own], tallies.noises[own], priors.noises[own])
             for side in range(2):
@@ -291,6 +293,7 @@ def _maximise_expectation(
                 _update_false_odds(
                     generic.false_odds[at], tallies.false[at], tallies.genuine[at], priors.false_odds[at]
                 )
+            tallies.false[own] = tallies.genuine[own] = tallies.rates[own] = tallies.noises[own] = 0.0
 
 
 @leaf
@@ -303,11 +306,12 @@ def _update_noises(generic: Array, tallies: Array, noises: Array) -> None:
 
 @leaf
 def _update_rates(generic: Array, tallies: Array, rates: Array) -> None:
-    for at in np.ndindex(rates.shape):
-        rates[at] = rates[at] * tallies[at] + PRIOR_SITES * generic[at]
-    total = rates.sum()
-    for at in np.ndindex(rates.shape):
-        rates[at] /= total
+    total = 0.0
+    for cell in range(rates.size):
+        rates.flat[cell] = rates.flat[cell] * tallies.flat[cell] + PRIOR_SITES * generic.flat[cell]
+        total += rates.flat[cell]
+    for cell in range(rates.size):
+        rates.flat[cell] /= total
 
 
 @leaf

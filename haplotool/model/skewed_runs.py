@@ -8,6 +8,7 @@ import numpy as np
 
 from haplotool.core.arrays import Array, run_starts
 from haplotool.core.kernels.jit import lean_kernel
+from haplotool.core.workers import Workers
 from haplotool.model.segments import Chain, segment
 from haplotool.model.site_model import HIGH_INFORMATION, N_CALLED_LEVELS, N_RATES, PENALTY_EDGES, StrandFits
 from haplotool.model.trust import EVEN, GUIDE_COUPLING
@@ -28,26 +29,31 @@ MILD, MIN_MILD_SUPPORT = EVEN - 1, 10.0
 MAX_OTHER_PERSON_SHARE = 0.2  # of the sites; beyond it, the runs are that person's homozygous stretches
 
 
-def find_skewed_runs(strands: StrandFits, couplings: Array, depths: Array, levels: Array) -> Array:
+def find_skewed_runs(strands: StrandFits, couplings: Array, depths: Array, levels: Array, workers: Workers) -> Array:
     """For each site, the share of its reads that are from the haplotype with allele 1, as an index into RATES.
 
     It is EVEN outside the runs.
     """
-    is_sure = (depths >= MIN_DEPTH) & (strands.information >= HIGH_INFORMATION) & (levels.min(1) >= SURE_LEVEL)
+    is_sure = (depths >= MIN_DEPTH) & (strands.information >= HIGH_INFORMATION) & (np.minimum(*levels.T) >= SURE_LEVEL)
     shares = np.full(len(depths), EVEN)
     if not is_sure.any():
         return shares
-    fits = strands.pooled()
     prior = np.r_[np.repeat([RUN_PRIOR, FALSE_RUN_PRIOR], EVEN), 0, OTHER_PERSON_PRIOR]
     prior[-2] = 1 - prior.sum()
-    likelihoods = np.empty((len(fits), len(prior)), np.float32)
-    _fill_likelihoods(fits, is_sure, couplings > GUIDE_COUPLING, likelihoods)
+    likelihoods = np.empty((len(depths), len(prior)), np.float32)
+
+    def fill(own: slice) -> None:
+        _fill_likelihoods(strands.take(own).pooled(), is_sure[own], couplings[own] > GUIDE_COUPLING, likelihoods[own])
+
+    workers.share(fill, len(depths), strands.fits.nbytes)
     states = segment(Chain(likelihoods, prior, np.full(len(depths), P_NEW_RUN), np.zeros(len(depths)))).states
+    if (states[:, -2] > 1 - MIN_POSTERIOR).all():  # no site is likely in a run
+        return shares
     in_run, rates = _accept_runs(states, np.log(likelihoods[:, MILD] / likelihoods[:, -2]) * (couplings == 0))
     sites = np.flatnonzero(in_run & (depths > 0))
     if len(sites) >= MIN_SITES and states[is_sure, -1].sum() <= MAX_OTHER_PERSON_SHARE * is_sure.sum():
-        minor = rates[sites]
-        shares[sites] = np.where(fits[sites, minor] > fits[sites, -1 - minor], minor, N_RATES - 1 - minor)
+        minor, fits, rows = rates[sites], strands.take(sites).pooled(), np.arange(len(sites))
+        shares[sites] = np.where(fits[rows, minor] > fits[rows, -1 - minor], minor, N_RATES - 1 - minor)
     return shares
 
 

@@ -23,6 +23,7 @@ LEAST_GAIN = 1 + 1e-6  # odds; above what rounding leaves
 MAX_LOG_ODDS = 230.0  # nats; with the least fit and prior, a weight still stays within the limits of a float
 
 UNLINKED = 2  # among a site's weights, after those of first allele 0 and 1: of being partial or unrelated
+_IS_SPLIT = NOISE[:, 0] != NOISE[:, 1]
 
 
 class _Scratch(NamedTuple):
@@ -110,19 +111,18 @@ def _best_choice(weights: Array, allele: int) -> tuple[int, int]:
 
 
 @leaf
-def _set_state(state: Any, switch: int, scratch: _Scratch, pending: float) -> float:
+def _set_state(state: Any, switch: int, priors: Array, scratch: _Scratch, pending: float) -> float:
     """From the site's weights. `pending` and the result are odds of a switch after a site, which count for the next."""
-    allele, kept, other, partials = (
-        state.first_allele,
-        scratch.weights[switch],
-        scratch.weights[1 - switch],
-        scratch.partials[switch],
-    )
+    kept, other = scratch.weights[switch], scratch.weights[1 - switch]
+    allele, fits, partials = state.first_allele, scratch.fits[switch], scratch.partials[switch]
     total = kept[0] + kept[1] + kept[UNLINKED]
     state.flip_odds = (kept[1 - allele] + partials[1 - allele]) / (kept[allele] + partials[allele])
     state.heterozygosity, state.partiality = (kept[0] + kept[1]) / total, partials[UNLINKED] / total
+    split = every = 0.0
     for noise in range(N_NOISES):
-        state.noise_fits[noise] = 0.5 * (scratch.fits[switch, noise] + scratch.fits[switch, N_NOISES + noise])
+        state.noise_fits[noise] = own = 0.5 * (fits[noise] + fits[N_NOISES + noise])
+        split, every = split + own * priors[noise] * _IS_SPLIT[noise], every + own * priors[noise]
+    state.p_split = (state.heterozygosity + state.partiality) * split / every
     # If the site is unrelated, it hides a switch between its two sides; that counts against its weaker link.
     before, after, present = other[1 - allele], other[allele], kept[allele] + kept[UNLINKED]
     before, after = (before + other[UNLINKED], after) if before > after else (before, after + other[UNLINKED])
@@ -170,7 +170,7 @@ def _sweep(
             switch, allele = _best_choice(weights, allele)
         state.moved = weights[switch, allele] + weights[switch, UNLINKED] > current * NOTABLE_GAIN
         switched, state.first_allele, state.noise_scale = switched ^ switch, allele, scales[switch]
-        pending = _set_state(state, switch, scratch, pending)
+        pending = _set_state(state, switch, terms.noises[site], scratch, pending)
         rates, p_clean = _noise_rates(fits[switch], terms.noises[site], allele)
         share = terms.shares[site] if allele else 1 - terms.shares[site]
         unlinked_odds = weights[switch, UNLINKED] / weights[switch, allele]

@@ -24,7 +24,7 @@ def unphased_rows(outcomes: Sequence[Outcome], first_record: int, lines: Sequenc
 def changed_rows(outcomes: Sequence[Outcome], first_record: int, lines: Sequence[bytes]) -> Iterator[list[bytes]]:
     """In WhatsHap's layout, where positions count from 0."""
     for outcome in outcomes:
-        _, records, genotypes = outcome.editor.genotypes
+        records, genotypes = outcome.editor.regenotyped, outcome.editor.genotypes
         for place in range(*records.searchsorted([first_record, first_record + len(lines)])):
             fields = lines[records[place] - first_record].split(b"\t")
             call = fields[FIRST_SAMPLE + outcome.editor.sample].split(b":")

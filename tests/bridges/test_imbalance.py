@@ -154,7 +154,7 @@ def test_the_counts_agree_with_plain_ones():
     rows, columns = np.nonzero(scores)
     entries = columns.astype(np.int32), scores[rows, columns], np.zeros(len(rows), np.uint8)
     evidence = Evidence(rows.searchsorted(np.arange(201)), *entries, RowKind(READS).rows(200))
-    counts, depths, expected = np.zeros((12, 2), np.int64), np.zeros(12, np.int64), np.zeros((12, 2), np.int64)
+    counts, depths, expected = np.zeros((12, 2), np.int32), np.zeros(12, np.int32), np.zeros((12, 2), np.int64)
     _count(evidence, units, sizes, first_alleles, counts, depths)
     for row in scores[(scores != 0) @ sizes > 0]:
         unit = units[np.argmax(sizes * (row != 0))]

@@ -17,6 +17,20 @@ CPGS = np.array([match.start() for match in re.finditer("CG", BASES)])
 READ_BASES = 1600
 
 
+def without_skew(memberships):
+    return memberships - abs(memberships) * memberships.sum() / (abs(memberships).sum() + crossing.SKEW_PRIOR_READS)
+
+
+@pytest.mark.parametrize("step", [0, 3])
+def test_the_agreement_of_two_filters_is_the_plain_one(step):
+    random, cuts = np.random.default_rng(step), np.linspace(0, 80, 9)
+    (forward, backward), spans = random.uniform(-0.6, 1, (2, 9, 30)), np.sort(random.integers(-30, 110, (2, 30)), 0)
+    for cut, found in enumerate(crossing._agreement(forward, backward, spans, cuts, step).T):
+        reads = (spans[0] <= cuts[cut]) & (spans[1] > cuts[cut + step])
+        products = (without_skew(forward[cut, reads]) * without_skew(backward[cut + step, reads])).clip(-1, 1)
+        assert found == pytest.approx(np.log1p(crossing.ACCURACY * np.array([products, -products])).sum(1))
+
+
 def draw_reads(seed, follows, count=120, share=0.5):
     """Starts, haplotypes, strands, and levels [read, CpG]. `follows` has what splits the reads in each stretch,
     and `share` is that of the first haplotype and of the first kind of cell."""
@@ -198,7 +212,7 @@ def plain_filter(pileup, segments, anchors):
         means = before @ is_called[:, cpgs] / depths[cpgs]
         half_log_odds = pairs @ before + own**2 @ (couplings[cpgs] * means)
         messages = crossing.ACCURACY * np.tanh(crossing.STRENGTHS[:, None] * half_log_odds)
-        products = crossing.ACCURACY * crossing._without_skew((before * present)[None]) * messages
+        products = crossing.ACCURACY * without_skew(before * present) * messages
         prior = (1 - crossing.P_NEW_STRENGTH) * posterior + crossing.P_NEW_STRENGTH * crossing.STRENGTH_PRIOR
         weights = prior * np.sqrt(np.prod(1 + products.clip(-crossing.ACCURACY), axis=1))
         posterior = weights / weights.sum()

@@ -191,7 +191,7 @@ def test_a_link_gets_the_odds_that_plain_enumeration_does(seed):
     posteriors, sites = empty_posteriors(pileup), np.repeat(order, np.diff(pileup.offsets))
     posteriors.sites["heterozygosity"] = 1
     seed_messages(pileup, p_allele1, order, posteriors)
-    sum_over_change_rates(pileup, order, posteriors, np.zeros(n_sites, np.bool_))
+    sum_over_change_rates(pileup, order, posteriors)
 
     def likelihood(link, switched):
         """Of each fragment, summed over its paths between the haplotypes."""

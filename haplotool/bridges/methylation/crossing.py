@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from haplotool.bridges.methylation.pileup import CpGPileup, calls_at, decorrelate
-from haplotool.core.arrays import Array, lengths_of
+from haplotool.core.arrays import Array, lengths_of, median
 from haplotool.core.kernels.jit import leaf, lean_kernel
 from haplotool.core.qualities import NATS_PER_PHRED
 
@@ -52,23 +52,23 @@ def cross(pileup: CpGPileup, spans: Array, anchors: Array, gap: tuple[int, int])
     `spans` is [start or end, read]. `anchors` is [left or right, read]: the log-odds of the first haplotype, by that
     block's sites.
     """
-    size, read_bases = gap[1] - gap[0], np.median(spans[1] - spans[0])
-    n_segments = int(np.clip(SEGMENTS_PER_READ * size / read_bases, MIN_SEGMENTS, MAX_SEGMENTS))
+    size, read_bases = gap[1] - gap[0], median(spans[1] - spans[0])
+    n_segments = int(min(max(SEGMENTS_PER_READ * size / read_bases, MIN_SEGMENTS), MAX_SEGMENTS))
     cuts = np.linspace(*gap, n_segments + 1)
     bounds = pileup.positions.searchsorted(cuts)
     forward, backward = run_filters(decorrelate(pileup, bounds, anchors.shape[1]), bounds, anchors)
-    spanning = (spans[0] <= cuts[:, None]) & (spans[1] > cuts[:, None]) & ~anchors.all(0)
-    at_cuts = _agreement(forward.memberships, backward.memberships, spanning)
+    counted = np.where(anchors.all(0), -1, spans)  # not those that reach both blocks
+    at_cuts = _agreement(forward.memberships, backward.memberships, counted, cuts, 0)
     sign = 1 if at_cuts[0].min() >= at_cuts[1].min() else -1
     right, wrong = at_cuts[::sign]
 
     # If a stretch has no signal, only the reads that span all of it link the blocks. The filter from the nearer block
     # tells that, since the other may have come to follow a cell type.
     stretch = STRETCH_READS * read_bases
-    step = int(np.clip(round(n_segments * stretch / size), 1, n_segments))
+    step = min(max(round(n_segments * stretch / size), 1), n_segments)
     nearer = np.where(np.arange(n_segments) < n_segments / 2, forward.evidence, backward.evidence)
     signal = np.convolve(SIGNAL_WEIGHT * nearer, np.ones(step), "valid")
-    across = _agreement(forward.memberships[:-step], backward.memberships[step:], spanning[:-step] & spanning[step:])
+    across = _agreement(forward.memberships, backward.memberships, counted, cuts, step)
     log_p_guess = -np.logaddexp(0, across[::sign][0] - np.logaddexp(across[::sign][1], np.log(UNRELATED_ODDS)))
 
     guess_odds = UNRELATED_ODDS * _odds(-right).mean() + 2 * NO_SIGNAL_ODDS * _odds(log_p_guess - signal).mean()
@@ -94,16 +94,38 @@ def _odds(log_odds: Array) -> Array:
     return np.exp(log_odds.clip(-100, 100))
 
 
-def _agreement(left: Array, right: Array, counted: Array) -> Array:
-    """[as they stand or flipped, row]: the log-likelihood of two [row, read] memberships, against being unrelated."""
-    products = ACCURACY * (_without_skew(left * counted) * _without_skew(right * counted)).clip(-1, 1)
-    return np.log1p([products, -products]).sum(2)
+def _agreement(forward: Array, backward: Array, spans: Array, cuts: Array, step: int) -> Array:
+    """[as they stand or flipped, cut]: the log-likelihood, against being unrelated, of the forward memberships at a cut
+    and the backward ones `step` cuts on. Only the reads that span both count."""
+    log_likelihoods = np.zeros((2, len(cuts) - step))
+    _compare_memberships(forward, backward[step:], spans, cuts, np.empty((2, spans.shape[1])), log_likelihoods)
+    return log_likelihoods
 
 
-def _without_skew(memberships: Array) -> Array:
+@leaf
+def _remove_skew(memberships: Array) -> None:
     """Two unrelated splits of the reads would seem to agree if both were uneven, as in a tumour."""
-    sizes = np.abs(memberships)
-    return memberships - sizes * memberships.sum(1, keepdims=True) / (sizes.sum(1, keepdims=True) + SKEW_PRIOR_READS)
+    total, size = 0.0, SKEW_PRIOR_READS
+    for membership in memberships:
+        total, size = total + membership, size + abs(membership)
+    for read, membership in enumerate(memberships):
+        memberships[read] -= abs(membership) * total / size
+
+
+@lean_kernel
+def _compare_memberships(left: Array, right: Array, spans: Array, cuts: Array, pairs: Array, result: Array) -> None:
+    step = len(cuts) - len(right)
+    for cut in range(len(right)):
+        count = 0
+        for read in range(spans.shape[1]):
+            pairs[0, count], pairs[1, count] = left[cut, read], right[cut, read]
+            count += (spans[0, read] <= cuts[cut]) & (spans[1, read] > cuts[cut + step])
+        _remove_skew(pairs[0, :count])
+        _remove_skew(pairs[1, :count])
+        for at in range(count):
+            product = ACCURACY * max(-1.0, min(pairs[0, at] * pairs[1, at], 1.0))
+            result[0, cut] += np.log(1 + product)
+            result[1, cut] += np.log(1 - product)
 
 
 def run_filters(pileup: CpGPileup, bounds: Array, anchors: Array) -> tuple[Filtered, Filtered]:

@@ -11,14 +11,18 @@ _MAX_BYTES = 12  # of a 32-bit number with its sign and separator
 _NEWLINE, _DOT, _MINUS, _ZERO = b"\n.-0"
 
 
-def number_lines(table: Array, separators: bytes) -> Lines:
-    """A line for each row of floats, which must fit 32-bit integers or be NaN, which is written as a dot.
+class NumberLines:
+    """A slice of it has a line for each row of floats. They must fit 32-bit integers, or be NaN, which gives a dot."""
 
-    `separators` has a byte for each column but the first.
-    """
-    text, offsets = np.empty(_MAX_BYTES * table.size, np.uint8), np.zeros(len(table) + 1, np.int64)
-    _write(np.ascontiguousarray(table, np.float64), np.frombuffer(separators, np.uint8), text, offsets)
-    return Lines(text[: offsets[-1]].tobytes(), offsets)
+    def __init__(self, table: Array, separators: bytes) -> None:
+        """`separators` has a byte for each column but the first."""
+        self._table, self._separators = table, separators
+
+    def __getitem__(self, rows: slice) -> Lines:
+        table = np.ascontiguousarray(self._table[rows], np.float64)
+        text, offsets = np.empty(_MAX_BYTES * table.size, np.uint8), np.zeros(len(table) + 1, np.int64)
+        _write(table, np.frombuffer(self._separators, np.uint8), text, offsets)
+        return Lines(text[: offsets[-1]].tobytes(), offsets)
 
 
 @leaf

@@ -11,7 +11,7 @@ from haplotool.core.calls import NO_ALLELE
 from haplotool.core.phasing import BY_READS, DISTANCE_UNIT, LINK_SOURCES, PhasedContig
 from haplotool.core.ploidy import MAX_PLOIDY
 from haplotool.formats.text.lines import Lines
-from haplotool.formats.text.number_lines import OMITTED, number_lines
+from haplotool.formats.text.number_lines import OMITTED, NumberLines
 from haplotool.formats.variants.call_text import (
     PATERNAL_FIRST,
     clear_phase,
@@ -28,16 +28,16 @@ MAX_EDITS_IN_PLACE = 8  # each copies the whole text
 _EMPTY_COLUMNS = b"\t" * FORMAT
 
 
-class FieldValues(NamedTuple):
+class _Fields(NamedTuple):
     """Some FORMAT fields of some calls, in order of record."""
 
     keys: tuple[bytes, ...]
     records: Array
-    values: Sequence[bytes]  # with colons between the fields
+    values: Sequence[bytes] | NumberLines  # with colons between the fields
 
 
 class CallEditor:
-    """Writes the phased sites of a result. `genotypes` has the new GT of each regenotyped call; OG keeps the old one.
+    """Writes the phased sites of a result. `genotypes` has new GTs by rising record; OG keeps the old ones.
 
     With `as_hp` the phase goes into HP, as GATK wrote it, and not into GT and PS. With `adds_to_phase` the old phase
     of the other calls stays, and no LQ or PHD is written, since the links are not ours.
@@ -52,7 +52,7 @@ class CallEditor:
         adds_to_phase: bool = False,
     ) -> None:
         self.sample, sites = sample, phasing.is_phased.nonzero()[0]
-        self.genotypes = FieldValues((b"GT",), np.fromiter(genotypes, np.int64), list(genotypes.values()))
+        self.regenotyped, self.genotypes = np.fromiter(genotypes, np.int64), list(genotypes.values())
         self._cleared = phasing.records if adds_to_phase else None
         fields = _added_phase(phasing, sites) if adds_to_phase else _own_phase(phasing, sites)
         self._fields = [*fields, *_occasional_fields(phasing, sites)]
@@ -62,10 +62,10 @@ class CallEditor:
         """Edit consecutive lines in place."""
         before = Lines(lines.text)
         self._clear_old_phase(first_record, lines)
-        if self.genotypes.values:
-            rows, places = _among(self.genotypes.records, first_record, lines)
+        if self.genotypes:
+            rows, places = _among(self.regenotyped, first_record, lines)
             old = [self._genotype(self._split(before[row])) for row in rows.tolist()]
-            changes = map(b":".join, zip(self.genotypes.values[places], old, strict=True))
+            changes = map(b":".join, zip(self.genotypes[places], old, strict=True))
             set_calls(lines, self.sample, rows, (b"GT", b"OG"), Lines.of(changes).text)
         for keys, records, every_value in self._fields:
             rows, places = _among(records, first_record, lines)
@@ -99,41 +99,38 @@ def _alleles(phasing: PhasedContig, sites: Array) -> tuple[Array, bytes]:
     return np.where(alleles == NO_ALLELE, OMITTED, alleles).T, b"|" * (alleles.shape[1] - 1)
 
 
-def _own_phase(phasing: PhasedContig, sites: Array) -> list[FieldValues]:
+def _own_phase(phasing: PhasedContig, sites: Array) -> list[_Fields]:
     alleles, bars = _alleles(phasing, sites)
     distances = np.rint(phasing.distances / DISTANCE_UNIT)
     distances[distances > MAX_INTEGER] = np.nan
     others = np.array([phasing.phase_sets(), phasing.site_qualities, phasing.link_qualities, distances])[:, sites]
-    values = number_lines(np.concatenate([alleles, others]).T, bars + b":" * len(others))
-    return [FieldValues((b"GT", b"PS", b"PQ", b"LQ", b"PHD"), phasing.records[sites], values)]
+    values = NumberLines(np.concatenate([alleles, others]).T, bars + b":" * len(others))
+    return [_Fields((b"GT", b"PS", b"PQ", b"LQ", b"PHD"), phasing.records[sites], values)]
 
 
-def _added_phase(phasing: PhasedContig, sites: Array) -> list[FieldValues]:
+def _added_phase(phasing: PhasedContig, sites: Array) -> list[_Fields]:
     (alleles, bars), records = _alleles(phasing, sites), phasing.records[sites]
-    columns = (
-        number_lines(alleles.T, bars),
-        phasing.labels[sites],
-        number_lines(phasing.site_qualities[sites, None], b""),
-    )
-    return [FieldValues((b"GT", b"PS", b"PQ"), records, Lines.of(map(b":".join, zip(*columns, strict=True))))]
+    genotypes, qualities = NumberLines(alleles.T, bars), NumberLines(phasing.site_qualities[sites, None], b"")
+    columns = genotypes[:], phasing.labels[sites], qualities[:]
+    return [_Fields((b"GT", b"PS", b"PQ"), records, Lines.of(map(b":".join, zip(*columns, strict=True))))]
 
 
-def _occasional_fields(phasing: PhasedContig, sites: Array) -> Iterator[FieldValues]:
+def _occasional_fields(phasing: PhasedContig, sites: Array) -> Iterator[_Fields]:
     """Those that only some calls have."""
     records = phasing.records
     if len(having := sites[phasing.paternal_first[sites]]):
-        yield FieldValues((b"PO",), records[having], [PATERNAL_FIRST] * len(having))
+        yield _Fields((b"PO",), records[having], [PATERNAL_FIRST] * len(having))
     if len(having := sites[phasing.link_sources[sites] != BY_READS]):
         names = [LINK_SOURCES[code].encode() for code in phasing.link_sources[having].tolist()]
-        yield FieldValues((b"LS",), records[having], names)
+        yield _Fields((b"LS",), records[having], names)
     if len(having := sites[phasing.carrier_shares[sites] < 1]):
         hundredths = (100 * phasing.carrier_shares[having]).clip(1, 99).round().tolist()
-        yield FieldValues((b"HCF",), records[having], [b"0.%02d" % share for share in hundredths])
+        yield _Fields((b"HCF",), records[having], [b"0.%02d" % share for share in hundredths])
     if np.count_nonzero(phasing.link_counts):
         counts = phasing.link_counts[having := sites[phasing.link_counts[sites].any(1)]]
         is_needed = np.logical_or.accumulate(counts[:, ::-1], axis=1)[:, ::-1]  # the last zeros are left out
-        values = number_lines(np.where(is_needed, counts, OMITTED), b"," * (counts.shape[1] - 1))
-        yield FieldValues((b"LSC",), records[having], values)
+        values = NumberLines(np.where(is_needed, counts, OMITTED), b"," * (counts.shape[1] - 1))
+        yield _Fields((b"LSC",), records[having], values)
 
 
 def edit_calls(editors: Sequence[CallEditor], first_record: int, lines: Lines, ordered: OrderedFields) -> None:
