@@ -1,14 +1,15 @@
 """How many threads to use, and a pool of them."""
 
 import contextlib
+import functools
 import logging
 import math
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sized
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
-from typing import Self, TypeVar
+from typing import Generic, Self, TypeVar
 
 from haplotool.core.errors import UsageError
 from haplotool.core.limits import make_room_for_threads
@@ -79,6 +80,14 @@ class Workers:
         while pending:
             yield pending.popleft().result()
 
+    def begin(self, function: Callable[[Item], Result], items: Sequence[Item]) -> "Begun[Result]":
+        """Have one thread start on the items, while the caller does other work."""
+        begun = Begun([functools.partial(function, item) for item in items])
+        if self._pool is not None:
+            with contextlib.suppress(RuntimeError):  # no thread can be started, as `map` will say
+                begun.first = self._pool.submit(begun.work)
+        return begun
+
     def share(self, function: Callable[[slice], Result], n_items: int, n_bytes: int) -> list[Result]:
         """Results for even slices of the items, one for each thread that their size is worth."""
         if (n_shares := min(self.threads, n_items, n_bytes // MIN_SHARE_BYTES)) <= 1:
@@ -92,6 +101,35 @@ class Workers:
     def __exit__(self, failure: object, *_: object) -> None:
         if self._pool is not None:
             self._pool.shutdown(wait=failure is None, cancel_futures=True)
+
+
+class Begun(Generic[Result]):
+    """Tasks that one thread takes in turn, until `results` has the other threads help."""
+
+    def __init__(self, tasks: Sequence[Callable[[], Result]]) -> None:
+        self._left = deque(enumerate(tasks))
+        self._results: dict[int, Result] = {}
+        self.first: Future[None] | None = None
+
+    def work(self, _: object = None) -> None:
+        while True:
+            try:
+                number, task = self._left.popleft()
+            except IndexError:
+                return
+            self._results[number] = task()
+
+    def results(self, workers: Workers) -> list[Result]:
+        list(workers.map(self.work, range(min(workers.threads, len(self._left)))))
+        if self.first:
+            self.first.result()
+        return [self._results[number] for number in sorted(self._results)]
+
+    def abandon(self) -> None:
+        """Wait for the task in hand, and drop the others."""
+        self._left.clear()
+        if self.first and not self.first.cancel():
+            self.first.exception()
 
 
 ALONE = Workers(1)  # for code that has no threads to use, or already runs in one

@@ -7,10 +7,9 @@ import os
 import threading
 from codecs import BOM_UTF8
 from itertools import chain
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-import pysam
 
 from haplotool.core.arrays import Array
 from haplotool.core.errors import InputError
@@ -63,7 +62,6 @@ class Reference:
         self.name = name
         self._cleanup = contextlib.ExitStack()
         self._handles = threading.local()
-        pysam.set_verbosity(0)
         with contextlib.ExitStack() as on_failure:
             on_failure.push(self._cleanup)
             self.path = self._indexable()
@@ -121,7 +119,7 @@ class Reference:
 
     def _read(self, contig: str, start: int, end: int) -> bytes:
         if self._is_compressed:
-            return self._handle().fetch(contig, start, end).encode().replace(b"\n", b"")
+            return str(self._handle().fetch(contig, start, end)).encode().replace(b"\n", b"")
         entry = self.index[contig]  # htslib would take ten times as long, since it copies byte by byte
         first, last = entry.offset_of(start), entry.offset_of(end - 1)
         text = os.pread(self._descriptor, min(last + 1, os.fstat(self._descriptor).st_size) - first, first)
@@ -138,9 +136,9 @@ class Reference:
             check_room()
             raise self._unreadable("the FASTA cannot be indexed")
 
-    def _handle(self) -> pysam.FastaFile:
+    def _handle(self) -> Any:
         if not hasattr(self._handles, "file"):
-            self._handles.file = pysam.FastaFile(self.path)
+            self._handles.file = htslib.quiet_pysam().FastaFile(self.path)
         return self._handles.file
 
     def _indexable(self) -> str:

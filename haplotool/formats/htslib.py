@@ -5,13 +5,15 @@ import os
 import sys
 import threading
 from collections.abc import Iterator
-from typing import TypeVar
-
-import pysam
+from types import ModuleType
+from typing import TYPE_CHECKING, TypeVar
 
 from haplotool.core.errors import InputError
 from haplotool.core.limits import shortage_behind
 from haplotool.formats.inputs import FilePath
+
+if TYPE_CHECKING:
+    from pysam import HTSFile
 
 # Python hears no signal until htslib returns. Up to this size that takes about a second; beyond, a child does the work.
 IN_PROCESS_BYTES = 1 << 25
@@ -23,7 +25,15 @@ pysam.set_encoding_error_handler("surrogateescape")
 pysam.utils.PysamDispatcher(*sys.argv[1:3])(*sys.argv[3:])
 """
 
-File = TypeVar("File", bound=pysam.HTSFile)
+File = TypeVar("File", bound="HTSFile")
+
+
+def quiet_pysam() -> ModuleType:
+    """pysam without htslib's messages. A run on a VCF, an indexed BAM and a plain FASTA is spared its import."""
+    import pysam
+
+    pysam.set_verbosity(0)
+    return pysam
 
 
 def run_tool(source: FilePath, package: str, tool: str, *arguments: str) -> bool:
@@ -34,7 +44,7 @@ def run_tool(source: FilePath, package: str, tool: str, *arguments: str) -> bool
         command = [sys.executable, "-P", "-c", _RUN_TOOL, package, tool, *arguments]
         return subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True).returncode == 0
     with _TOOLS:
-        pysam.set_verbosity(0)
+        pysam = quiet_pysam()
         handler = pysam.set_encoding_error_handler("surrogateescape")  # for names that are not UTF-8
         try:
             pysam.utils.PysamDispatcher(package, tool)(*arguments)
@@ -45,7 +55,7 @@ def run_tool(source: FilePath, package: str, tool: str, *arguments: str) -> bool
     return True
 
 
-def close_quietly(file: pysam.HTSFile) -> None:
+def close_quietly(file: "HTSFile") -> None:
     """Close a file that was only read. After an error pysam fails to close it too, which would hide the first."""
     with contextlib.suppress(OSError):
         file.close()

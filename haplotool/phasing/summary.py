@@ -2,7 +2,6 @@
 
 import json
 import platform
-import sys
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, is_dataclass
@@ -121,12 +120,12 @@ class PhaseSummary:
 
     def to_json(self) -> str:
         """The text of --summary."""
+        import numpy
+        import pysam
+
         from haplotool.core.kernels.machine_code import numba_version
 
-        loaded: dict[str, str] = {
-            name: sys.modules[name].__version__ for name in ("numpy", "pysam") if name in sys.modules
-        }
-        libraries = {**loaded, "numba": numba_version()}
+        libraries = {"numpy": numpy.__version__, "pysam": pysam.__version__, "numba": numba_version()}
         document: dict[str, Any] = {
             "format_version": FORMAT_VERSION,
             "versions": {"haplotool": __version__, "python": platform.python_version(), **libraries},

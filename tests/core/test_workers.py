@@ -1,3 +1,5 @@
+import threading
+
 import numpy as np
 import pytest
 
@@ -26,3 +28,29 @@ def test_records_are_joined_as_numpy_does(monkeypatch):
     with Workers(4) as pool:
         assert join_records(parts, dtype, pool).tolist() == np.concatenate(parts).tolist()
         assert len(join_records([], dtype, pool)) == 0
+
+
+@pytest.mark.parametrize("threads", [1, 2, 5])
+def test_begun_work_is_finished_once_and_in_order(threads):
+    done = []
+    with Workers(threads) as workers:
+        begun = workers.begin(lambda item: done.append(item) or -item, range(300))
+        assert begun.results(workers) == [-item for item in range(300)]
+    assert sorted(done) == list(range(300))
+
+
+def test_begun_work_passes_on_its_error_unless_it_is_abandoned():
+    started, done = threading.Event(), []
+
+    def fail(item):
+        started.set()
+        done.append(item)
+        raise KeyError(item)
+
+    with Workers(2) as workers:
+        begun = workers.begin(fail, range(9))
+        started.wait()
+        begun.abandon()
+        assert done == [0]
+        with pytest.raises(KeyError):
+            workers.begin(fail, [0]).results(workers)

@@ -152,14 +152,14 @@ def test_a_region_reads_other_contigs_only_to_recognise_the_libraries(sample, tm
             yield batch
 
     def surveyed(*arguments):
-        found = survey.survey(*arguments)
+        found = survey.finish_survey(*arguments)
         assert found.libraries["n_sampled"].sum() <= survey.N_PARTS * survey.MAX_READS
         seen.clear()
         return found
 
     seen, read_batches = set(), bam_slices.read_batches
     monkeypatch.setattr(bam_slices, "read_batches", watched)
-    monkeypatch.setattr(catalogue, "survey", surveyed)
+    monkeypatch.setattr(catalogue, "finish_survey", surveyed)
     monkeypatch.setattr(survey, "MAX_READS", 10)
     run_phase(tmp_path, sample / "calls.vcf.gz", sample / "reads.bam", sample / "ref.fa", regions=["chr2"])
     assert seen == {1}

@@ -10,9 +10,7 @@ import logging
 import os
 from collections import deque
 from collections.abc import Iterator
-from typing import Self
-
-import pysam
+from typing import TYPE_CHECKING, Self, cast
 
 from haplotool.core.arrays import Array
 from haplotool.core.errors import InputError
@@ -20,10 +18,7 @@ from haplotool.formats import htslib
 from haplotool.formats.alignments.bam_reader import read_batches
 from haplotool.formats.alignments.bam_records import Batch
 from haplotool.formats.alignments.bam_slices import BamSlices, Slice
-from haplotool.formats.alignments.cram import fallback, library
-from haplotool.formats.alignments.cram.decoder import PLACES_ONLY, Cram, Decoder
 from haplotool.formats.alignments.cram.genome import forbid_downloads, genome_for_cram
-from haplotool.formats.alignments.cram.slices import CramSlices
 from haplotool.formats.alignments.header import AlignmentHeader, read_bam_header
 from haplotool.formats.alignments.kinds import Kind, check_complete, recognise, unaligned
 from haplotool.formats.compression import bgzf
@@ -32,6 +27,12 @@ from haplotool.formats.fasta import Reference
 from haplotool.formats.inputs import FilePath, is_regular, open_input, spool, spool_pieces
 from haplotool.formats.temporary import check_room, naming_temporary_errors, temporary_folder
 from haplotool.formats.text.line_blocks import inflated, within_line_limit
+
+if TYPE_CHECKING:
+    import pysam
+
+    from haplotool.formats.alignments.cram.fallback import PysamSlices
+    from haplotool.formats.alignments.cram.slices import CramSlices
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +46,6 @@ class Alignments:
     def __init__(self, name: FilePath, reference: Reference | None = None) -> None:
         self.name = name
         self._cleanup = contextlib.ExitStack()
-        pysam.set_verbosity(0)
         with contextlib.ExitStack() as on_failure:
             on_failure.push(self._cleanup)
             self.path, self._kind = self._as_file()
@@ -73,10 +73,10 @@ class Alignments:
         """Every record in order, unplaced ones too."""
         return self._slices.everything(threads)
 
-    def open(self) -> pysam.AlignmentFile:
+    def open(self) -> "pysam.AlignmentFile":
         """The file in pysam's hands. Given a name, htslib would load any index beside it, and some crash it."""
         with htslib.decoding(self.name), open(self.path, "rb") as file:
-            return pysam.AlignmentFile(file, check_sq=False)
+            return cast("pysam.AlignmentFile", htslib.quiet_pysam().AlignmentFile(file, check_sq=False))
 
     @functools.cached_property
     def _folder(self) -> str:
@@ -112,7 +112,11 @@ class Alignments:
         if self.header.sort_order == "queryname":
             raise InputError(self.name, "the reads are sorted by name", "Sort them by position with `samtools sort`.")
 
-    def _open_cram(self, reference: Reference | None) -> CramSlices | fallback.PysamSlices:
+    def _open_cram(self, reference: Reference | None) -> "CramSlices | PysamSlices":
+        from haplotool.formats.alignments.cram import fallback, library  # which import pysam
+        from haplotool.formats.alignments.cram.decoder import PLACES_ONLY, Cram, Decoder
+        from haplotool.formats.alignments.cram.slices import CramSlices
+
         with naming_temporary_errors():
             genome = genome_for_cram(reference, self.header.lengths, self._folder)
         cram = Cram(self.name, self.path, genome, bool(reference))
@@ -136,14 +140,14 @@ class Alignments:
         with (
             htslib.reading(self.open()) as source,
             naming_temporary_errors("a copy of the input"),
-            pysam.AlignmentFile(converted, "wb0", template=source) as bam,
+            htslib.quiet_pysam().AlignmentFile(converted, "wb0", template=source) as bam,
         ):
             self._first_record = bam.tell()
             for read in self._reads_in(source):
                 bam.write(read)
         self.path = converted
 
-    def _reads_in(self, source: pysam.AlignmentFile) -> Iterator[pysam.AlignedSegment]:
+    def _reads_in(self, source: "pysam.AlignmentFile") -> Iterator["pysam.AlignedSegment"]:
         with htslib.decoding(self.name):
             yield from source
 

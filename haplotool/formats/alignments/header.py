@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-
-import pysam
+from typing import TYPE_CHECKING
 
 from haplotool.core.errors import InputError
 from haplotool.formats.compression.inflate import BlockReader
 from haplotool.formats.inputs import FilePath, decode, text_of
+
+if TYPE_CHECKING:
+    import pysam
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class AlignmentHeader:
         return cls(lengths, read_groups, sort_order)
 
     @classmethod
-    def from_pysam(cls, header: pysam.AlignmentHeader) -> "AlignmentHeader":
+    def from_pysam(cls, header: "pysam.AlignmentHeader") -> "AlignmentHeader":
         return cls.parse(text_of(header), list(zip(header.references, header.lengths, strict=True)))
 
 

@@ -134,6 +134,7 @@ def _convert(
     """To CRAM, or to SAM if there is no genome."""
     if genome:
         header = header._replace(text=genome.described_in(header.text, workers))
+    htslib.quiet_pysam()
     encoding = encoder.encoding if library.is_usable() else fallback.encoding
     with naming_write_errors(path):
         with encoding(draft, header.encode(), genome.reference if genome else None, level, workers.threads) as write:

@@ -71,11 +71,10 @@ def stored_header(name: FilePath, path: FilePath) -> bytes:
 
 def text_to_bcf(name: FilePath, text: Path, target: Path, level: int | None) -> None:
     """Convert a VCF. BCF needs every field declared, so a first pass lets htslib declare those that are not."""
-    import pysam
 
-    from haplotool.formats.htslib import reading
+    from haplotool.formats.htslib import quiet_pysam, reading
 
-    pysam.set_verbosity(0)
+    pysam = quiet_pysam()
     try:
         with reading(pysam.VariantFile(str(text))) as first_pass:
             for _ in first_pass:

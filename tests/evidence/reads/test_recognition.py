@@ -97,7 +97,7 @@ def test_targeted_reads_are_learnt_from_where_they_lie(tmp_path, name):
 
 def test_a_library_has_one_kind_on_every_contig_and_is_surveyed_once(tmp_path, monkeypatch):
     surveyed = []
-    monkeypatch.setattr(catalogue, "survey", lambda *given: surveyed.append(given[0]) or survey.survey(*given))
+    monkeypatch.setattr(catalogue, "finish_survey", lambda *given: surveyed.append(1) or survey.finish_survey(*given))
     reads = ligations(300) + pairs(400, 3000, contig="small")
     whole = phase(tmp_path, reads)
     assert len(surveyed) == 1

@@ -1,19 +1,20 @@
-"""The libraries of a run's samples. Each file is surveyed once, when its reads are first needed."""
+"""The libraries of a run's samples. Each file is surveyed once, at the latest when its reads are first needed."""
 
 import logging
 import threading
 from collections.abc import Mapping, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from haplotool.core.arrays import Array
-from haplotool.core.workers import ALONE, Workers
+from haplotool.core.workers import ALONE, Begun, Workers
 from haplotool.evidence.reads.alleles.conversion import are_converted
 from haplotool.evidence.reads.alleles.error_counts import COUNTS
 from haplotool.evidence.reads.libraries.kinds import ORDINARY, given_kinds
 from haplotool.evidence.reads.libraries.recognition import LIBRARY, recognise
-from haplotool.evidence.reads.libraries.survey import MIN_SURVEYED, Survey, survey
+from haplotool.evidence.reads.libraries.survey import MIN_SURVEYED, Part, Survey, begin_survey, finish_survey
 from haplotool.evidence.reads.read_filter import OTHER_SAMPLE, ReadFilter
 from haplotool.evidence.reads.read_groups import SampleReads
 from haplotool.formats.alignments.file import Alignments
@@ -57,9 +58,22 @@ class Catalogue:
         self._samples, self._reference = samples, reference
         self._given = given_kinds(choices, [group for reads in samples.values() for group in reads.groups])
         self._surveys: dict[Alignments, Survey] = {}
+        self._begun: dict[Alignments, Begun[Part]] = {}
         self._libraries: dict[str, SampleLibraries] = {}
         self._noted: set[tuple[str, str]] = set()
         self._lock = threading.RLock()
+
+    def begin(self, workers: Workers) -> None:
+        """Survey the first sample's file while the VCF is read, if it has just one. `stop` must follow."""
+        for reads in islice(self._samples.values(), 1):
+            if len(reads.files) == 1:
+                self._begun[reads.files[0][0]] = self._begin_survey(*reads.files[0], workers)
+
+    def stop(self) -> None:
+        """Give up a survey that was begun and not yet needed."""
+        with self._lock:
+            while self._begun:
+                self._begun.popitem()[1].abandon()
 
     def of(self, sample: str, workers: Workers = ALONE) -> SampleLibraries:
         with self._lock:
@@ -91,9 +105,13 @@ class Catalogue:
 
     def _survey(self, source: tuple[Alignments, ReadFilter], workers: Workers) -> tuple[Alignments, Survey]:
         file, reads = source
+        begun = self._begun.pop(file) if file in self._begun else self._begin_survey(file, reads, ALONE)
+        return file, finish_survey(begun, workers)
+
+    def _begin_survey(self, file: Alignments, reads: ReadFilter, workers: Workers) -> Begun[Part]:
         numbers = {name: number for number, name in enumerate(file.header.read_groups)}
         untagged = OTHER_SAMPLE if reads.default_group == OTHER_SAMPLE else 0
-        return file, survey(file, ReadFilter.of(numbers, untagged, reads.min_mapping_quality), self._reference, workers)
+        return begin_survey(file, ReadFilter.of(numbers, untagged, reads.min_mapping_quality), self._reference, workers)
 
     def _collect(self, reads: SampleReads) -> SampleLibraries:
         size = len(reads.groups)

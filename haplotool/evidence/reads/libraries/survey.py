@@ -12,7 +12,7 @@ import numpy as np
 
 from haplotool.core.arrays import Array, join_records, offsets_of
 from haplotool.core.errors import InputError
-from haplotool.core.workers import Workers
+from haplotool.core.workers import Begun, Workers
 from haplotool.evidence.reads.alleles.error_counts import COUNTS, count_errors, mark_contexts
 from haplotool.evidence.reads.libraries.recognition import SIGHTING, recognise, sight
 from haplotool.evidence.reads.read_filter import ReadFilter
@@ -38,27 +38,33 @@ class Survey(NamedTuple):
     is_settled: Array  # enough of its reads were seen, or all
 
 
-class _Part(NamedTuple):
+class Part(NamedTuple):
     counts: Array
     sightings: list[Array]
+    is_exhausted: bool = False  # all of its reads were seen
 
 
-def survey(file: Alignments, reads: ReadFilter, reference: Reference | None, workers: Workers) -> Survey:
+def begin_survey(file: Alignments, reads: ReadFilter, reference: Reference | None, workers: Workers) -> Begun[Part]:
     """`reads` numbers the read groups in the order of the header."""
     sampler, n_groups = _Sampler(file, reads, reference), max(len(file.header.read_groups), 1)
     edges = [int(sampler.origins[-1]) * part // N_PARTS for part in range(N_PARTS + 1)]
 
-    def sample(stretch: tuple[int, int]) -> tuple[_Part, bool]:
-        part = _Part(np.zeros(n_groups, COUNTS), [])
+    def sample(stretch: tuple[int, int]) -> Part:
+        part = Part(np.zeros(n_groups, COUNTS), [])
         try:
-            return part, sampler.sample(*stretch, part)
+            return part._replace(is_exhausted=sampler.sample(*stretch, part))
         except InputError:  # a fault counts only where the run needs the reads: a CRAM's reference may lack a contig
-            return part, False
+            return part
 
-    parts, are_exhausted = zip(*workers.map(sample, pairwise(edges)), strict=True)
+    return workers.begin(sample, list(pairwise(edges)))
+
+
+def finish_survey(begun: Begun[Part], workers: Workers) -> Survey:
+    parts = begun.results(workers)
     counts = np.sum([part.counts.view(np.int64) for part in parts], axis=0).view(COUNTS)
-    libraries = recognise(join_records((each for part in parts for each in part.sightings), SIGHTING), n_groups)
-    return Survey(libraries, counts, (libraries["n_sampled"] >= MIN_SURVEYED) | all(are_exhausted))
+    libraries = recognise(join_records((each for part in parts for each in part.sightings), SIGHTING), len(counts))
+    is_exhausted = all(part.is_exhausted for part in parts)
+    return Survey(libraries, counts, (libraries["n_sampled"] >= MIN_SURVEYED) | is_exhausted)
 
 
 class _Sampler:
@@ -70,7 +76,7 @@ class _Sampler:
         self._contigs = list(file.header.lengths)
         self.origins = offsets_of(np.array(list(file.header.lengths.values()), np.int64))
 
-    def sample(self, start: int, end: int, part: _Part) -> bool:
+    def sample(self, start: int, end: int, part: Part) -> bool:
         """Add to `part` the first reads that start between two places. Returns whether those were all."""
         factor = min(len(part.counts), MAX_GROUP_FACTOR)
         n_reads, n_bases, n_contigs = factor * MAX_READS, factor * MAX_BASES, MAX_CONTIGS
@@ -108,7 +114,7 @@ class _Sampler:
         mark_contexts(bases, no_variants, no_variants, runs)
         return bases, runs, start
 
-    def _take(self, batch: Batch, origin: int, part: _Part, bases: Array, runs: Array, start: int) -> None:
+    def _take(self, batch: Batch, origin: int, part: Part, bases: Array, runs: Array, start: int) -> None:
         part.sightings.append(seen := sight(batch, self._reads, 0, int(self.origins[-1])))
         seen["start"] += origin
         seen["end"] += origin
