@@ -10,6 +10,7 @@ from haplotool.core.evidence import Evidence
 from haplotool.core.kernels.jit import lean_kernel
 
 PART_ENTRIES = 100_000  # small enough to stay in cache; fixed, so that the thread count cannot change a result
+PARTS_PER_ROUND = 4  # their number is a multiple of this, so that on two or four threads none is left to run alone
 
 
 class BlockBatch(NamedTuple):
@@ -20,11 +21,12 @@ class BlockBatch(NamedTuple):
 def split_into_parts(evidence: Evidence, rows: Array, blocks: Array, depths: Array) -> list[BlockBatch]:
     """A part lists those of the rows that link its sites, in their order."""
     order, rows = blocks.argsort(kind="stable"), rows[lengths_of(evidence.offsets)[rows] > 1]
-    if depths.sum() < PART_ENTRIES:
+    if (n_entries := int(depths.sum())) < PART_ENTRIES:
         return [BlockBatch(order, rows)]
+    n_parts = PARTS_PER_ROUND * max(round(n_entries / PART_ENTRIES / PARTS_PER_ROUND), 1)
     load = np.cumsum(depths[order]) - depths[order]
     numbers = np.empty(len(blocks), np.int64)
-    numbers[order] = load // PART_ENTRIES
+    numbers[order] = load * n_parts // (n_entries + 1)
     numbers = numbers[blocks]  # a block goes where its first site does
     row_numbers = numbers[evidence.columns[evidence.offsets[rows]]]
     by_part = np.argsort(row_numbers, kind="stable")
