@@ -24,7 +24,7 @@ from haplotool.formats.text.line_blocks import inflated
 log = logging.getLogger(__name__)
 
 _A, _C, _G, _T, _ANY = 1, 2, 4, 8, 15  # as BAM codes them
-_CHECKSUM_BASES = 1 << 22  # at a time
+_PIECE_BASES = 1 << 18  # read at a time, which stay in the processor's cache
 
 
 def encode_bases(text: bytes) -> Array:
@@ -89,15 +89,16 @@ class Reference:
         """The codes of bases start to end, with N for those beyond the contig."""
         first, last = max(start, 0), min(end, self.lengths[contig])
         codes = np.full(end - start, _ANY, np.uint8)
-        if first < last:
-            _encode(np.frombuffer(self.letters(contig, first, last), np.uint8), codes[first - start :])
+        for at in range(first, last, _PIECE_BASES):
+            text = self.letters(contig, at, min(at + _PIECE_BASES, last))
+            _encode(np.frombuffer(text, np.uint8), codes[at - start :])
         return codes
 
     def checksum(self, contig: str) -> str:
         """As in the M5 of a SAM header."""
         digest, length = hashlib.md5(usedforsecurity=False), self.lengths[contig]
-        for start in range(0, length, _CHECKSUM_BASES):
-            digest.update(self.letters(contig, start, min(start + _CHECKSUM_BASES, length)).upper())
+        for start in range(0, length, _PIECE_BASES):
+            digest.update(self.letters(contig, start, min(start + _PIECE_BASES, length)).upper())
         return digest.hexdigest()
 
     @property
