@@ -1,5 +1,6 @@
 """Array type names, and helpers for ragged rows stored flat."""
 
+import functools
 from collections.abc import Iterable
 from itertools import accumulate
 from typing import Any
@@ -44,6 +45,11 @@ def run_lengths(firsts: Array, n_elements: int) -> Array:
 def previous(values: Array) -> Array:
     """For each element the one before it, and for the first the last."""
     return np.concatenate([values[-1:], values[:-1]])
+
+
+def across_columns(operation: np.ufunc, table: Array) -> Array:
+    """`operation.reduce(table, axis=1)`, which is ten times as slow if the table is long and has few columns."""
+    return functools.reduce(operation, table.T)
 
 
 def distinct(values: Array) -> Array:

@@ -12,6 +12,7 @@ import numpy as np
 
 from haplotool.core.arrays import Array, gather_rows, join_records, lengths_of, offsets_of
 from haplotool.core.ploidy import MAX_PLOIDY
+from haplotool.core.workers import ALONE, Workers
 
 STRUCTURAL_BASES = 50  # from this change in length on, breakpoints are imprecise and reads are judged by length
 NO_ALLELE = -1  # pads a list of alleles
@@ -101,10 +102,10 @@ class Calls(NamedTuple):
         return Calls(self.table.take(rows), offsets, texts, self.genotype_penalties, self.alleles[rows])
 
     @classmethod
-    def concatenate(cls, parts: Sequence["Calls"]) -> "Calls":
+    def concatenate(cls, parts: Sequence["Calls"], workers: Workers = ALONE) -> "Calls":
         if len(parts) == 1:
             return parts[0]
-        table = join_records((part.table for part in parts), CALL)
+        table = join_records((part.table for part in parts), CALL, workers)
         shifts = offsets_of(np.array([len(part.genotype_penalties) for part in parts], np.int64))[:-1]
         listed = table["penalties_at"] != NOT_LISTED
         table["penalties_at"] += np.repeat(shifts, [len(part.table) for part in parts]) * listed

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array, first_of_runs, run_starts
+from haplotool.core.arrays import Array, across_columns, first_of_runs, run_starts
 from haplotool.core.calls import NO_ALLELE, Calls
 from haplotool.core.qualities import MAX_QUALITY, distance_of, error_at, error_of, quality_of
 
@@ -132,7 +132,7 @@ class PhasedContig(NamedTuple):
 
     @property
     def ploidies(self) -> Array:
-        return (self.haplotypes != NO_ALLELE).sum(1)
+        return across_columns(np.add, (self.haplotypes != NO_ALLELE).astype(np.int64))
 
     @property
     def first_alleles(self) -> Array:

@@ -6,7 +6,7 @@ import logging
 import math
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
+from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Generic, Self, TypeVar
@@ -80,13 +80,9 @@ class Workers:
         while pending:
             yield pending.popleft().result()
 
-    def begin(self, function: Callable[[Item], Result], items: Sequence[Item]) -> "Begun[Result]":
+    def begin(self, function: Callable[[Item], Result], items: Iterable[Item]) -> "Begun[Result]":
         """Have one thread start on the items, while the caller does other work."""
-        begun = Begun([functools.partial(function, item) for item in items])
-        if self._pool is not None:
-            with contextlib.suppress(RuntimeError):  # no thread can be started, as `map` will say
-                begun.first = self._pool.submit(begun.work)
-        return begun
+        return Begun([functools.partial(function, item) for item in items], self._pool)
 
     def share(self, function: Callable[[slice], Result], n_items: int, n_bytes: int) -> list[Result]:
         """Results for even slices of the items, one for each thread that their size is worth."""
@@ -104,32 +100,36 @@ class Workers:
 
 
 class Begun(Generic[Result]):
-    """Tasks that one thread takes in turn, until `results` has the other threads help."""
+    """Tasks that one thread of a pool takes in turn, until `results` has other threads help."""
 
-    def __init__(self, tasks: Sequence[Callable[[], Result]]) -> None:
+    def __init__(self, tasks: Iterable[Callable[[], Result]], pool: ThreadPoolExecutor | None) -> None:
         self._left = deque(enumerate(tasks))
         self._results: dict[int, Result] = {}
-        self.first: Future[None] | None = None
+        self._first: Future[None] | None = None
+        with contextlib.suppress(RuntimeError):  # no thread can be started, as `Workers.map` will say
+            self._first = pool.submit(self._work) if pool else None
 
-    def work(self, _: object = None) -> None:
+    def results(self, workers: Workers) -> list[Result]:
+        list(workers.map(self._work, range(min(workers.threads, len(self._left)))))
+        if self._first:
+            self._first.result()
+        return [self._results[number] for number in sorted(self._results)]
+
+    def drop_rest(self) -> None:
+        self._left.clear()
+
+    def wait(self) -> None:
+        """For the first thread, whether it fails or not."""
+        if self._first:
+            self._first.exception()
+
+    def _work(self, _: object = None) -> None:
         while True:
             try:
                 number, task = self._left.popleft()
             except IndexError:
                 return
             self._results[number] = task()
-
-    def results(self, workers: Workers) -> list[Result]:
-        list(workers.map(self.work, range(min(workers.threads, len(self._left)))))
-        if self.first:
-            self.first.result()
-        return [self._results[number] for number in sorted(self._results)]
-
-    def abandon(self) -> None:
-        """Wait for the task in hand, and drop the others."""
-        self._left.clear()
-        if self.first and not self.first.cancel():
-            self.first.exception()
 
 
 ALONE = Workers(1)  # for code that has no threads to use, or already runs in one

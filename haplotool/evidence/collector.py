@@ -8,6 +8,7 @@ import numpy as np
 from haplotool.core.arrays import Array, gather_rows, join_records
 from haplotool.core.calls import CALL, Calls
 from haplotool.core.phasing import PhasedContig
+from haplotool.core.workers import ALONE, Workers
 from haplotool.evidence.reads.alleles.stretches import FetchBases
 from haplotool.evidence.same_events import DuplicateRecords, count_once
 from haplotool.formats.text.spans import Spans
@@ -67,9 +68,11 @@ class CallCollector:
         self._counts += np.bincount(verdicts, minlength=len(VERDICTS))
         self._n_polyploid += chunk.n_polyploid
 
-    def finish(self, files: Array | None = None, fetch: FetchBases | None = None) -> SampleCalls:
+    def finish(
+        self, files: Array | None = None, fetch: FetchBases | None = None, workers: Workers = ALONE
+    ) -> SampleCalls:
         """`files` has the number of each record's VCF, if there are several, and `fetch` gives the reference."""
-        calls = Calls.concatenate(self._parts)
+        calls = Calls.concatenate(self._parts, workers)
         self._parts, table = [], calls.table
         if files is not None:
             table["file"] = files[table["record"]]

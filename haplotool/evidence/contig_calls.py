@@ -99,8 +99,8 @@ class ContigReader:
                 table = ChunkTable(chunk)
                 phases.append([table.calls(collector.column, n_records) for collector in collectors.values()])
             n_records += len(chunk.lines)
-        files = files_of()
-        samples = {sample: collector.finish(files, self.genome(name)) for sample, collector in collectors.items()}
+        files, fetch = files_of(), self.genome(name)
+        samples = {sample: collector.finish(files, fetch, workers) for sample, collector in collectors.items()}
         for sample, parts in zip(collectors, zip(*phases, strict=True), strict=False):
             samples[sample] = samples[sample]._replace(given=phase_of(parts))
         by_relative = dict(zip(relatives, map(Likelihoods.concatenate, zip(*likelihoods, strict=True)), strict=False))

@@ -30,7 +30,7 @@ class ExtraCopies:
         self._model, pileup = model, model.pileup
         self._labels = find_third_haplotype(model, kinds, penalties)
         self._labels[~pileup.is_molecule] = 0
-        self._entries = np.flatnonzero((self._labels > 0)[pileup.rows]) if self._labels.any() else np.empty(0, np.int64)
+        self._entries = _entries_of(self._labels > 0, model)
         self._sites = np.searchsorted(pileup.offsets, self._entries, "right") - 1
         self._bins = pileup.bins[self._entries]
         pileup.bins[self._entries] += TOP_SCORE - self._bins % N_SCORES
@@ -74,6 +74,15 @@ class ExtraCopies:
         self._model.pileup.bins[self._entries[which]] = self._bins[which]
         changed = np.bincount(self._sites[which], minlength=len(self.covered)) > 0
         self._model.on_parts(lambda order: self._model.refit(order[changed[order]]))
+
+
+def _entries_of(fragments: Array, model: DiploidModel) -> Array:
+    """Those of a mask of fragments."""
+    if not fragments.any():
+        return np.empty(0, np.int64)
+    rows = model.pileup.rows
+    shares = model.workers.share(lambda own: own.start + np.flatnonzero(fragments[rows[own]]), len(rows), rows.nbytes)
+    return np.concatenate(shares)
 
 
 def mark_collapsed(model: DiploidModel, in_duplication: Array) -> None:

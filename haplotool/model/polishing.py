@@ -55,7 +55,7 @@ class DiploidModel:
         self._transposer, pileup = transposer, transposer.pileup
         self._levels, self._counts, weights = levels, no_counts(pileup.kinds), learning_weights(pileup)
         self.pileup, self.posteriors, self.p_allele1 = pileup, empty_posteriors(pileup), calibrate(self._counts)
-        self._parts, self._workers, self._switches_settled = parts, workers, False
+        self._parts, self.workers, self._switches_settled = parts, workers, False
         self.switch_factors = np.ones((len(self._counts) // (N_KINDS * N_SCORES), 3))
         self.strands, self.terms = StrandFits.empty(len(kinds)), SiteTerms.empty(len(kinds))
         self.couplings, self._rates = np.empty(len(kinds)), np.empty((len(kinds), 3))
@@ -79,7 +79,7 @@ class DiploidModel:
         self._learn(some, fits, self.strands.scales[some] + self.couplings[some], FIRST_LEARNING_ROUNDS)
 
     def on_parts(self, work: Callable[[Array], Result]) -> list[Result]:
-        return list(self._workers.map(work, self._parts))
+        return list(self.workers.map(work, self._parts))
 
     def fit_unphased(self, order: Array) -> None:
         """The likelihoods that need no phase: by strand, and of following a neighbour."""
@@ -183,7 +183,7 @@ class DiploidModel:
 
     def _learn_switches(self) -> None:
         parts, n_groups = self._parts[:: 1 + len(self.pileup.rows) // LEARNING_ENTRIES], len(self.switch_factors)
-        counts = self._workers.map(lambda order: count_steps(self.pileup, order, self.posteriors, n_groups), parts)
+        counts = self.workers.map(lambda order: count_steps(self.pileup, order, self.posteriors, n_groups), parts)
         factors = learn_factors(functools.reduce(np.add, counts))
         self._switches_settled = bool((np.abs(factors / self.switch_factors - 1) <= SWITCH_TOLERANCE).all())
         if not self._switches_settled:

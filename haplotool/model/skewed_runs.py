@@ -6,7 +6,7 @@ that the caller was sure of come singly, or else have REF as the commoner allele
 
 import numpy as np
 
-from haplotool.core.arrays import Array, run_starts
+from haplotool.core.arrays import Array, across_columns, run_starts
 from haplotool.core.kernels.jit import lean_kernel
 from haplotool.core.workers import Workers
 from haplotool.model.segments import Chain, segment
@@ -34,7 +34,11 @@ def find_skewed_runs(strands: StrandFits, couplings: Array, depths: Array, level
 
     It is EVEN outside the runs.
     """
-    is_sure = (depths >= MIN_DEPTH) & (strands.information >= HIGH_INFORMATION) & (np.minimum(*levels.T) >= SURE_LEVEL)
+    is_sure = (
+        (depths >= MIN_DEPTH)
+        & (strands.information >= HIGH_INFORMATION)
+        & (across_columns(np.minimum, levels) >= SURE_LEVEL)
+    )
     shares = np.full(len(depths), EVEN)
     if not is_sure.any():
         return shares
@@ -63,9 +67,9 @@ def _accept_runs(states: Array, mild_support: Array) -> tuple[Array, Array]:
     Many ALTs in a row are often on one haplotype, so a run that seems false is true if it continues a true one.
     """
     by_rate = states[:, :EVEN] + states[:, EVEN : 2 * EVEN]
-    rates, is_skewed = by_rate.argmax(1), by_rate.sum(1) >= MIN_POSTERIOR
+    rates, is_skewed = by_rate.argmax(1), across_columns(np.add, by_rate) >= MIN_POSTERIOR
     stretches = run_starts(is_skewed * (1 + (rates == MILD))).cumsum()
-    is_true = np.bincount(stretches, states[:, :EVEN].sum(1) >= MIN_POSTERIOR) > 0
+    is_true = np.bincount(stretches, across_columns(np.add, states[:, :EVEN]) >= MIN_POSTERIOR) > 0
     is_supported = np.bincount(stretches, mild_support) >= MIN_MILD_SUPPORT
     return is_true[stretches] & (is_supported[stretches] | (rates != MILD)), rates
 

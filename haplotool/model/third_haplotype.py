@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array, lengths_of
+from haplotool.core.arrays import Array, across_columns, lengths_of
 from haplotool.core.calls import SNV
 from haplotool.core.evidence import REVERSE_STRAND
 from haplotool.core.kernels.jit import leaf, lean_kernel, shared_leaf
@@ -52,7 +52,7 @@ class _SiteOdds(NamedTuple):
 
 def find_third_haplotype(model: DiploidModel, kinds: Array, penalties: Array) -> Array:
     """For each fragment that belongs to neither haplotype a number for its copy, above 0; for the others 0."""
-    pileup, false_odds, couplings = model.pileup, model.false_odds().sum(1), model.couplings
+    pileup, false_odds, couplings = model.pileup, across_columns(np.add, model.false_odds()), model.couplings
     depths, is_snv = lengths_of(pileup.offsets), kinds == SNV
     labels = np.zeros(pileup.n_fragments, np.int64)
     if (is_snv & (depths > 0)).any():

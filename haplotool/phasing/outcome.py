@@ -1,12 +1,11 @@
 """What became of one sample's calls on one contig: the edits to its records, and its counts."""
 
-import functools
 from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array, run_starts
+from haplotool.core.arrays import Array, across_columns, run_starts
 from haplotool.core.calls import NO_ALLELE
 from haplotool.core.evidence import SET_ASIDE_REASONS
 from haplotool.core.phasing import (
@@ -44,7 +43,7 @@ def outcome_of(contig: ContigCalls, result: PhasedSample, options: PhaseOptions)
     given, phasing, called = contig.samples[result.sample], result.phasing, result.phasing.called
     genotypes = phasing.genotypes if options.regenotype else called
     genotypes = np.where(phasing.is_phased[:, None], sort_alleles(phasing.haplotypes), genotypes)
-    changed = np.flatnonzero((genotypes != called).any(1))
+    changed = np.flatnonzero(across_columns(np.logical_or, genotypes != called))
     was_heterozygous = _is_heterozygous(called)
     left = np.flatnonzero(~phasing.is_phased & (was_heterozygous | _is_heterozygous(genotypes)))
     reasons = zip(
@@ -95,4 +94,4 @@ def _contradiction(phasing: PhasedContig, was_heterozygous: Array) -> Contradict
 
 
 def _is_heterozygous(genotypes: Array) -> Array:
-    return genotypes[:, 0] != functools.reduce(np.maximum, genotypes.T)
+    return genotypes[:, 0] != across_columns(np.maximum, genotypes)

@@ -98,8 +98,7 @@ def _phase_files(
         calls = stack.enter_context(MergedVcfs(vcf, inputs.extra_vcfs, options.samples))
         calls.workers = workers
         sources = open_sources(calls, inputs, options, stack, files.recombination_list is not None)
-        stack.callback(sources.reads.read_set.libraries.stop)
-        sources.reads.read_set.libraries.begin(workers)
+        stack.enter_context(sources.reads.read_set.libraries.surveying(workers))
         if files.de_novo and not sources.pedigree.has_trio:
             log.warning("No child has both parents in the VCF, so --de-novo will list no mutation.")
         tagged = read_outputs(files, calls, sources.reads, options, command, workers, stack)

@@ -38,7 +38,7 @@ def phase_contigs(
 def _phase_small(
     work: PhaseContig, phaser: Phaser, contigs: Iterable[ContigCalls]
 ) -> Iterator[tuple[ContigCalls, list[Outcome]]]:
-    phaser.sources.reads.read_set.libraries.stop()  # no thread may be at work when a process is forked
+    phaser.sources.reads.read_set.libraries.stop_surveying()  # no thread may be at work during a fork
     in_child = functools.partial(work, replace(phaser, workers=ALONE, progress=no_progress, clock=Stopwatch()))
     shared = Work(in_child, phaser.sources.state, _without_lines)
     n_processes = 1 if None in phaser.sources.state() else min(phaser.workers.threads, MAX_PROCESSES)

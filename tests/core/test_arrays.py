@@ -5,7 +5,17 @@ from itertools import groupby
 import numpy as np
 import pytest
 
-from haplotool.core.arrays import first_of_runs, join_records, lengths_of, offsets_of, previous, run_lengths, run_starts
+from haplotool.core.arrays import (
+    across_columns,
+    first_of_runs,
+    join_records,
+    lengths_of,
+    median,
+    offsets_of,
+    previous,
+    run_lengths,
+    run_starts,
+)
 
 
 @pytest.mark.parametrize("size", [0, 1, 2, 40])
@@ -24,3 +34,10 @@ def test_joined_records_are_a_copy(n_parts):
     part = np.array([(1, 2.0), (3, 4.0)], [("count", np.int8), ("value", float)])
     joined = join_records([part] * n_parts, part.dtype)
     assert joined.tolist() == part.tolist() * n_parts and not np.shares_memory(joined, part)
+
+
+@pytest.mark.parametrize("size", [1, 2, 7, 10])
+def test_medians_and_reductions_are_those_of_numpy(size):
+    table = np.random.default_rng(size).integers(0, 99, (size, 3))
+    assert median(table[:, 0]) == np.median(table[:, 0])
+    assert (across_columns(np.maximum, table) == table.max(1)).all()

@@ -39,7 +39,7 @@ def test_begun_work_is_finished_once_and_in_order(threads):
     assert sorted(done) == list(range(300))
 
 
-def test_begun_work_passes_on_its_error_unless_it_is_abandoned():
+def test_begun_work_passes_on_its_error_only_with_its_results():
     started, done = threading.Event(), []
 
     def fail(item):
@@ -50,7 +50,8 @@ def test_begun_work_passes_on_its_error_unless_it_is_abandoned():
     with Workers(2) as workers:
         begun = workers.begin(fail, range(9))
         started.wait()
-        begun.abandon()
+        begun.drop_rest()
+        begun.wait()
         assert done == [0]
         with pytest.raises(KeyError):
             workers.begin(fail, [0]).results(workers)

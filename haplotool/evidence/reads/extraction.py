@@ -123,8 +123,8 @@ class _Scorer:
         parts: list[_ScoredBatch] = [part for own in taken[: len(self.sources)] for part in own]
         taken.clear()
         found = join_observations([part.found for part in parts], workers)
-        barcodes = join_records((part.barcodes for part in parts), np.int64)
-        n_by_group = sum((part.n_by_group for part in parts), np.zeros(len(self._kinds), np.int64))
+        barcodes = join_records((part.barcodes for part in parts if self._has_barcodes), np.int64)
+        n_by_group = np.sum([np.zeros(len(self._kinds), np.int64), *(part.n_by_group for part in parts)], axis=0)
         names = [name for part in parts for name in part.names]
         watched = [part.watched for part in parts] if self._watch else []
         parts.clear()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array, join_records, offsets_of, run_starts
+from haplotool.core.arrays import Array, across_columns, join_records, offsets_of, run_starts
 from haplotool.core.calls import Calls
 from haplotool.core.kernels.jit import lean_kernel
 from haplotool.evidence.reads.read_filter import ReadFilter, first_at_least, group_of
@@ -43,7 +43,7 @@ class SpotCheck:
         table, self._parts = calls.table, list[tuple[Array, Array, Array]]()
         is_homozygous = (table["n_alleles"] == 1) & (table["numbers"][:, 1] > 0) & (table["ploidy"] <= 2)
         is_site = table["is_site"] & (table["n_alleles"] == 2) & (table["numbers"][:, 0] == 0)
-        is_snv = (table["lengths"] == 1).all(1) & ~table["is_symbolic"]
+        is_snv = across_columns(np.logical_and, table["lengths"] == 1) & ~table["is_symbolic"]
         rows = np.flatnonzero(is_snv & (is_homozygous | (is_site & (table["homozygous_for"] < 0))))
         rows = _spread(rows[run_starts(table["start"][rows] // MIN_APART)])
         self._calls, self._is_converted = table[rows], is_converted

@@ -1,8 +1,9 @@
 """The libraries of a run's samples. Each file is surveyed once, at the latest when its reads are first needed."""
 
+import contextlib
 import logging
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from typing import NamedTuple
 
@@ -63,17 +64,25 @@ class Catalogue:
         self._noted: set[tuple[str, str]] = set()
         self._lock = threading.RLock()
 
-    def begin(self, workers: Workers) -> None:
-        """Survey the first sample's file while the VCF is read, if it has just one. `stop` must follow."""
+    @contextlib.contextmanager
+    def surveying(self, workers: Workers) -> Iterator[None]:
+        """Have one thread begin on the first sample's file, if it has just one, before its reads are needed."""
         for reads in islice(self._samples.values(), 1):
             if len(reads.files) == 1:
                 self._begun[reads.files[0][0]] = self._begin_survey(*reads.files[0], workers)
+        try:
+            yield
+            self.stop_surveying()
+        finally:  # a failure does not wait
+            for begun in list(self._begun.values()):
+                begun.drop_rest()
 
-    def stop(self) -> None:
-        """Give up a survey that was begun and not yet needed."""
-        with self._lock:
-            while self._begun:
-                self._begun.popitem()[1].abandon()
+    def stop_surveying(self) -> None:
+        """Give up a survey that was begun and not yet needed, and wait for its thread."""
+        while self._begun:
+            _, begun = self._begun.popitem()
+            begun.drop_rest()
+            begun.wait()
 
     def of(self, sample: str, workers: Workers = ALONE) -> SampleLibraries:
         with self._lock:

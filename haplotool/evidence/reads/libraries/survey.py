@@ -23,7 +23,7 @@ from haplotool.formats.fasta import Reference, encode_bases
 
 N_PARTS = 8
 MAX_READS, MAX_BASES = 8000, 1_200_000  # per part: either is 40 kb of the genome at 30x
-MAX_COUNTED_BASES = 15_000  # of a read, so that a part gives 80 reads however long they are
+MAX_COUNTED_BASES = 30_000  # of a read, so that a part gives 40 reads however long they are
 MAX_GROUP_FACTOR = 4  # the limits of a part are multiplied by the number of read groups, up to this
 MAX_CONTIGS = 8  # with reads, per part; each may cost the decoding of a CRAM's container
 COMPARED_BASES = 10_000  # of the reference from a contig's first read on, which show whether reads are converted
@@ -56,7 +56,7 @@ def begin_survey(file: Alignments, reads: ReadFilter, reference: Reference | Non
         except InputError:  # a fault counts only where the run needs the reads: a CRAM's reference may lack a contig
             return part
 
-    return workers.begin(sample, list(pairwise(edges)))
+    return workers.begin(sample, pairwise(edges))
 
 
 def finish_survey(begun: Begun[Part], workers: Workers) -> Survey:
