@@ -12,8 +12,9 @@ from haplotool.formats.compression.bgzf import MAX_BLOCK_BYTES
 from haplotool.formats.compression.inflate import BLOCKS_PER_BATCH, PACKED_BYTES, BlockReader
 from haplotool.formats.inputs import FilePath
 
+LARGE_BATCH_BLOCKS = 2 * BLOCKS_PER_BATCH  # for a caller that keeps no batch; they take a thirtieth less time
 _BLOCKS_NEAR_STOP = 4
-_RECORDS_PER_BATCH = 1 << 13
+_RECORDS_PER_BATCH = 1 << 14
 
 
 class _Buffers:
@@ -22,9 +23,9 @@ class _Buffers:
     _idle: ClassVar[list["_Buffers"]] = []
 
     def __init__(self) -> None:
-        self.packed = np.empty(PACKED_BYTES, np.uint8)
+        self.packed = np.empty(2 * PACKED_BYTES, np.uint8)
         self.records = np.empty(_RECORDS_PER_BATCH, RECORD)
-        self.data = np.empty(2 * BLOCKS_PER_BATCH * MAX_BLOCK_BYTES, np.uint8)
+        self.data = np.empty(2 * LARGE_BATCH_BLOCKS * MAX_BLOCK_BYTES, np.uint8)
 
     @classmethod
     def borrow(cls) -> "_Buffers":
@@ -38,7 +39,7 @@ class _Buffers:
 
     def carry_over(self, unfinished: Array) -> None:
         """Put the start of a record first, with room for a batch after it."""
-        needed = len(unfinished) + BLOCKS_PER_BATCH * MAX_BLOCK_BYTES
+        needed = len(unfinished) + LARGE_BATCH_BLOCKS * MAX_BLOCK_BYTES
         if needed > len(self.data):
             self.data = np.empty(2 * needed, np.uint8)
         self.data[: len(unfinished)] = unfinished
@@ -53,15 +54,19 @@ def unsorted(name: FilePath) -> InputError:
     return InputError(name, "the reads are not sorted by position", "Sort them with `samtools sort`.")
 
 
-def read_batches(name: FilePath, descriptor: int, start: int, end: int, stop: int | None = None) -> Iterator[Batch]:
+def read_batches(
+    name: FilePath, descriptor: int, start: int, end: int, stop: int | None = None, large: bool = False
+) -> Iterator[Batch]:
     """The records between two virtual offsets of an open file. `name` is for messages.
 
-    With `stop`, they may end early, once one starts at that position or later.
+    With `stop`, they may end early, once one starts at that position or later. With `large`, the batches after
+    the first are larger.
     """
     buffers, latest = _Buffers.borrow(), np.zeros(1, np.int64)
     cause = "a block after byte {} cannot be inflated"
     reader = BlockReader(descriptor, lambda offset: corrupt(name, cause.format(offset)), start, end, buffers.packed)
     at, held, reached = start & 0xFFFF, 0, -1
+    next_blocks = LARGE_BATCH_BLOCKS if large else BLOCKS_PER_BATCH
     for blocks in reader:
         data, count = reader.inflate(blocks, held, buffers.data), _RECORDS_PER_BATCH
         while count == _RECORDS_PER_BATCH:
@@ -73,13 +78,13 @@ def read_batches(name: FilePath, descriptor: int, start: int, end: int, stop: in
             if count:
                 first, reached = buffers.records["start"][[0, count - 1]].tolist()
                 if stop is not None and stop - reached < reached - first:
-                    reader.max_blocks = _BLOCKS_NEAR_STOP
+                    next_blocks = _BLOCKS_NEAR_STOP
                 yield Batch(data, buffers.records[:count])
         if stop is not None and reached >= stop:
             held = 0
             break
         buffers.carry_over(data[at:])
-        at, held = 0, len(data) - at
+        at, held, reader.max_blocks = 0, len(data) - at, next_blocks
     if held:
         raise corrupt(name, f"the record before byte {reader.offset} is cut short")
     buffers.give_back()

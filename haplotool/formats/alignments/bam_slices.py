@@ -19,7 +19,7 @@ from haplotool.formats.inputs import FilePath
 # A share of the reading that any thread can do. Together, the slices of a request hold each record once, in order.
 Slice = Callable[[], Iterator[Batch]]
 
-SLICE_BYTES = 1 << 22  # compressed: about 20 ms of work
+SLICE_BYTES = 6 << 20  # compressed: about 40 ms of work
 MAX_GAP_OFFSETS = MAX_BLOCK_BYTES << 16  # reading through a gap this small is cheaper than starting again
 
 
@@ -42,12 +42,12 @@ class BamSlices:
         stop = int(ends.max(initial=0))
         for first, last in joined_ranges(low[low < high], high[low < high], MAX_GAP_OFFSETS):
             pairs = pairwise([first, *_cuts_between(places.boundaries, first, last), last])
-            slices += [functools.partial(self._read, contig, *pair, stop) for pair in pairs]
+            slices += [functools.partial(self._read, contig, *pair, stop, not for_copying) for pair in pairs]
         return slices
 
-    def _read(self, contig: int, start: int, end: int, stop: int) -> Iterator[Batch]:
+    def _read(self, contig: int, start: int, end: int, stop: int, large: bool) -> Iterator[Batch]:
         """The index only bounds where the wanted records end; the first that starts at `stop` shows it."""
-        for batch in read_batches(self._name, self._descriptor, start, end, stop=stop):
+        for batch in read_batches(self._name, self._descriptor, start, end, stop=stop, large=large):
             if batch.records["contig"][0] != contig or batch.records["contig"][-1] != contig:
                 raise corrupt(self._name, "it points at another contig")
             yield batch

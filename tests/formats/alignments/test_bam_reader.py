@@ -75,6 +75,7 @@ def small_slices(monkeypatch):
     monkeypatch.setattr(decoder, "_RECORDS_PER_BATCH", 50)
     monkeypatch.setattr(bam_reader, "BlockReader", partial(inflate.BlockReader, max_blocks=2))
     monkeypatch.setattr(bam_reader, "BLOCKS_PER_BATCH", 2)
+    monkeypatch.setattr(bam_reader, "LARGE_BATCH_BLOCKS", 3)
     monkeypatch.setattr(bam_reader, "_BLOCKS_NEAR_STOP", 1)
     monkeypatch.setattr(bam_reader, "_RECORDS_PER_BATCH", 50)
     monkeypatch.setattr(bam_reader._Buffers, "_idle", type(bam_reader._Buffers._idle)())
