@@ -8,6 +8,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import chain, islice
 from pathlib import Path
 from typing import Generic, Self, TypeVar
 
@@ -27,6 +28,12 @@ def available_cpus() -> int:
     """The CPUs that this process may use, given its affinity and its control group's quota."""
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return max(1, min([allowed, *cgroup_quotas(Path("/sys/fs/cgroup"), Path("/proc/self/cgroup"))]))
+
+
+def listed_if_single(items: Iterable[Item]) -> Iterable[Item]:
+    """The same items. `Workers.map` does a list of one in the caller's thread, which is sooner than another wakes."""
+    rest = iter(items)
+    return first if len(first := list(islice(rest, 2))) < 2 else chain(first, rest)
 
 
 def cgroup_quotas(root: Path, membership: Path) -> Iterator[int]:

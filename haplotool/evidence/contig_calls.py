@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol
 
 from haplotool.core.arrays import Array
 from haplotool.core.stopwatch import Stopwatch
+from haplotool.core.workers import listed_if_single
 from haplotool.evidence.collector import CallCollector, SampleCalls, ScannedChunk
 from haplotool.evidence.reads.alleles.stretches import FetchBases
 from haplotool.formats.variants.call_fields import SplitLines
@@ -89,7 +90,7 @@ class ContigReader:
             return chunk, scanned, [read_likelihoods(lines, column) for column in relatives.values()]
 
         records, n_records, likelihoods, phases = ContigRecords(), 0, [], []
-        chunks = joined_chunks(chunks, len(collectors.keys() | relatives.keys()))
+        chunks = listed_if_single(joined_chunks(chunks, len(collectors.keys() | relatives.keys())))
         for chunk, scanned, own_likelihoods in workers.map(scan, chunks, workers.threads + 1):
             records.add(chunk.lines)
             likelihoods.append(own_likelihoods)

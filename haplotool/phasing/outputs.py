@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from haplotool.core.errors import UsageError
 from haplotool.core.progress import Progress
-from haplotool.core.workers import Workers
+from haplotool.core.workers import Workers, listed_if_single
 from haplotool.evidence.contig_calls import ContigCalls
 from haplotool.evidence.reads.source import Reads
 from haplotool.formats.inputs import FilePath
@@ -137,7 +137,9 @@ class Outputs:
             edit_calls([outcome.editor for outcome in outcomes], *lot, self._ordered)
             return lot
 
-        for first, lines in self._workers.map(edit, contig.records.drain(), self._workers.threads + 1):
+        for first, lines in self._workers.map(
+            edit, listed_if_single(contig.records.drain()), self._workers.threads + 1
+        ):
             for table, rows in self._tables:
                 table.writelines(map(row_text, rows(outcomes, first, lines)))
             if self._reads:

@@ -5,7 +5,7 @@ import pytest
 
 from haplotool.core import workers
 from haplotool.core.arrays import join_records
-from haplotool.core.workers import Workers
+from haplotool.core.workers import Workers, listed_if_single
 
 
 @pytest.mark.parametrize("n_items", [0, 1, 2, 7, 100])
@@ -55,3 +55,12 @@ def test_begun_work_passes_on_its_error_only_with_its_results():
         assert done == [0]
         with pytest.raises(KeyError):
             workers.begin(fail, [0]).results(workers)
+
+
+@pytest.mark.parametrize("count", range(4))
+def test_a_single_item_needs_no_other_thread(count):
+    with Workers(2) as workers:
+        found = workers.map(lambda item: (item, threading.get_ident()), listed_if_single(iter(range(count))))
+        assert [(item, thread == threading.get_ident()) for item, thread in found] == [
+            (item, count == 1) for item in range(count)
+        ]

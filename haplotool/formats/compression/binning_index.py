@@ -5,6 +5,7 @@ import gzip
 import os
 import struct
 import zlib
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -86,14 +87,12 @@ class BinningIndex:
 
     def _any_offset(self, number: int) -> int | None:
         """The start of one of a contig's records, which is enough to put contigs in the order of the file."""
-        if len(self._places[number]) < 2:
-            return None
-        bins = self._bins(number)
-        return int(self._offsets_at(bins[0] + self._count_word + 1)) if len(bins) else None
+        first = next(self._bins(number), None)
+        return None if first is None else int(self._word_pairs[first + self._count_word + 1])
 
     def _decode(self, number: int) -> ContigIndex | None:
         """None if the contig has no records."""
-        bins = self._bins(number)
+        bins = np.fromiter(self._bins(number), np.int64)
         if not len(bins):
             return None
         bin_starts, counted = self._bin_starts(self._words[bins].astype(np.int64)), bins + self._count_word
@@ -160,11 +159,10 @@ class BinningIndex:
         if at > len(words):
             raise ValueError
 
-    def _bins(self, contig: int) -> Array:
+    def _bins(self, contig: int) -> Iterator[int]:
         """Where each bin starts that has chunks, without the bin of statistics."""
-        bins = np.array(self._places[contig][:-1], np.int64)
-        is_real = self._words[bins].astype(np.int64) < (8 ** (self._depth + 1) - 1) // 7
-        return bins[is_real & (self._words[bins + self._count_word] > 0)]
+        word, count_word, n_real = self._words.item, self._count_word, (8 ** (self._depth + 1) - 1) // 7
+        return (at for at in self._places[contig][:-1] if word(at) < n_real and word(at + count_word))
 
     def _offsets_at(self, places: Array) -> Array:
         return self._word_pairs[places]
