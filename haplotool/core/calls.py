@@ -65,7 +65,7 @@ class Calls(NamedTuple):
     @property
     def site_rows(self) -> Array:
         """The number of each site's first row."""
-        return np.flatnonzero(self.table["is_site"] & (self.table["allele"] == 1))
+        return (self.table["is_site"] & (self.table["allele"] == 1)).nonzero()[0]
 
     @property
     def sites(self) -> Array:

@@ -33,7 +33,7 @@ DISTANCE_UNIT = 1e-5  # of PHD
 
 def first_of_groups(groups: Array) -> Array:
     """For each element, the first one of its group. A group is any number from 0, and UNPHASED stays as it is."""
-    firsts, members = np.full(len(groups), UNPHASED), np.flatnonzero(groups != UNPHASED)
+    firsts, members = np.full(len(groups), UNPHASED), (groups != UNPHASED).nonzero()[0]
     members = members[groups[members].argsort(kind="stable")]
     firsts[members] = first_of_runs(members, run_starts(groups[members]))
     return firsts
@@ -96,7 +96,7 @@ class PhasedContig(NamedTuple):
         numbers = calls.allele_numbers()[np.arange(len(rows))[:, None], genotypes]
         numbers[genotypes == NO_ALLELE] = NO_ALLELE
         phasing = cls.of(table["record"][rows], table["start"][rows] + 1, calls.alleles[rows], numbers)
-        if len(homozygous := np.flatnonzero(called[rows] >= 0)):
+        if len(homozygous := (called[rows] >= 0).nonzero()[0]):
             phasing.called[homozygous, :2] = numbers[homozygous, called[rows[homozygous]], None]
             phasing.genotypes[:] = phasing.called
         return phasing
@@ -146,8 +146,8 @@ class PhasedContig(NamedTuple):
 
     def block_order(self) -> Array:
         """The phased sites, block after block."""
-        phased = np.flatnonzero(self.is_phased)
-        return phased[np.argsort(self.blocks[phased], kind="stable")]
+        phased = self.is_phased.nonzero()[0]
+        return phased[self.blocks[phased].argsort(kind="stable")]
 
     def links(self) -> Array:
         """(links, 2): each two neighbouring sites of a block, block after block."""
@@ -167,14 +167,14 @@ class PhasedContig(NamedTuple):
 
     def block_spans(self) -> Array:
         """The distance from the first site of each block to its last."""
-        phased, spans = np.flatnonzero(self.is_phased), np.full(len(self.blocks), -1)
+        phased, spans = self.is_phased.nonzero()[0], np.full(len(self.blocks), -1)
         spans[self.blocks[phased]] = self.positions[phased] - self.positions[self.blocks[phased]]  # the last site wins
         return spans[spans >= 0]
 
     def phase_sets(self) -> Array:
         """Each phased site's PS as a number: its label if that is one, 0 for NO_PHASE_SET, or else the position of
         the block's first site, or the next number that is free."""
-        firsts = np.flatnonzero(self.blocks == np.arange(len(self.blocks)))
+        firsts = (self.blocks == np.arange(len(self.blocks))).nonzero()[0]
         given = [_as_number(label) for label in self.labels[firsts].tolist()]
         taken, numbers = set(given), np.zeros(len(self.blocks), np.int64)
         for at, start in enumerate(self.positions[firsts].tolist()):

@@ -63,7 +63,7 @@ class CallCollector:
         first, verdicts = int(self._counts.sum()), chunk.verdicts
         chunk.calls.table["record"] += first
         self._parts.append(chunk.calls)
-        for line in np.flatnonzero((verdicts != SITE) & (verdicts < HOMOZYGOUS)).tolist():
+        for line in ((verdicts != SITE) & (verdicts < HOMOZYGOUS)).nonzero()[0].tolist():
             self._excluded[first + line] = VERDICTS[verdicts[line]]
         self._counts += np.bincount(verdicts, minlength=len(VERDICTS))
         self._n_polyploid += chunk.n_polyploid

@@ -69,7 +69,7 @@ def _settle(model: DiploidModel, order: Array, sizes: Array, reasons: Array, opt
     states = model.posteriors.sites
     min_link = math.log(max(10 ** ((options.min_link_quality - 0.5) / 10) - 1, 1.001))
     for round_number in range(MAX_ROUNDS):
-        by_block = np.argsort(states["block"][order], kind="stable")
+        by_block = states["block"][order].argsort(kind="stable")
         order, sizes = order[by_block], sizes[by_block]
         changed = (_block_sizes(order, states) != sizes) | (round_number == 0)  # blocks only ever shrink
         if changed.any():
@@ -92,7 +92,7 @@ def _weigh_links(model: DiploidModel, order: Array, swept_sizes: Array, min_link
     """
     states = model.posteriors.sites
     cluster_odds = regroup(model.pileup, order, model.posteriors, min_link)
-    by_block = np.argsort(states["block"][order], kind="stable")
+    by_block = states["block"][order].argsort(kind="stable")
     order, sizes = order[by_block], _block_sizes(order[by_block], states)
     if len(shrunk := order[(sizes != swept_sizes[by_block]) & (sizes > 1)]):
         model.sweep(shrunk, may_flip=False)

@@ -34,7 +34,7 @@ def phase_diploid(
     set_aside = np.full(evidence.n_fragments, USED, np.uint8)
     if len(evidence.columns):
         states, genotypes, extra_rows = _solve(evidence, sites, phasing, options, workers)
-        set_aside[extra_rows], phased = EXTRA_COPY, np.flatnonzero(phasing.reasons == PHASED)
+        set_aside[extra_rows], phased = EXTRA_COPY, (phasing.reasons == PHASED).nonzero()[0]
         phasing.genotypes[:] = sites["numbers"][np.arange(len(sites))[:, None], ALLELES_OF[genotypes]]
         phasing.flip(states["first_allele"] == 1)
         phasing.site_qualities[:] = site_quality_of(states)
@@ -83,7 +83,7 @@ def _polish(
     phasing.heterozygosity[:] = np.minimum(states["heterozygosity"] + states["partiality"], 1)
     reasons[(sites["homozygous_for"] >= 0) & ~may_gain_allele(model)] = HOMOZYGOUS
     whole, genuine = states["heterozygosity"] >= MIN_HETEROZYGOSITY, phasing.heterozygosity >= MIN_HETEROZYGOSITY
-    partial, false = np.flatnonzero((reasons == PHASED) & genuine & ~whole), np.flatnonzero(~genuine)
+    partial, false = ((reasons == PHASED) & genuine & ~whole).nonzero()[0], (~genuine).nonzero()[0]
     mark_collapsed(model, copies.covered)
     release_freed(model.posteriors.messages.nbytes)
     model.on_parts(lambda order: prune(model, order, reasons, options))

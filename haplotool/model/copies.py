@@ -31,7 +31,7 @@ class ExtraCopies:
         self._labels = find_third_haplotype(model, kinds, penalties)
         self._labels[~pileup.is_molecule] = 0
         self._entries = _entries_of(self._labels > 0, model)
-        self._sites = np.searchsorted(pileup.offsets, self._entries, "right") - 1
+        self._sites = pileup.offsets.searchsorted(self._entries, "right") - 1
         self._bins = pileup.bins[self._entries]
         pileup.bins[self._entries] += TOP_SCORE - self._bins % N_SCORES
         self.covered = np.bincount(self._sites, minlength=len(kinds)) > 0

@@ -28,9 +28,9 @@ def attach_followers(model: DiploidModel, reasons: Array, partial: Array, option
     """Phase the doubtful sites and then the `partial` ones, where they can be. Returns every site's carrier share."""
     states, shares = model.posteriors.sites, np.ones(len(reasons))
     min_quality = max(options.min_site_quality, options.min_link_quality)
-    doubtful = np.flatnonzero((reasons == WEAK_LINK) & (states["heterozygosity"] < SURE_HETEROZYGOSITY))
+    doubtful = ((reasons == WEAK_LINK) & (states["heterozygosity"] < SURE_HETEROZYGOSITY)).nonzero()[0]
     _attach(model, reasons, doubtful, reasons == PHASED, min_quality)
-    reasons[partial], lone = LOW_QUALITY, np.flatnonzero(reasons == WEAK_LINK)
+    reasons[partial], lone = LOW_QUALITY, (reasons == WEAK_LINK).nonzero()[0]
     states["block"][lone], states["flip_odds"][lone] = lone, 0
     if len(partial):
         is_anchor = (reasons == PHASED) | ((reasons == WEAK_LINK) & (site_quality_of(states) >= min_quality))

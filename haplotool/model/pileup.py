@@ -65,7 +65,7 @@ class Transposer:
 
         size, n_bytes = len(evidence.columns), evidence.columns.nbytes
         workers.share(describe, evidence.n_fragments, n_bytes)
-        originals, depths, self._spans = np.argsort(keys), np.zeros(len(sites), np.int64), spans
+        originals, depths, self._spans = keys.argsort(), np.zeros(len(sites), np.int64), spans
         workers.share(lambda own: _count(evidence, spans, (own.start, own.stop), depths), len(sites), n_bytes)
         rows, bins, marks, hazards = (np.empty(size, dtype) for dtype in (np.int32, np.uint16, np.uint8, np.float32))
         fragments = (evidence.rows["is_molecule"][originals], originals, evidence.rows)

@@ -71,7 +71,7 @@ class DiploidModel:
             generic_priors(),
             np.where(depths > 0, classes_of(kinds, self.strands), INFORMATIVE_SNV),
         )
-        some = _sample(np.flatnonzero(depths >= MIN_LEARNING_DEPTH))
+        some = _sample((depths >= MIN_LEARNING_DEPTH).nonzero()[0])
         self._run_shares = find_skewed_runs(self.strands, self.couplings, depths, levels, workers)
         strands, shares = self.strands.take(some), self._run_shares[some]
         fits = np.where(shares == EVEN, heterozygous_fits(strands), strands.pooled()[np.arange(len(some)), shares])
@@ -137,7 +137,7 @@ class DiploidModel:
         """Sweep, and learn the calibration of scores, the priors of sites and the switch rates from that."""
         sites = self.posteriors.sites
         counts = self.on_parts(lambda order: self.sweep(order, may_flip=True))
-        some = _sample(np.flatnonzero(sites["has_reads"]))
+        some = _sample(sites["has_reads"].nonzero()[0])
         self._learn(some, sites["noise_fits"][some], sites["noise_scale"][some], LEARNING_ROUNDS)
         if not self._switches_settled:
             self._learn_switches()

@@ -135,9 +135,9 @@ def classes_of(kinds: Array, strands: StrandFits) -> Array:
 
 def levels_of(penalties: Array, homozygous_for: Array) -> Array:
     """(sites, 2): for having only allele 0, and only allele 1."""
-    levels = N_CALLED_LEVELS + np.searchsorted(PENALTY_EDGES, penalties, "right")
+    levels = N_CALLED_LEVELS + PENALTY_EDGES.searchsorted(penalties, "right")
     called = homozygous_for[:, None] == np.arange(2)
-    levels[called] = np.searchsorted(CALLED_EDGES, penalties[called], "right")
+    levels[called] = CALLED_EDGES.searchsorted(penalties[called], "right")
     return levels
 
 

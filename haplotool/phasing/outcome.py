@@ -43,9 +43,9 @@ def outcome_of(contig: ContigCalls, result: PhasedSample, options: PhaseOptions)
     given, phasing, called = contig.samples[result.sample], result.phasing, result.phasing.called
     genotypes = phasing.genotypes if options.regenotype else called
     genotypes = np.where(phasing.is_phased[:, None], sort_alleles(phasing.haplotypes), genotypes)
-    changed = np.flatnonzero(across_columns(np.logical_or, genotypes != called))
+    changed = across_columns(np.logical_or, genotypes != called).nonzero()[0]
     was_heterozygous = _is_heterozygous(called)
-    left = np.flatnonzero(~phasing.is_phased & (was_heterozygous | _is_heterozygous(genotypes)))
+    left = (~phasing.is_phased & (was_heterozygous | _is_heterozygous(genotypes))).nonzero()[0]
     reasons = zip(
         phasing.records[left].tolist(), (REASONS[code] for code in phasing.reasons[left].tolist()), strict=True
     )
@@ -61,7 +61,7 @@ def outcome_of(contig: ContigCalls, result: PhasedSample, options: PhaseOptions)
         copied=given.copied - Counter(homozygous=int(np.count_nonzero(~was_heterozygous[changed]))),
         joins={
             LINK_SOURCES[code]: {contig.name: phasing.positions[phasing.link_sources == code].tolist()}
-            for code in np.flatnonzero(np.bincount(phasing.link_sources)).tolist()
+            for code in np.bincount(phasing.link_sources).nonzero()[0].tolist()
             if code != BY_READS
         },
         contradiction=_contradiction(phasing, was_heterozygous),

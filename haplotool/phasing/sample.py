@@ -84,7 +84,7 @@ class Phaser:
             drop_overlaps(task.calls, phasing)
             if self.options.polish:  # dropping a site may have left a link too weak
                 is_weak = phasing.link_qualities < self.options.min_link_quality
-                phasing.cut(np.flatnonzero(is_weak & ~phasing.paternal_first))
+                phasing.cut((is_weak & ~phasing.paternal_first).nonzero()[0])
             measure_distances(phasing)
             count_links(phasing, evidence, units)
         new_mutations = []

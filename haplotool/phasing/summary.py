@@ -4,7 +4,7 @@ import json
 import platform
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, is_dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from haplotool.bridges.counts import MethylationCounts, PanelCounts
@@ -102,7 +102,7 @@ def add_counts(total: Any, more: Any) -> Any:
     if isinstance(total, dict):
         for key, value in more.items():
             total[key] = add_counts(total.get(key), value)
-    elif is_dataclass(total):
+    elif hasattr(total, "__dataclass_fields__"):  # `is_dataclass` takes five times as long
         add_counts(vars(total), vars(more))
     else:
         total += more

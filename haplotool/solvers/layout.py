@@ -18,14 +18,14 @@ class RowSpans(NamedTuple):
 
     @classmethod
     def of(cls, matrix: FragmentMatrix) -> "RowSpans":
-        rows = np.flatnonzero(lengths_of(matrix.offsets))
-        rows = rows[np.argsort(matrix.columns[matrix.offsets[rows]], kind="stable")]
+        rows = lengths_of(matrix.offsets).nonzero()[0]
+        rows = rows[matrix.columns[matrix.offsets[rows]].argsort(kind="stable")]
         return cls(rows, matrix.columns[matrix.offsets[rows]], matrix.columns[matrix.offsets[rows + 1] - 1])
 
     def coverage(self, n_sites: int) -> Array:
         """How many rows are open at each column, counting those that have a gap there."""
         changes = np.bincount(self.firsts, minlength=n_sites + 1) - np.bincount(self.lasts + 1, minlength=n_sites + 1)
-        return np.cumsum(changes[:-1])
+        return changes[:-1].cumsum()
 
 
 def transpose(matrix: FragmentMatrix) -> FragmentMatrix:

@@ -22,7 +22,7 @@ def find_molecules(
     lowest_bytes = keys.astype(np.uint8)
 
     def find(share: slice) -> None:
-        own = np.flatnonzero((lowest_bytes >= share.start) & (lowest_bytes <= share.stop - 1))
+        own = ((lowest_bytes >= share.start) & (lowest_bytes <= share.stop - 1)).nonzero()[0]
         _find_leaders(alignments, own[keys[own].argsort()], max_inserts, max_split_gap, leaders)
 
     workers.share(find, 256, keys.nbytes)
@@ -31,12 +31,12 @@ def find_molecules(
 
 def rows_of(found: Observations, leaders: Array, workers: Workers = ALONE) -> tuple[Evidence, Array]:
     """The fragments, and the number of each one's first alignment, which must be its leader."""
-    firsts, order = np.flatnonzero(leaders == np.arange(len(leaders))), np.argsort(leaders, kind="stable")
+    firsts, order = (leaders == np.arange(len(leaders))).nonzero()[0], leaders.argsort(kind="stable")
     offsets, sorted_leaders = offsets_of(found.alignments["n_entries"]), leaders[order]
 
     def write(share: slice) -> Evidence:
         own = firsts[share]
-        members = order[slice(*np.searchsorted(sorted_leaders, [own[0], own[-1] + 1]))] if len(own) else order
+        members = order[slice(*sorted_leaders.searchsorted([own[0], own[-1] + 1]))] if len(own) else order
         size = (offsets[members + 1] - offsets[members]).sum()
         evidence = Evidence(
             np.zeros(len(own) + 1, np.int64),

@@ -8,8 +8,6 @@ import os
 from collections.abc import Hashable, Sequence
 from typing import Self
 
-import numpy as np
-
 from haplotool.core.calls import Calls
 from haplotool.core.errors import InputError
 from haplotool.core.workers import Workers
@@ -132,7 +130,7 @@ class ReadSet:
 
     def _windows(self, contig: str, calls: Calls, fetch: FetchBases | None, workers: Workers) -> Windows:
         windows = build_windows(calls, fetch, workers)
-        contradicted = np.flatnonzero(windows.table["method"] == UNUSABLE)
+        contradicted = (windows.table["method"] == UNUSABLE).nonzero()[0]
         if self.reference and len(contradicted) >= max(MIN_CONTRADICTED, MAX_CONTRADICTED_SHARE * len(windows.table)):
             cause = (
                 f"{len(contradicted)} of {len(windows.table)} REF alleles on {contig} contradict "

@@ -56,7 +56,7 @@ def scan(
     for (file, contig), numbers in sharing.items():
         starts = np.concatenate([requests[number].starts for number in numbers])
         ends = np.concatenate([requests[number].ends for number in numbers])
-        order = np.argsort(starts, kind="stable")
+        order = starts.argsort(kind="stable")
         tasks += [(read_slice, numbers) for read_slice in file.slices(contig, starts[order], ends[order])]
 
     def read(task: tuple[Slice, list[int]]) -> list[tuple[int, Any]]:

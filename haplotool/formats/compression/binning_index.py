@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array, offsets_of
+from haplotool.core.arrays import Array, lengths_of, offsets_of
 from haplotool.core.errors import InputError
 from haplotool.formats.compression.bgzf import GZIP_MAGIC
 from haplotool.formats.inputs import FilePath, decode
@@ -34,8 +34,8 @@ class ContigIndex(NamedTuple):
 
     def offsets_around(self, starts: Array, ends: Array) -> tuple[Array, Array]:
         """For each span, a range of offsets that holds every record overlapping it."""
-        low = self.floor_offsets[np.searchsorted(self.floor_positions, np.maximum(starts, 0), "right") - 1]
-        return low, self.ceiling_offsets[np.searchsorted(self.ceiling_positions, ends)]
+        low = self.floor_offsets[self.floor_positions.searchsorted(np.maximum(starts, 0), "right") - 1]
+        return low, self.ceiling_offsets[self.ceiling_positions.searchsorted(ends)]
 
 
 def find_index(path: FilePath, suffixes: tuple[str, ...]) -> str | None:
@@ -98,7 +98,7 @@ class BinningIndex:
         bin_starts, counted = self._bin_starts(self._words[bins].astype(np.int64)), bins + self._count_word
         bounds = offsets_of(2 * self._words[counted].astype(np.int64))
         steps = 2 * np.arange(bounds[-1])
-        offsets = self._offsets_at(np.repeat(counted + 1 - 2 * bounds[:-1], np.diff(bounds)) + steps)
+        offsets = self._offsets_at((counted + 1 - 2 * bounds[:-1]).repeat(lengths_of(bounds)) + steps)
         if self._is_csi:
             floor_positions, floor_offsets = bin_starts, self._offsets_at(bins + 1)
         else:  # the linear index follows the bins
@@ -107,7 +107,7 @@ class BinningIndex:
         first, last = offsets.min(), offsets.max()
         if first < 0:
             raise damaged_index(self.path)
-        by_floor, by_start = np.argsort(floor_positions), np.argsort(bin_starts)
+        by_floor, by_start = floor_positions.argsort(), bin_starts.argsort()
         floor_offsets = np.maximum.accumulate(np.concatenate([[first], np.minimum(floor_offsets[by_floor], last)]))
         ceilings = np.concatenate([np.minimum.reduceat(offsets, bounds[:-1])[by_start], [last]])
         return ContigIndex(

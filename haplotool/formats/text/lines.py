@@ -64,5 +64,5 @@ class Lines(Sequence[bytes]):
 
     def _starts(self) -> Array:
         if self._offsets is None:
-            self._offsets = np.append(0, np.flatnonzero(np.frombuffer(self._text, np.uint8) == ord("\n")) + 1)
+            self._offsets = np.concatenate([[0], (np.frombuffer(self._text, np.uint8) == ord("\n")).nonzero()[0] + 1])
         return self._offsets

@@ -22,12 +22,12 @@ def select_fragments(evidence: Evidence, n_sites: int, max_coverage: int, ranks:
     if ranks is None:
         ranks = np.empty(evidence.n_fragments)
         _rank(evidence, ranks)
-    candidates = np.flatnonzero(lengths_of(evidence.offsets) > 1)
+    candidates = (lengths_of(evidence.offsets) > 1).nonzero()[0]
     is_molecule = evidence.rows["is_molecule"][candidates]  # a pedigree or scaffold is worth its place, however sparse
-    candidates = candidates[np.argsort(np.where(is_molecule, -ranks[candidates], -np.inf), kind="stable")]
+    candidates = candidates[np.where(is_molecule, -ranks[candidates], -np.inf).argsort(kind="stable")]
     room, chosen = np.full(n_sites, max_coverage, np.int32), np.zeros(evidence.n_fragments, np.bool_)
     _choose_in_rounds(evidence, candidates, np.empty(n_sites, np.int64), room, chosen)
-    return np.flatnonzero(chosen)
+    return chosen.nonzero()[0]
 
 
 @lean_kernel

@@ -44,7 +44,7 @@ def solve(evidence: Evidence, penalties: Array, options: ModelOptions) -> Array:
         return solve_hmcih(evidence.matrix(n_sites), genotypes, greedy_start=True).haplotypes
     from haplotool.solvers.correction.wmlf_gs import solve_wmlf_gs
 
-    relative = np.vstack([penalties.T, np.zeros(n_sites)])
+    relative = np.concatenate([penalties.T, np.zeros((1, n_sites))])
     costs = genotype_costs(from_penalties(relative - relative.min(0)), options.genotype_weight)
     chosen = evidence.take_rows(select_fragments(evidence, n_sites, options.max_coverage))
     return solve_wmlf_gs(chosen.matrix(n_sites), costs).haplotypes

@@ -29,12 +29,12 @@ class Stretches:
         """Some of the variants, in groups that each lie on one stretch."""
         positions = self._starts[rows]
         begins = run_starts(positions // STRETCH_BASES) | (positions - previous(positions) > MAX_GAP_BASES)
-        return [rows[start:end] for start, end in pairwise([*np.flatnonzero(begins).tolist(), len(rows)])]
+        return [rows[start:end] for start, end in pairwise([*begins.nonzero()[0].tolist(), len(rows)])]
 
     def around(self, rows: Array) -> tuple[CallsInContext, int]:
         """One such group with its neighbours, and the row of the first of those."""
         starts, codes, fetch = self._starts, self.codes, self._fetch
-        first, last = np.searchsorted(starts, [starts[rows[0]] - MARGIN_BASES, starts[rows[-1]] + MARGIN_BASES])
+        first, last = starts.searchsorted([starts[rows[0]] - MARGIN_BASES, starts[rows[-1]] + MARGIN_BASES])
         table, offsets = self._calls.table[first:last], self._calls.text_offsets[3 * first : 3 * last + 1]
         margin = MARGIN_BASES + min(int(table["lengths"].max()), MAX_GAP_BASES)  # to an SV's far end, or over its copy
         origin, end = int(starts[first]) - margin, int(starts[last - 1]) + margin

@@ -65,10 +65,10 @@ def build_windows(calls: Calls, fetch: FetchBases | None, workers: Workers) -> W
         context, first = stretches.around(sites)
         return _build_stretch(context, sites - first, has_reference=fetch is not None)
 
-    groups = stretches.split(np.flatnonzero(calls.table["is_site"]))
+    groups = stretches.split(calls.table["is_site"].nonzero()[0])
     whole = _concatenate(list(workers.map(build, groups)), workers)
     release_freed(whole.table.nbytes + 2 * whole.bases.nbytes)
-    breakpoints = list_breakpoints(whole.loci, np.flatnonzero(whole.table["method"] == BY_LENGTH))
+    breakpoints = list_breakpoints(whole.loci, (whole.table["method"] == BY_LENGTH).nonzero()[0])
     return Windows(*whole, *breakpoints, has_reference=fetch is not None)
 
 
@@ -83,7 +83,7 @@ def _build_stretch(context: CallsInContext, sites: Array, has_reference: bool) -
     scratch = np.empty(2 * MAX_NEIGHBOURS + 1, PLACED_EDIT), np.empty(table["stride"].max(), np.uint8)
     write_haplotypes(context, sites, table, haplotypes, bases, runs, scratch)
     by_length = table["method"] == BY_LENGTH
-    table["locus"], loci = np.cumsum(by_length) - 1, np.zeros(by_length.sum(), LOCUS)
+    table["locus"], loci = by_length.cumsum() - 1, np.zeros(by_length.sum(), LOCUS)
     gather_loci(context, sites[by_length], loci)
     return _StretchWindows(context.table["start"][sites], table, haplotypes, bases, runs, loci)
 

@@ -83,7 +83,7 @@ class _Sampler:
         for number in range(self.origins.searchsorted(start, "right") - 1, self.origins.searchsorted(end)):
             contig, origin, compared = self._contigs[number], int(self.origins[number]), None
             for data, records in self._batches(contig, start - origin, end - origin):
-                totals = np.cumsum(records["n_bases"].clip(max=MAX_COUNTED_BASES))
+                totals = records["n_bases"].clip(max=MAX_COUNTED_BASES).cumsum()
                 taken = records[: min(n_reads, 1 + int(totals.searchsorted(n_bases)))]
                 compared = compared or self._stretch(contig, int(taken["start"][0]))
                 self._take(Batch(data, taken), origin, part, *compared)
