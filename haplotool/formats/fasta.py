@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import logging
 import os
+import re
 import threading
 from codecs import BOM_UTF8
 from itertools import chain
@@ -24,6 +25,7 @@ from haplotool.formats.text.line_blocks import inflated
 log = logging.getLogger(__name__)
 
 _A, _C, _G, _T, _ANY = 1, 2, 4, 8, 15  # as BAM codes them
+_BLANKS = re.compile(rb"\s+")  # any of them part the columns of a .fai, as in htslib
 _PIECE_BASES = 1 << 18  # read at a time, which stay in the processor's cache
 
 
@@ -173,7 +175,7 @@ def _read_index(path: str) -> dict[str, IndexEntry]:
     entries: dict[str, IndexEntry] = {}
     with open(path, "rb") as lines:
         for line in filter(bytes.strip, lines):
-            name, length, offset, line_bases, line_bytes, *_ = line.split(b"\t")
+            name, length, offset, line_bases, line_bytes, *_ = _BLANKS.split(line)
             entry = IndexEntry(int(length), int(offset), int(line_bases), int(line_bytes))
             if min(entry) < 0 or (entry.length and not 0 < entry.line_bases <= entry.line_bytes):
                 raise ValueError(name)

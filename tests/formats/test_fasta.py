@@ -50,3 +50,11 @@ def test_a_faulty_index_is_refused(tmp_path, line, cause):
         Reference(tmp_path / "ref.fa") as genome,
     ):
         genome.fetch("a", 0, 8)
+
+
+@pytest.mark.parametrize("line", ["a 8 3 4 5", "a\t8  3\t4\t5 \r\n\n", "a\t8\t3\t4\t5\na\t1\t16\t1\t2\n"])
+def test_an_index_is_read_as_htslib_reads_it(tmp_path, line):
+    (tmp_path / "ref.fa").write_text(">a\nACGT\nTGCA\n>a\nA\n")
+    (tmp_path / "ref.fa.fai").write_bytes(line.encode())
+    with Reference(tmp_path / "ref.fa") as genome:
+        assert genome.letters("a", 0, genome.lengths["a"]) == b"ACGTTGCA"
