@@ -86,8 +86,7 @@ def count_fragments(
 
     def count(rows: slice) -> tuple[Array, Array]:
         counts, depths = np.zeros((len(units), 2), np.int32), np.zeros(len(units), np.int32)
-        some = evidence._replace(offsets=evidence.offsets[rows.start : rows.stop + 1])
-        _count(some, units, sizes, first_alleles, counts, depths)
+        _count(evidence.slice_rows(rows), units, sizes, first_alleles, counts, depths)
         return counts, depths
 
     shares = workers.share(count, evidence.n_fragments, evidence.columns.nbytes)

@@ -25,6 +25,11 @@ def lengths_of(offsets: Array) -> Array:
     return offsets[1:] - offsets[:-1]
 
 
+def lengths_at(offsets: Array, rows: Array) -> Array:
+    """Of some of the rows."""
+    return offsets[rows + 1] - offsets[rows]
+
+
 def run_starts(values: Array) -> Array:
     """A mask of the elements at which a run of equal values begins."""
     starts = np.empty(len(values), np.bool_)
@@ -48,7 +53,7 @@ def previous(values: Array) -> Array:
 
 
 def across_columns(operation: np.ufunc, table: Array) -> Array:
-    """`operation.reduce(table, axis=1)`, which is ten times as slow if the table is long and has few columns."""
+    """`operation.reduce(table, axis=1)`, which is slow if the table is long and has few columns."""
     return functools.reduce(operation, table.T)
 
 
@@ -59,7 +64,7 @@ def distinct(values: Array) -> Array:
 
 
 def median(values: Array) -> float:
-    """`np.median` takes ten times as long on a short array, and may import numpy.ma."""
+    """`np.median` is slow on a short array, and may import numpy.ma."""
     ordered = np.sort(values)
     return float(ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
 
@@ -82,7 +87,7 @@ def join_records(parts: Iterable[Array], dtype: DTypeLike, workers: Workers = AL
 
 def gather_rows(offsets: Array, rows: Array) -> tuple[Array, Array]:
     """The offsets of `rows` when laid end to end, and the old index of each of their entries."""
-    lengths = offsets[rows + 1] - offsets[rows]
+    lengths = lengths_at(offsets, rows)
     gathered = offsets_of(lengths)
     entries = (offsets[rows] - gathered[:-1]).repeat(lengths)
     entries += np.arange(gathered[-1])

@@ -75,6 +75,10 @@ class Evidence(NamedTuple):
         alleles, weights = (self.scores > 0).view(np.uint8), np.abs(self.scores, dtype=np.float64)
         return FragmentMatrix(self.offsets, self.columns, alleles, weights, n_sites)
 
+    def slice_rows(self, rows: slice) -> "Evidence":
+        """Without copying: the offsets still count from the first entry of all."""
+        return self._replace(offsets=self.offsets[rows.start : rows.stop + 1], rows=self.rows[rows])
+
     def take_rows(self, rows: Array) -> "Evidence":
         offsets, entries = gather_rows(self.offsets, rows)
         return Evidence(offsets, self.columns[entries], self.scores[entries], self.marks[entries], self.rows.take(rows))

@@ -123,7 +123,7 @@ class Reference:
     def _read(self, contig: str, start: int, end: int) -> bytes:
         if self._is_compressed:
             return str(self._handle().fetch(contig, start, end)).encode().replace(b"\n", b"")
-        entry = self.index[contig]  # htslib would take ten times as long, since it copies byte by byte
+        entry = self.index[contig]  # reading it here is quicker than through pysam
         first, last = entry.offset_of(start), entry.offset_of(end - 1)
         text = os.pread(self._descriptor, min(last + 1, os.fstat(self._descriptor).st_size) - first, first)
         text = text.replace(b"\n", b"")

@@ -60,8 +60,7 @@ class Transposer:
         keys, spans = np.empty(evidence.n_fragments, np.uint64), np.empty((evidence.n_fragments, 2), np.int32)
 
         def describe(share: slice) -> None:
-            some = evidence._replace(offsets=evidence.offsets[share.start : share.stop + 1], rows=evidence.rows[share])
-            _describe(some, evidence.scores.view(np.uint32), keys[share], spans[share])
+            _describe(evidence.slice_rows(share), evidence.scores.view(np.uint32), keys[share], spans[share])
 
         size, n_bytes = len(evidence.columns), evidence.columns.nbytes
         workers.share(describe, evidence.n_fragments, n_bytes)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array, run_lengths
+from haplotool.core.arrays import Array, lengths_at, run_lengths
 from haplotool.core.kernels.jit import leaf, lean_kernel
 from haplotool.model.pileup import Pileup, entries_at
 from haplotool.model.posteriors import Posteriors, apply_transition, combine, row_of
@@ -34,7 +34,7 @@ class Clusters(NamedTuple):
     @classmethod
     def of(cls, pileup: Pileup, order: Array, posteriors: Posteriors, starts: Array) -> "Clusters":
         """`starts` is a mask of the places in `order` at which one begins."""
-        size = int((pileup.offsets[order + 1] - pileup.offsets[order]).sum())
+        size = int(lengths_at(pileup.offsets, order).sum())
         runs = np.empty(size, RUN)  # pages that stay untouched cost nothing
         runs = runs[: _list_runs(pileup, order, posteriors, np.cumsum(starts) - 1, runs)]
         firsts = np.flatnonzero(starts)

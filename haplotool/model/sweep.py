@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array
+from haplotool.core.arrays import Array, lengths_at
 from haplotool.core.kernels.jit import leaf, lean_kernel
 from haplotool.model.pileup import Pileup
 from haplotool.model.posteriors import Posteriors, backward_pass
@@ -43,7 +43,7 @@ def sweep(
     counts: Array,
 ) -> None:
     """Update the sites in `order`, which lists one block after another."""
-    entries = SiteEntries.empty((pileup.offsets[order + 1] - pileup.offsets[order]).max(initial=0))
+    entries = SiteEntries.empty(lengths_at(pileup.offsets, order).max(initial=0))
     scratch = _Scratch(entries, np.empty((2, 2 * N_NOISES)), np.empty((2, 3)), np.empty((2, 3)))
     _sweep(pileup, p_allele1, terms, order, posteriors, may_flip, counts, scratch)
 

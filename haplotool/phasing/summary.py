@@ -102,7 +102,7 @@ def add_counts(total: Any, more: Any) -> Any:
     if isinstance(total, dict):
         for key, value in more.items():
             total[key] = add_counts(total.get(key), value)
-    elif hasattr(total, "__dataclass_fields__"):  # `is_dataclass` takes five times as long
+    elif hasattr(total, "__dataclass_fields__"):  # quicker than `is_dataclass`
         add_counts(vars(total), vars(more))
     else:
         total += more

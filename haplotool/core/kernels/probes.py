@@ -1,4 +1,4 @@
-"""Telling whether a kernel's arguments are of the same kinds as earlier ones, in a tenth of the time of `kinds_of`.
+"""Telling whether a kernel's arguments are of the same kinds as earlier ones, far more quickly than `kinds_of`.
 
 A probe is a word in the header of an argument, with the value that it had: its class, a tuple's length, or an array's
 dtype, dimensions and layout. Each probe makes the places of the later ones safe to read. The headers are those that

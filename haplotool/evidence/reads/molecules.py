@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from haplotool.core.arrays import Array, lengths_of, offsets_of
+from haplotool.core.arrays import Array, lengths_at, lengths_of, offsets_of
 from haplotool.core.evidence import NEW_ALIGNMENT, READS, REVERSE_STRAND, Evidence, RowKind
 from haplotool.core.kernels.jit import as_int, leaf, lean_kernel
 from haplotool.core.workers import ALONE, Workers
@@ -37,7 +37,7 @@ def rows_of(found: Observations, leaders: Array, workers: Workers = ALONE) -> tu
     def write(share: slice) -> Evidence:
         own = firsts[share]
         members = order[slice(*sorted_leaders.searchsorted([own[0], own[-1] + 1]))] if len(own) else order
-        size = (offsets[members + 1] - offsets[members]).sum()
+        size = lengths_at(offsets, members).sum()
         evidence = Evidence(
             np.zeros(len(own) + 1, np.int64),
             np.empty(size, np.int32),

@@ -1,4 +1,4 @@
-"""Writing a table of whole numbers as lines of text, many times as fast as Python and without the GIL."""
+"""Writing a table of whole numbers as lines of text, faster than Python and without the GIL."""
 
 import numpy as np
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haplotool.core.arrays import Array, lengths_of
+from haplotool.core.arrays import Array, lengths_at, lengths_of
 from haplotool.core.evidence import Evidence
 from haplotool.core.kernels.jit import lean_kernel
 
@@ -42,7 +42,7 @@ def split_into_parts(evidence: Evidence, rows: Array, blocks: Array, depths: Arr
 def evidence_of(evidence: Evidence, rows: Array, sites: Array, places: Array) -> Evidence:
     """Some rows at some sites, which are numbered from 0. `places` is scratch with an element per site, all -1."""
     places[sites] = np.arange(len(sites))
-    most = (evidence.offsets[rows + 1] - evidence.offsets[rows]).sum()
+    most = lengths_at(evidence.offsets, rows).sum()
     entries = np.empty(most, np.int32), np.empty(most, np.float32), np.empty(most, np.uint8)
     part = Evidence(np.empty(len(rows) + 1, np.int64), *entries, evidence.rows.take(rows))
     size = _copy_entries(evidence, rows, places, part)

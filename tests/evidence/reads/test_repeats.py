@@ -30,26 +30,6 @@ def test_tracts_are_what_a_plain_search_finds():
     assert len(expected) > 100
 
 
-@lean_kernel
-def longest_tract_kernel(bases, low, high, period):
-    return repeats.longest_tract(bases, low, high, period)
-
-
-def test_the_longest_tract_near_a_site_is_what_a_plain_search_finds():
-    rng = random.Random(3)
-    for _ in range(2000):
-        text, period = "".join(rng.choices("ACN", [6, 3, 1], k=rng.randint(8, 20))), rng.randint(1, 4)
-        low, high = sorted(rng.choices(range(len(text) + 1), k=2))
-        tracts = [
-            (start, end)
-            for start in range(high + 1)
-            for end in range(max(low, start + period), len(text) + 1)
-            if all(text[at] == text[at - period] != "N" for at in range(start + period, end))
-        ]
-        expected = max(tracts, key=lambda tract: tract[1] - tract[0], default=(0, 0))
-        assert longest_tract_kernel(encode_bases(text.encode()), low, high, period) == expected
-
-
 def matching_ends(read, bases):
     return [realignment._n_matching.py_func(read[::step], bases[::step]) for step in (1, -1)]
 
@@ -123,10 +103,11 @@ def _longest_tract(bases, low, high, period):
     return repeats.longest_tract(bases, low, high, period)
 
 
-def test_the_longest_tract_at_a_site_is_what_a_plain_search_finds():
+@pytest.mark.parametrize(("n_texts", "weights", "sizes"), [(500, (9, 5, 1), (1, 30)), (2000, (6, 3, 1), (8, 21))])
+def test_the_longest_tract_at_a_site_is_what_a_plain_search_finds(n_texts, weights, sizes):
     rng = random.Random(3)
-    for _ in range(500):
-        text, period = "".join(rng.choices("ACN", (9, 5, 1), k=rng.randrange(1, 30))), rng.randrange(1, 5)
+    for _ in range(n_texts):
+        text, period = "".join(rng.choices("ACN", weights, k=rng.randrange(*sizes))), rng.randrange(1, 5)
         low, high = sorted(rng.choices(range(len(text) + 1), k=2))
         tracts = [
             (start, end)

@@ -140,6 +140,12 @@ def _scaled(cells: _Cells, factor: float) -> _Cells:
 
 
 @leaf
+def _rescaling_factor(summed: Vector) -> float:
+    """Rounded to the precision in which the cells are multiplied by it."""
+    return float(np.float32(_TOP / max(sum_of(summed), 1 / _TOP)))
+
+
+@leaf
 def _load_cells(space: Any, at: int) -> _Cells:
     return _Cells(load(space.total, at), load(space.inserted, at), load(space.deleted, at), load(space.departed, at))
 
@@ -221,7 +227,7 @@ def _forward_narrow(space: Any, matrix: _Matrix, floor: float) -> float:
             if not reaches(summed, limit):
                 return 0.0
             if not row % _RESCALED_ROWS:
-                factor = float(np.float32(_TOP / max(sum_of(summed), 1 / _TOP)))
+                factor = _rescaling_factor(summed)
                 even, odd, limit, scale = _scaled(even, factor), _scaled(odd, factor), limit * factor, scale / factor
     store(space.total, _EVEN, odd.total if last & 1 else even.total)
     return float(space.total[_EVEN + (last >> 1)] * scale)
@@ -271,7 +277,7 @@ def _forward(space: Any, matrix: _Matrix, read: Segment, floor: float) -> float:
             if not reaches(summed, limit):
                 return 0.0
             if not row % _RESCALED_ROWS:
-                factor = float(np.float32(_TOP / max(sum_of(summed), 1 / _TOP)))
+                factor = _rescaling_factor(summed)
                 limit, scale = limit * factor, scale / factor
                 for lane in range(0, n_lanes, _LANES):
                     for at in (_EVEN + lane, _ODD + lane):
